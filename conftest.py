@@ -1,0 +1,11 @@
+"""Settings for the tests and for the kernels that nbval starts."""
+
+import os
+
+from nbkin.core._config import config
+
+# Tutorials are committed with static outputs, so their kernels must run that way to be compared.
+# This process has read its options already, and keeps its widgets.
+os.environ["NBKIN_STATIC"] = "1"
+os.environ["NBKIN_PROGRESS"] = "0"
+config.static = config.progress = False

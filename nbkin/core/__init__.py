@@ -1,0 +1,1 @@
+"""Estimates, results, resampling, errors, compilation and threads. Internal."""

@@ -1,0 +1,175 @@
+"""A number or array with its interval, its samples and its exact value."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nbkin.core._errors import InputError
+from nbkin.core._records import read_only, record
+from nbkin.core._text import number
+from nbkin.core._types import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 12
+
+
+def _plain(value: Any) -> Any:
+    """Return a Python scalar for a single number, and otherwise a read-only array."""
+    array = np.asarray(value)
+    if not np.iscomplexobj(array):
+        array = array.astype(float, copy=False)
+    return array.item() if array.ndim == 0 else read_only(array)
+
+
+def _on_value(operation: Callable[[Any, Any], Any], swapped: bool = False) -> Any:
+    def method(self: Estimate, other: Any) -> Any:
+        other = other.value if isinstance(other, Estimate) else other
+        return operation(other, self.value) if swapped else operation(self.value, other)
+
+    return method
+
+
+@record("estimate")
+class Estimate:
+    """An estimated quantity. ``float()``, ``np.asarray()`` and arithmetic use its value.
+
+    Attributes
+    ----------
+    value, low, high
+        The estimate and the ends of its interval: floats, or arrays of one shape. The ends are
+        NaN where no interval was asked for.
+    samples
+        Bootstrap or posterior draws, shape ``(draws, *shape)``.
+    exact
+        The true value, or None where it is unknown.
+    level
+        The probability with which the interval is meant to hold the truth.
+    unit
+        The unit of all of these; empty for a pure number.
+    """
+
+    value: Any
+    low: Any
+    high: Any
+    samples: Array = field(default_factory=lambda: np.empty(0))
+    #: The exact value, or a function that computes it when first asked. Saved as the value.
+    _exact: Any = field(default=None, metadata={"saved_from": "exact"})
+    level: float = 0.95
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        for name in ("value", "low", "high"):
+            self.__dict__[name] = _plain(self.__dict__[name])
+        if self.samples.size == 0:
+            self.__dict__["samples"] = np.empty((0, *self.shape))
+
+    @cached_property
+    def exact(self) -> Any:
+        """The true value, in the shape of `value`, or None where it is unknown."""
+        exact = self._exact() if callable(self._exact) else self._exact
+        return None if exact is None else _plain(exact)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of `value`."""
+        return np.shape(self.value)
+
+    def covers(self, truth: Any = None) -> Any:
+        """Return whether the interval holds `truth` (by default `exact`), entry by entry."""
+        truth = self.exact if truth is None else truth
+        if truth is None:
+            raise InputError("The exact value is unknown here; pass the value to compare with.")
+        return (self.low <= np.asarray(truth)) & (np.asarray(truth) <= self.high)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each entry, with the columns value, low, high and exact."""
+        import pandas as pd
+
+        exact = np.full(self.shape, np.nan) if self.exact is None else self.exact
+        columns = {"value": self.value, "low": self.low, "high": self.high, "exact": exact}
+        index = pd.MultiIndex.from_product(map(range, self.shape)) if len(self.shape) > 1 else None
+        return pd.DataFrame({name: np.ravel(c) for name, c in columns.items()}, index=index)
+
+    def __getitem__(self, index: Any) -> Estimate:
+        if not self.shape:
+            raise TypeError("This estimate is a single number, and cannot be indexed.")
+        entries = index if isinstance(index, tuple) else (index,)
+        draws_last = np.moveaxis(self.samples, 0, -1)[(*entries, slice(None))]
+        return Estimate(
+            self.value[index],
+            self.low[index],
+            self.high[index],
+            np.moveaxis(draws_last, -1, 0),
+            lambda: None if self.exact is None else self.exact[index],
+            self.level,
+            self.unit,
+        )
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    def __iter__(self) -> Iterator[Estimate]:
+        return (self[i] for i in range(len(self)))
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(f"This estimate holds {np.size(self.value)} numbers; index it first.")
+        return float(np.ravel(self.value)[0])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.value, dtype=dtype, copy=copy or None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_exact": self.exact}
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else repr(self)
+
+    def __repr__(self) -> str:
+        if self.shape:
+            indices = zip(range(_ROWS_SHOWN), np.ndindex(self.shape), strict=False)
+            lines = [f"{', '.join(map(str, index))}: {self[index]!r}" for _, index in indices]
+            if np.size(self.value) > _ROWS_SHOWN:
+                lines.append(f"and {np.size(self.value) - _ROWS_SHOWN:,} more")
+            return "\n".join(lines)
+        value, interval, exact = self._cells()
+        return " ".join(filter(None, [value, interval, self.unit, exact and f"(exact {exact})"]))
+
+    def _cells(self) -> tuple[str, str, str]:
+        """The value, interval and exact value of a single number, each empty where absent."""
+        if isinstance(self.value, complex):
+            return f"{self.value:.3g}", "", ""
+        # One more digit where three would hide the interval.
+        digits = 4 if 0 < self.high - self.low < 0.02 * abs(self.value) else 3
+        ends = f"[{number(self.low, digits)}, {number(self.high, digits)}]"
+        unknown = self.exact is None or np.isnan(self.exact)
+        return (
+            number(self.value, digits),
+            "" if np.isnan(self.low) else ends,
+            "" if unknown else number(self.exact, digits),
+        )
+
+    __add__, __radd__ = _on_value(operator.add), _on_value(operator.add, True)
+    __sub__, __rsub__ = _on_value(operator.sub), _on_value(operator.sub, True)
+    __mul__, __rmul__ = _on_value(operator.mul), _on_value(operator.mul, True)
+    __truediv__, __rtruediv__ = _on_value(operator.truediv), _on_value(operator.truediv, True)
+    __lt__, __le__ = _on_value(operator.lt), _on_value(operator.le)
+    __gt__, __ge__ = _on_value(operator.gt), _on_value(operator.ge)
+    __pow__ = _on_value(operator.pow)
+
+    def __neg__(self) -> Any:
+        return -self.value
+
+    def __abs__(self) -> Any:
+        return abs(self.value)

@@ -1,0 +1,104 @@
+"""Bootstrap weights for blocks, and the step from draws to an interval."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import record
+from nbkin.core._types import Array
+
+Scale = Literal["linear", "log", "logit"]
+
+DEFAULT_DRAWS = 200
+
+_SCALES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "linear": (np.asarray, np.asarray),
+    "log": (np.log, np.exp),
+    "logit": (special.logit, special.expit),
+}
+
+
+def block_weights(blocks: int, draws: int, seed: int) -> Array:
+    """Return Bayesian-bootstrap weights, shape ``(draws, blocks)``, with mean 1 in each row.
+
+    No weight is zero, so a draw never disconnects a model.
+    """
+    weights = np.random.default_rng([seed, blocks]).standard_exponential((draws, blocks))
+    return weights / weights.mean(axis=1, keepdims=True)
+
+
+@record("intervals")
+class Intervals:
+    """The rule by which a result turns draws into intervals.
+
+    A bootstrap interval is Student's, around the value, on a scale where the draws are near
+    normal. It needs far fewer draws than percentiles do, and it widens when few independent
+    pieces of data stand behind it. A posterior interval holds equal tails of the draws.
+    """
+
+    method: str = "none"
+    level: float = 0.95
+    freedom: float = math.inf
+    widening: float = 1.0
+
+    @classmethod
+    def bootstrap(cls, level: float, blocks: int, events: float = math.inf) -> Intervals:
+        """The rule for draws made with `block_weights`, where `events` rare events matter."""
+        if blocks < 2:
+            return cls("none", level)
+        freedom = 1 / (1 / (blocks - 1) + 1 / max(2 * events, 1))
+        # Dirichlet weights give (n - 1) / (n + 1) of the unbiased variance.
+        return cls("bootstrap", level, freedom, math.sqrt((blocks + 1) / (blocks - 1)))
+
+    def estimate(
+        self,
+        value: Any,
+        samples: Any,
+        scale: Scale = "linear",
+        *,
+        exact: Any = None,
+        unit: str = "",
+    ) -> Estimate:
+        """Return `value` with its interval from `samples`, shape ``(draws, *value.shape)``.
+
+        Use the log scale for times and rates, and logit for probabilities. `exact` may be a
+        function without arguments, which is called when first needed.
+        """
+        value = np.asarray(value, dtype=float)
+        samples = np.asarray(samples, dtype=float).reshape(len(samples), *value.shape)
+        if self.method == "none" or len(samples) < 2:
+            low = high = np.full(value.shape, np.nan)
+        elif self.method == "posterior":
+            low, high = self._equal_tails(samples)
+        else:
+            low, high = self._student(value, samples, scale)
+        unknown = np.isnan(value)
+        low, high = np.where(unknown, np.nan, low), np.where(unknown, np.nan, high)
+        return Estimate(value, low, high, samples, exact, self.level, unit)
+
+    def _equal_tails(self, samples: Array) -> tuple[Array, Array]:
+        # By hand, because nanquantile loops in Python and interpolates infinities to NaN.
+        ordered = np.sort(samples, axis=0)
+        last = np.maximum((~np.isnan(samples)).sum(axis=0) - 1, 0)
+        rank = np.clip(np.rint((1 - self.level) / 2 * (last + 2) - 1), 0, last).astype(int)
+        low, high = (np.take_along_axis(ordered, i[None], axis=0)[0] for i in (rank, last - rank))
+        return low, high
+
+    def _student(self, value: Array, samples: Array, scale: Scale) -> tuple[Array, Array]:
+        forward, back = _SCALES[scale]
+        freedom = 1 / (1 / self.freedom + 1 / (len(samples) - 1))
+        factor = self.widening * special.stdtrit(freedom, (1 + self.level) / 2)
+        with np.errstate(all="ignore"):
+            half = factor * forward(samples).std(axis=0, ddof=1)
+            low, high = back(forward(value) - half), back(forward(value) + half)
+        off_scale = np.isnan(low) | np.isnan(high)
+        if off_scale.any():
+            lowest, highest = self._equal_tails(samples)
+            low, high = np.where(off_scale, lowest, low), np.where(off_scale, highest, high)
+        return np.minimum(low, value), np.maximum(high, value)

@@ -1,0 +1,79 @@
+"""What every result can do: describe, plot, show, export and save itself."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from nbkin.core._summary import Summary
+from nbkin.core._upward import upward
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The base of all results.
+
+    Attributes
+    ----------
+    notes
+        Doubts about the result, each with its cause and remedy.
+    settings
+        The keywords that repeat the result, with automatic choices filled in.
+    """
+
+    notes: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    #: The module in nbkin.plots, and the function in it that `plot` calls.
+    _plots: ClassVar[str]
+    _default_plot: ClassVar[str]
+    #: The module in nbkin.notebook.widgets with ``build(result)``; None for a table and picture.
+    _widget: ClassVar[str | None] = None
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def _draw(self, name: str, ax: Any, **options: Any) -> Any:
+        return upward(f"plots.{self._plots}", name)(self, ax, **options)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the main picture on `ax`, or on a new figure, and return the axes."""
+        return self._draw(self._default_plot, ax)
+
+    def widget(self) -> Any:
+        """Return a live widget. Its ``result`` is the result for its current settings."""
+        return upward(f"notebook.widgets.{self._widget or '_explorer'}", "build")(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the numbers as a pandas table."""
+        return self._summary().frame()
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_frame` as CSV. Text that a spreadsheet would run gets a leading ``'``."""
+
+        def inert(cell: Any) -> Any:
+            return (
+                f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+            )
+
+        table = self.to_frame().rename(index=inert, columns=inert)
+        if not table.select_dtypes(exclude="number").empty:
+            table = table.map(inert)
+        table.to_csv(path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to one file, which `nbkin.load` opens."""
+        upward("data._saving", "save")(self, path)
+
+    def __repr__(self) -> str:
+        return self._summary().text(self.notes)
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
+        return upward("notebook._display", "mime_bundle")(self)

@@ -1,0 +1,1 @@
+"""Trajectories, units, regions, readers and saving. Internal."""

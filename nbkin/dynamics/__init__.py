@@ -1,0 +1,1 @@
+"""Potentials, the integrator and exact references. Internal."""

@@ -1,0 +1,1 @@
+"""Bases, VAC and DGA. Internal."""

@@ -1,0 +1,1 @@
+"""Markov state models, dwell times, fingerprints and mutants. Internal."""

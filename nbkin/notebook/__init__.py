@@ -1,0 +1,1 @@
+"""Magics and their parsing, completion and display. Internal."""

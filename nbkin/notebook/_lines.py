@@ -1,0 +1,46 @@
+"""The magic line that repeats a result."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import re
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+import nbkin
+from nbkin.core._result import Result
+
+#: For a result made by a magic: its data as typed, and each flag's value and text.
+typed: WeakKeyDictionary[Result, tuple[str, dict[str, tuple[Any, str]]]] = WeakKeyDictionary()
+
+
+def magic_line(name: str, result: Result, original: Result) -> str:
+    """Return the line for `result`, reusing what was typed to make `original`."""
+    data, flags = typed.get(original, ("data", {}))
+    parameters = inspect.signature(getattr(nbkin, name)).parameters
+    texts = {key: text for key, (_, text) in flags.items()}
+    for key, value in result.settings.items():
+        if key not in parameters or (key in flags and _same(value, original.settings.get(key))):
+            continue
+        if _same(value, parameters[key].default):
+            texts.pop(key, None)
+        else:
+            texts[key] = _spelled(value)
+    parts = [f"--{key.replace('_', '-')} {text}".strip() for key, text in texts.items()]
+    return " ".join(filter(None, [f"%{name}", data, *parts]))
+
+
+def _same(left: Any, right: Any) -> bool:
+    return left is right or (type(left) is type(right) and repr(left) == repr(right))
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, str):
+        bare = re.fullmatch(r"[\w.]+(\([\w, =.]*\))?", value)
+        return value if bare else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, np.ndarray | np.generic):
+        return repr(value.tolist())
+    return value.__name__ if inspect.isfunction(value) else repr(value)

@@ -1,0 +1,23 @@
+"""Drawing to PNG without pyplot, so that no figure is left open."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+DPI = 100
+
+
+def png(draw: Callable[[Figure], Any], size: tuple[float, float], dpi: float = DPI) -> bytes:
+    """Return the picture that `draw` makes on a figure of `size` inches."""
+    figure = Figure(figsize=size, dpi=dpi, layout="constrained", facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    draw(figure)
+    buffer = io.BytesIO()
+    # Unlike savefig, print_png lays out and draws only once.
+    canvas.print_png(buffer, metadata={"Software": None})
+    return buffer.getvalue()

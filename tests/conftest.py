@@ -1,0 +1,78 @@
+import os
+from pathlib import Path
+
+import matplotlib as mpl
+import pytest
+
+mpl.use("Agg")
+
+SHARED_DATA = Path(os.environ.get("NBKIN_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of other people's data, which is not part of the project."""
+    if not SHARED_DATA.is_dir():
+        reason = "the outside test data are absent; point NBKIN_TEST_DATA at them"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def _ipython():
+    from IPython.core.interactiveshell import InteractiveShell
+    from traitlets.config import Config
+
+    shell = InteractiveShell.instance(config=Config(HistoryManager={"enabled": False}))
+    shell.run_line_magic("load_ext", "nbkin")
+    return shell
+
+
+@pytest.fixture
+def shell(_ipython):
+    """IPython with nbkin loaded; `run_line_magic` and `run_cell_magic` raise their errors."""
+    before = dict(_ipython.user_ns)
+    yield _ipython
+    _ipython.user_ns.clear()
+    _ipython.user_ns.update(before)
+
+
+@pytest.fixture
+def exercise_widget():
+    """Move every control of a widget and open every tab; fail on any error that it shows."""
+    import ipywidgets as w
+
+    def move(control):
+        if isinstance(control, w.SelectionSlider | w.Dropdown | w.ToggleButtons):
+            control.index = control.index - 1 if control.index else len(control.options) - 1
+        elif isinstance(control, w.IntSlider | w.FloatSlider):
+            step = control.step if control.value < control.max else -control.step
+            control.value += step
+        elif isinstance(control, w.Checkbox):
+            control.value = not control.value
+
+    def exercise(widget):
+        assert widget._status.value == ""
+        for control in widget._controls.values():
+            move(control)
+            assert widget._status.value == "", control.description
+        for index, tab in enumerate(widget._tabs):
+            widget._pages.selected_index = index
+            assert widget._status.value == "", tab.title
+            for control in tab.controls.values():
+                move(control)
+                assert widget._status.value == "", (tab.title, control.description)
+            assert bytes(widget._images[index].value).startswith(b"\x89PNG")
+        return widget
+
+    return exercise
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
