@@ -1,0 +1,55 @@
+"""Opening and writing files, with errors that name the file."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from nbkin.core._errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def shown(path: PathLike) -> str:
+    """Return a path as messages give it: from the working folder, if it lies below."""
+    path = Path(path)
+    try:
+        return str(path.relative_to(Path.cwd()))
+    except (ValueError, OSError):
+        return str(path)
+
+
+@contextmanager
+def opened(path: PathLike) -> Iterator[IO[bytes]]:
+    """Yield a file to read bytes from."""
+    try:
+        with open(path, "rb") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"Cannot read {shown(path)}: {error.strerror or error}.") from None
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
+    """Yield a file that takes the place of `path` only once it is written in full."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"The path must be text such as 'model.nbkin'; got {path!r:.60}.")
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {shown(path)}: it is a folder or a device. Name a file.")
+    draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        with open(draft, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"Cannot write {shown(path)}: {error.strerror or error}.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
