@@ -80,7 +80,7 @@ class Chunk:
     Attributes
     ----------
     frames
-        Finite float64, shape ``(n, features)``.
+        Finite float64 (as stored, if ``raw=True``), shape ``(n, features)``.
     own
         The rows of `frames` that belong to this chunk; the others are margin.
     bounds
@@ -113,6 +113,7 @@ class _Task:
     offsets: Array
     first_run: int
     names: tuple[str, ...]
+    raw: bool
 
     def chunks(self) -> Iterator[Chunk]:
         edges = part_offsets(self.parts) + self.first_frame
@@ -120,7 +121,8 @@ class _Task:
             start = max(own_start - self.margins[0], self.first_frame)
             stop = min(own_stop + self.margins[1], int(edges[-1]))
             frames = joined(window(self.parts, edges, start, stop))
-            frames = finite_numbers(frames, start, self.offsets, self.names, self.first_run)
+            if not self.raw:
+                frames = finite_numbers(frames, start, self.offsets, self.names, self.first_run)
             inner = self.offsets[(self.offsets > start) & (self.offsets < stop)]
             bounds = np.concatenate([[start], inner, [stop]]) - start
             yield Chunk(frames, slice(own_start - start, own_stop - start), bounds, start)
@@ -134,6 +136,7 @@ def block_sums(
     before: int = 0,
     after: int = 0,
     chunk_frames: int | None = None,
+    raw: bool = False,
     client: Any = None,
     label: str | None = None,
 ) -> Iterator[Sums]:
@@ -143,7 +146,7 @@ def block_sums(
     `after` frames of margin. The split into chunks does not depend on the threads or on `client`,
     so neither do the sums.
     """
-    tasks = _tasks(data, edges, (before, after), chunk_frames, _CHUNKS_PER_TASK)
+    tasks = _tasks(data, edges, (before, after), chunk_frames, _CHUNKS_PER_TASK, raw)
     answers = parallel_map(functools.partial(_sum_task, reduce), tasks, client=client, label=label)
     for _, group in itertools.groupby(zip(answers, tasks, strict=True), lambda pair: pair[1].block):
         yield functools.reduce(_add, (answer for answer, _ in group))
@@ -156,11 +159,12 @@ def map_chunks(
     before: int = 0,
     after: int = 0,
     chunk_frames: int | None = None,
+    raw: bool = False,
     client: Any = None,
     label: str | None = None,
 ) -> Iterator[Sums]:
     """Yield ``function(chunk)`` for chunks that cover all frames, in order."""
-    tasks = _tasks(data, np.array([0, data._frames]), (before, after), chunk_frames, 1)
+    tasks = _tasks(data, np.array([0, data._frames]), (before, after), chunk_frames, 1, raw)
     return parallel_map(functools.partial(_sum_task, function), tasks, client=client, label=label)
 
 
@@ -170,6 +174,7 @@ def _tasks(
     margins: tuple[int, int],
     chunk_frames: int | None,
     chunks_per_task: int,
+    raw: bool,
 ) -> list[_Task]:
     size = max(chunk_frames or data._chunk_frames, sum(margins))
     tasks = []
@@ -181,7 +186,9 @@ def _tasks(
             first, last = np.searchsorted(data._offsets, [start, stop], side="right")
             offsets = data._offsets[first - 1 : last]
             parts = data._window(start, stop)
-            tasks.append(_Task(block, cuts, margins, parts, start, offsets, first - 1, data.names))
+            tasks.append(
+                _Task(block, cuts, margins, parts, start, offsets, first - 1, data.names, raw)
+            )
     return tasks
 
 

@@ -12,19 +12,23 @@ import numpy as np
 
 import nbkin
 from nbkin.core._result import Result
+from nbkin.notebook._tokens import Line
 
-#: For a result made by a magic: its data as typed, and each flag's value and text.
-typed: WeakKeyDictionary[Result, tuple[str, dict[str, tuple[Any, str]]]] = WeakKeyDictionary()
+#: What was typed, for each result that a magic made.
+typed: WeakKeyDictionary[Result, Line] = WeakKeyDictionary()
 
 
 def magic_line(name: str, result: Result, original: Result) -> str:
     """Return the line for `result`, reusing what was typed to make `original`."""
-    data, flags = typed.get(original, ("data", {}))
+    line = typed.get(original, Line(["data"], {}))
+    data, flags = " ".join(line.words), line.flags
     parameters = inspect.signature(getattr(nbkin, name)).parameters
-    texts = {key: text for key, (_, text) in flags.items()}
+    texts = dict(flags)
     for key, value in result.settings.items():
-        if key not in parameters or (key in flags and _same(value, original.settings.get(key))):
+        was_typed = key in flags or f"no_{key}" in flags
+        if key not in parameters or (was_typed and _same(value, original.settings.get(key))):
             continue
+        texts.pop(f"no_{key}", None)
         if _same(value, parameters[key].default):
             texts.pop(key, None)
         else:
@@ -34,7 +38,7 @@ def magic_line(name: str, result: Result, original: Result) -> str:
 
 
 def _same(left: Any, right: Any) -> bool:
-    return left is right or (type(left) is type(right) and repr(left) == repr(right))
+    return left is right or repr(left) == repr(right)
 
 
 def _spelled(value: Any) -> str:

@@ -1,0 +1,41 @@
+"""Tab completion of flags, choices and settings."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from typing import Any
+
+from IPython.core.completer import SimpleCompletion, context_matcher
+
+import nbkin
+from nbkin.notebook._arguments import as_flag, choices, keywords
+from nbkin.notebook._help import MAGICS
+
+_LINE_MAGIC = re.compile(rf"\s*(?:[\w, ]+=\s*)?%({'|'.join(MAGICS)})\s(.*)")
+
+
+def candidates(cell: str, line: str) -> tuple[str, list[str]]:
+    """Return the word that ends `line`, and its completions."""
+    word = re.split(r"[\s=]", line)[-1]
+    options: list[str] = []
+    if magic := _LINE_MAGIC.match(line):
+        function = getattr(nbkin, magic[1])
+        flag = re.search(r"--([\w-]+)[\s=]+\w*$", line)
+        if word.startswith("-"):
+            options = [as_flag(name) for name in keywords(function)]
+        elif flag and flag[1].replace("-", "_") in keywords(function):
+            options = choices(function, flag[1].replace("-", "_"))
+    elif cell.lstrip().startswith("%%bd_simulate") and line.strip() == word:
+        options = [f"{name} = " for name in inspect.signature(nbkin.bd_simulate).parameters]
+    return word, [option for option in options if option.startswith(word)]
+
+
+@context_matcher(identifier="nbkin", priority=100)
+def matcher(context: Any) -> dict[str, Any]:
+    """Offer nbkin's completions to IPython, in place of its own where there are any."""
+    word, found = candidates(context.full_text, context.text_until_cursor)
+    # IPython replaces its own token, which may start after a dash in our word.
+    skip = max(len(word) - len(context.token), 0)
+    completions = [SimpleCompletion(option[skip:], type="param") for option in found]
+    return {"completions": completions, "suppress": bool(found)}
