@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,3 +54,9 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A sort key that puts run2 before run10."""
+    pieces = re.split(r"([0-9]{1,100})", name)
+    return [int(piece) if i % 2 else piece.lower() for i, piece in enumerate(pieces)]
