@@ -1,0 +1,108 @@
+"""Provasi's two-state posterior, by quadrature.
+
+A distribution is a row of quantiles, at the probabilities of the normal scores in `SCORES`. That
+form is smooth however skewed the distribution is, and it survives any monotone change of variable.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import CubicSpline
+
+from nbkin.core._jit import kernel
+from nbkin.core._types import Array
+
+_STEP = 0.1
+_MIDDLE = 60
+SCORES = _STEP * np.arange(-_MIDDLE, _MIDDLE + 1)
+_KNOTS = SCORES[::6]
+#: The lines along which `difference` integrates, as offsets between the two tables.
+_OFFSETS = np.arange(-72, 73, 8)
+_LARGEST_LOGIT = 200.0
+
+
+def needs_fallback(counts: Array) -> Array:
+    """Whether a count, of ``(contacts, 2, 2)``, is too small for the prior b = -1."""
+    return (counts < 1).any(axis=(1, 2))
+
+
+def beta_parameters(counts: Array) -> Array:
+    """Return the posterior's parameters: the counts, plus Jeffreys' ½ where they need it."""
+    return counts + 0.5 * needs_fallback(counts)[:, None, None]
+
+
+def leaving_logits(counts: Array) -> Array:
+    """Return the quantiles of logit θ₀₁ and logit θ₁₀, shape ``(2, contacts, scores)``."""
+    parameters = beta_parameters(counts)
+    leave, stay = (parameters[:, [0, 1], to].T[..., None] for to in ([1, 0], [0, 1]))
+    # Solve for the smaller of θ and 1 - θ, which keeps its digits.
+    sign = np.where(leave <= stay, 1.0, -1.0)
+    smaller, larger = np.minimum(leave, stay), np.maximum(leave, stay)
+    theta = special.betaincinv(smaller, larger, special.ndtr(sign * _KNOTS))
+    knots = sign * special.logit(np.minimum(theta, 1 - 1e-16))
+    return np.maximum.accumulate(knots @ _refinement(), axis=-1)
+
+
+@functools.cache
+def _refinement() -> Array:
+    return CubicSpline(_KNOTS, np.eye(len(_KNOTS)))(SCORES).T
+
+
+def difference(first: Array, second: Array) -> Array:
+    """Return the quantiles of X - Y for independent X and Y, all ``(contacts, scores)``."""
+    addend = np.ascontiguousarray(-second[:, ::-1])
+    below = np.empty(first.shape)
+    _sum_distribution(np.ascontiguousarray(first), addend, below)
+    scores = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15))
+    out = np.empty(first.shape)
+    for row, (known, values) in enumerate(zip(scores, first + addend, strict=True)):
+        out[row] = np.interp(SCORES, known, values)
+    return out
+
+
+def stretched(values: Array, table: Array, factors: Array) -> Array:
+    """Move each row of logits away from the median of `table` by its factor."""
+    median = table[:, _MIDDLE, None]
+    return np.clip(median + (values - median) * factors[:, None], -_LARGEST_LOGIT, _LARGEST_LOGIT)
+
+
+def at_scores(table: Array, scores: Array) -> Array:
+    """Interpolate quantiles at `scores`: ``(n,)`` for all contacts, or ``(contacts, n)``."""
+    position = np.atleast_2d(np.clip(scores / _STEP + _MIDDLE, 0, 2 * _MIDDLE - 1e-9))
+    left = position.astype(np.int64)
+    low, high = (np.take_along_axis(table, index, axis=1) for index in (left, left + 1))
+    return low + (high - low) * (position - left)
+
+
+def median_and_ends(table: Array, level: float) -> Array:
+    """Return the median and the ends of the equal-tailed interval, shape ``(3, contacts)``."""
+    return at_scores(table, special.ndtri((1 + level) / 2) * np.array([0, -1, 1])).T
+
+
+@kernel
+def _sum_distribution(first: Array, second: Array, out: Array) -> None:
+    """Fill `out` with P(X + Y < first + second).
+
+    X + Y rises along each diagonal of the plane of the two scores, so the integral along one is a
+    normal probability. Across diagonals the integrand is smooth, whichever variable is wider.
+    """
+    size = first.shape[1]
+    weights = np.exp(-((_OFFSETS * _STEP) ** 2) / 4)
+    weights /= weights.sum()
+    for c in range(len(first)):
+        x, y = first[c], second[c]
+        out[c] = 0.0
+        for line in range(len(_OFFSETS)):
+            offset = _OFFSETS[line]
+            i, last = max(0, -offset), min(size, size - offset) - 2
+            for k in range(size):
+                value = x[k] + y[k]
+                while i < last and x[i + 1] + y[i + 1 + offset] < value:
+                    i += 1
+                low, high = x[i] + y[i + offset], x[i + 1] + y[i + 1 + offset]
+                along = i + (value - low) / max(high - low, 1e-300) + offset / 2 - _MIDDLE
+                out[c, k] += weights[line] * 0.5 * math.erfc(-along * _STEP)

@@ -1,0 +1,86 @@
+"""The widgets of a fingerprint and of a comparison. They draw one page of contacts at a time."""
+
+from __future__ import annotations
+
+from typing import Any, get_args
+
+import ipywidgets as w
+from matplotlib.figure import Figure
+
+from nbkin.markov._fingerprint import refitted
+from nbkin.markov._fingerprint_compare import Comparison
+from nbkin.markov._fingerprint_lag import lag_ladder
+from nbkin.markov._fingerprint_result import Fingerprint
+from nbkin.markov._fingerprint_table import ComparisonOrder, Order
+from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
+
+_PAGE = 20
+#: A slider cannot hold None.
+_AUTOMATIC = 0
+_LABEL = {"description_width": "initial"}
+
+
+def build(result: Fingerprint | Comparison) -> Explorer:
+    """Return the widget of `result`."""
+    size = (7.0, max(2.6, 1.1 + 0.19 * min(len(result.names), _PAGE)))
+    if isinstance(result, Comparison):
+        view = _view(result, get_args(ComparisonOrder))
+        return Explorer(result, [Tab("Differences", _pager("differences"), view, size)])
+    # The tabs share their controls, so that they all show the same contacts.
+    view = _view(result, get_args(Order))
+    row = w.BoundedIntText(1, min=1, max=min(len(result.names), _PAGE), description="row")
+    row.style, row.layout = _LABEL, {"width": "8em"}
+    tabs = [
+        Tab("Probability", _pager("forest"), view, size),
+        Tab("Lifetimes", _pager("lifetimes"), view, size),
+        Tab("Barcode", _pager("barcode"), view, size),
+        Tab("Posterior", _posterior, {**view, "row": row}),
+    ]
+    if result._bits is None:
+        return Explorer(result, tabs)
+    lag = _AUTOMATIC if result.settings["lag"] is None else int(result.lags[0])
+    lags = sorted({*lag_ladder(result._lengths), lag or 1})
+    options = [("automatic", _AUTOMATIC), *((f"{n * result._clock.dt:.6g}", n) for n in lags)]
+    controls = {
+        "lag": slider(f"lag ({result._clock.unit})", options, lag),
+        "widen": w.Checkbox(
+            result.settings["widen"],
+            description="widen where replicas disagree",
+            indent=False,
+            disabled=len(result._lengths) == 1,
+        ),
+    }
+
+    def recompute(lag: int, widen: bool) -> Fingerprint:
+        return refitted(result, None if lag == _AUTOMATIC else lag, widen)
+
+    return Explorer(result, tabs, controls=controls, recompute=recompute, line="fingerprint")
+
+
+def _view(result: Fingerprint | Comparison, orders: tuple[str, ...]) -> dict[str, Any]:
+    pages = -(-len(result.names) // _PAGE)
+    sort = w.Dropdown(options=orders, description="sort by", style=_LABEL, layout={"width": "14em"})
+    search = w.Text(description="search", placeholder="name or flag", continuous_update=False)
+    page = w.BoundedIntText(1, min=1, max=pages, description="page", disabled=pages == 1)
+    search.style, page.style, page.layout = _LABEL, _LABEL, {"width": "8em"}
+    for control in (sort, search):
+        control.observe(lambda _: setattr(page, "value", 1), "value")
+    return {"sort": sort, "search": search, "page": page}
+
+
+def _rows(result: Any, sort: str, search: str, page: int) -> Any:
+    found = result._select(sort, search)
+    start = min(page - 1, (len(found) - 1) // _PAGE) * _PAGE
+    return found[start : start + _PAGE]
+
+
+def _pager(plot: str) -> Any:
+    def draw(result: Any, figure: Figure, **view: Any) -> None:
+        result._draw(plot, figure.add_subplot(), rows=_rows(result, **view))
+
+    return draw
+
+
+def _posterior(result: Fingerprint, figure: Figure, row: int, **view: Any) -> None:
+    rows = _rows(result, **view)
+    result.plot_posterior(figure.add_subplot(), contact=int(rows[min(row, len(rows)) - 1]))
