@@ -190,7 +190,7 @@ class Trajectories(Result):
     def _describe(self) -> str:
         """The amount of data, for any result's summary."""
         runs = counted(len(self), "trajectory", "trajectories")
-        step = "" if self.unit == FRAMES else f", {self.dt:.7g} {self.unit} apart"
+        step = "" if self.unit == FRAMES else f", {self._clock.time(1)} apart"
         origin = f"; {self._origin}" if self._origin else ""
         return f"{runs}, {counted(self._frames, 'frame')}{step}{origin}"
 

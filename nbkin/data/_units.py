@@ -14,9 +14,18 @@ from nbkin.core._text import counted
 FRAMES = "frames"
 #: The unit of a time step that is a bare number, as in simulations.
 TIME_UNITS = "time units"
+#: The unit of files that count integration steps.
+STEPS = "steps"
 
 SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
-_ALIASES = {"µs": "us", "μs": "us", "frame": FRAMES, "tu": TIME_UNITS, "time unit": TIME_UNITS}
+_ALIASES = {
+    "µs": "us",
+    "μs": "us",
+    "frame": FRAMES,
+    "step": STEPS,
+    "tu": TIME_UNITS,
+    "time unit": TIME_UNITS,
+}
 _TIME = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d][\w ]*?)?\s*")
 
 
@@ -28,7 +37,7 @@ def parse_time(value: Any, name: str) -> tuple[float, str | None]:
     if not match:
         raise InputError(f"{name} must be a number or a time such as '2 ns'; got {value!r}.")
     unit = _ALIASES.get(match[2], match[2])
-    known = [*SECONDS, FRAMES, TIME_UNITS]
+    known = [*SECONDS, FRAMES, TIME_UNITS, STEPS]
     if unit is not None and unit not in known:
         raise InputError(f"{name} has the unknown unit {unit!r}. {suggestion(unit, known)}")
     return positive_number(name, float(match[1])), unit
@@ -76,8 +85,14 @@ class Clock:
 
     def describe(self, frames: int) -> str:
         """Show a span both ways, such as ``20 frames (2 ns)``."""
-        time = "" if self.unit == FRAMES else f" ({frames * self.dt:.7g} {self.unit})"
+        time = "" if self.unit == FRAMES else f" ({self.time(frames)})"
         return counted(frames, "frame") + time
+
+    def time(self, frames: int) -> str:
+        """Show a span as a time, such as ``2 ns``."""
+        amount = f"{frames * self.dt:.7g}"
+        singular = amount == "1" and self.unit not in SECONDS
+        return f"{amount} {self.unit.removesuffix('s') if singular else self.unit}"
 
     def _step_in(self, unit: str, name: str) -> float:
         if unit == self.unit:

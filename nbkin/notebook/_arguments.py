@@ -43,14 +43,17 @@ def keywords(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 
 def line_arguments(
-    function: Callable[..., Any], line: Line, namespace: Namespace, settings: Namespace = {}
+    function: Callable[..., Any],
+    line: Line,
+    namespace: Namespace,
+    settings: Namespace | None = None,
 ) -> tuple[list[Any], dict[str, Any]]:
     """Return the positional and keyword arguments of `line` and of a cell's `settings`."""
     known = inspect.signature(function).parameters
-    flags = dict(settings)
+    flags = dict(settings or {})
     for keyword, text in line.flags.items():
-        if keyword in settings:
-            raise InputError(f"{keyword} is set both on the line and in the cell.")
+        if keyword in flags:
+            raise InputError(f"{keyword} is set twice.")
         negated = known.get(keyword.removeprefix("no_"))
         if keyword not in known and negated and isinstance(negated.default, bool) and not text:
             flags[negated.name] = False

@@ -1,0 +1,181 @@
+"""A chain at one lag, with its draws, its rule for intervals, and its doubts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import record
+from nbkin.core._resampling import DEFAULT_DRAWS, Intervals, Scale
+from nbkin.core._text import counted, number
+from nbkin.core._types import Array
+from nbkin.data._blocks import check_lag
+from nbkin.markov._chain import Chain, implied_timescales
+from nbkin.markov._draws import Draws
+from nbkin.markov._fit import Fit, bootstrap, fit, slow_events
+from nbkin.markov._series import StateSeries
+
+_FEW_EVENTS = 20
+_FEW_BLOCKS = 8
+_MOST_R_HAT = 1.05
+_POSTERIOR_DRAWS = 1000
+_POSTERIOR_ENTRIES = 10_000_000
+_EIGENVALUES_KEPT = 8
+_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+@record("markov_options")
+class Options:
+    """The checked keywords of `nbkin.msm` that apply once the states are known."""
+
+    counts: str
+    errors: str
+    reversible: bool
+    level: float
+    draws: int | None
+    burn_in: int
+    seed: int
+
+
+@record("markov_analysis")
+class Analysis:
+    """All that depends on the lag."""
+
+    point: Fit
+    draws: Draws | None
+    intervals: Intervals
+    #: The transitions of the slowest process; infinite where there is nothing to count them in.
+    events: float
+    #: The draws' slowest eigenvalues, which every summary needs; shape (draws, a few).
+    eigenvalues: Array
+    #: The sampler's least effective sample size, and its largest R-hat.
+    mixing: tuple[float, float] | None
+    method: str
+    notes: tuple[str, ...]
+
+    def samples(self, function: Callable[[Chain], Any]) -> Any:
+        """``function(chain)`` for each draw."""
+        return () if self.draws is None else self.draws.map(function)
+
+    def estimate(self, function: Callable[[Chain], Any], scale: Scale, **more: Any) -> Estimate:
+        """``function(chain)`` with its interval."""
+        return self.intervals.estimate(
+            function(self.point.chain), self.samples(function), scale, **more
+        )
+
+    def eigenvalue_samples(self, count: int) -> Array:
+        """The slowest eigenvalues of each draw, shape ``(draws, count)``."""
+        if count <= self.eigenvalues.shape[1]:
+            return self.eigenvalues[:, :count]
+        return np.reshape(self.samples(lambda chain: chain.eigenvalues(count)), (-1, count))
+
+    def timescales(self, count: int, dt: float, **more: Any) -> Estimate:
+        """The slowest timescales, for frames `dt` apart."""
+        lag = self.point.lag * dt
+        value = lag * implied_timescales(self.point.chain.eigenvalues(count))
+        # A draw whose eigenvalue is lost in noise is faster than anything that the lag resolves.
+        samples = lag * implied_timescales(self.eigenvalue_samples(count), negative=0.0)
+        return self.intervals.estimate(value, samples, "log", **more)
+
+
+def analyse(series: StateSeries, lag: int, options: Options) -> Analysis:
+    """Estimate a chain at `lag` frames from the states of all frames."""
+    notes = check_lag(series.codes.lengths, lag, series.codes._clock)
+    point = fit(series, lag, options.counts, options.reversible)
+    events = slow_events(series, point)
+    if events < _FEW_EVENTS:
+        amount = _WORDS[int(events)] if events < len(_WORDS) else f"{events:.0f}"
+        notes.append(
+            f"The slowest process rests on {amount}{' whole' * (events == 0)} event{'s' * (events != 1)}, "
+            "counting both directions. "
+            + (
+                "No interval is reliable on so few, and this one is widened. "
+                if options.errors == "bootstrap"
+                else ""
+            )
+            + "Simulate for longer."
+        )
+    return with_errors(series, point, options, events, notes)
+
+
+def with_errors(
+    series: StateSeries, point: Fit, options: Options, events: float, notes: list[str]
+) -> Analysis:
+    """Add the draws that `options` ask for to a point estimate."""
+    draws, intervals, method = _draws(series, point, options, events, notes)
+    count = min(_EIGENVALUES_KEPT, len(point.active) - 1)
+    eigenvalues, diagnosis = np.empty((0, count)), None
+    if draws is not None:
+        # One pass over the draws gives both the eigenvalues and what the diagnosis needs.
+        both = draws.map(lambda chain: np.append(chain.eigenvalues(count), chain.stationary))
+        eigenvalues = both[:, :count].copy()
+        if options.errors == "bayes":
+            from nbkin.markov._sampler import mixing
+
+            size, r_hat = diagnosis = mixing(np.hstack([eigenvalues[:, :1], both[:, count:]]))
+            method += f"; effective size {size:.0f}, R-hat {r_hat:.2f}"
+            if options.reversible and not r_hat <= _MOST_R_HAT + 10 / len(draws):
+                notes.append("The sampler's chains disagree. Raise draws and burn_in.")
+    notes = [*point.notes, *notes, *_spectrum_notes(point.chain)]
+    return Analysis(point, draws, intervals, events, eigenvalues, diagnosis, method, tuple(notes))
+
+
+def _draws(
+    series: StateSeries, point: Fit, options: Options, events: float, notes: list[str]
+) -> tuple[Draws | None, Intervals, str]:
+    if options.errors == "none":
+        return None, Intervals("none", options.level), "none"
+    if options.errors == "bayes":
+        from nbkin.markov._sampler import sample_posterior
+
+        affordable = np.clip(
+            _POSTERIOR_ENTRIES // len(point.counts), DEFAULT_DRAWS, _POSTERIOR_DRAWS
+        )
+        count, pattern = options.draws or int(affordable), point.chain.pattern
+        posterior = sample_posterior(
+            pattern, point.counts, options.reversible, count, options.burn_in, options.seed
+        )
+        if point.mode in ("sliding", "effective"):
+            notes.append(
+                f"The interval may be too narrow: the posterior takes {point.mode} counts to be "
+                "independent, and they seldom are. errors='bootstrap' does not."
+            )
+        return (
+            posterior,
+            Intervals("posterior", options.level),
+            f"{len(posterior):,} posterior samples",
+        )
+    draws = bootstrap(series, point, options.draws or DEFAULT_DRAWS, options.seed)
+    blocks = len(draws.edges) - 1
+    if blocks < 2:
+        notes.append("The data are too short to resample at this lag, so there are no intervals.")
+        return None, Intervals("none", options.level), "none"
+    if blocks < _FEW_BLOCKS:
+        notes.append(f"The data make only {blocks} blocks at this lag, so the intervals are rough.")
+    method = f"bootstrap of {counted(blocks, 'block')}, {len(draws):,} draws"
+    return draws, Intervals.bootstrap(options.level, blocks, events), method
+
+
+def _spectrum_notes(chain: Chain) -> list[str]:
+    size = chain.pattern.size
+    if size == 1:
+        return ["A single state has no kinetics: the model has no timescale."]
+    values = chain.eigenvalues(size - 1 if size <= 50 else 1)
+    if (
+        values[-1] < 0
+        and -values[-1] > values[0] + 1e-9
+        and not math.isclose(values[-1], 0, abs_tol=0.2)
+    ):
+        return [
+            f"The eigenvalue {number(values[-1])} is negative: the states alternate from lag to lag. "
+            "That is no relaxation, so it has no timescale."
+        ]
+    if values[0] < math.exp(-3):
+        return [
+            "Every process is much faster than the lag, so the timescales are noise. Shorten the lag."
+        ]
+    return []

@@ -1,0 +1,115 @@
+"""The most likely chain for given states and lag, and the draws around it."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from nbkin.core._records import record
+from nbkin.core._resampling import block_weights
+from nbkin.core._types import Array
+from nbkin.data._blocks import block_edges
+from nbkin.markov._chain import Chain, implied_timescales, most_likely
+from nbkin.markov._cleanup import count_switches
+from nbkin.markov._connectivity import largest_connected_set
+from nbkin.markov._counts import block_counts, raw_counts, row_factors
+from nbkin.markov._draws import BootstrapDraws
+from nbkin.markov._pattern import Pattern
+from nbkin.markov._series import UNASSIGNED, StateSeries
+
+_MANY_RUNS = 16
+
+
+@record("markov_fit")
+class Fit:
+    """A point estimate on the largest connected set."""
+
+    lag: int
+    mode: str
+    #: The codes of the connected states; all else here is in their order.
+    active: Array
+    #: What the count mode multiplied each row by, and the resulting counts on the pattern.
+    factors: Array
+    counts: Array
+    chain: Chain
+    notes: tuple[str, ...]
+
+    @cached_property
+    def slowest(self) -> tuple[float, Array]:
+        """The slowest timescale in frames (NaN if there is none), and its eigenvector."""
+        if len(self.active) < 2:
+            return math.nan, np.zeros(1)
+        values, vectors = self.chain.spectrum(1)
+        return float(self.lag * implied_timescales(values)[0]), vectors[:, 0]
+
+    def positions(self, series: StateSeries) -> Array:
+        """Each code's position among the connected states. Indexed by UNASSIGNED, it gives that."""
+        table = np.full(len(series.labels) + 1, UNASSIGNED)
+        table[self.active] = np.arange(len(self.active))
+        return table
+
+
+def fit(series: StateSeries, lag: int, mode: str = "sliding", reversible: bool = True) -> Fit:
+    """Count transitions at `lag` frames, and estimate."""
+    raw = raw_counts(series, lag, mode)
+    return fit_counts(raw, series.labels, lag, mode, reversible, row_factors(series, lag, mode))
+
+
+def fit_counts(
+    raw: sparse.csr_array, labels: Array, lag: int, mode: str, reversible: bool, factors: Array
+) -> Fit:
+    """Estimate from counts. Connectivity is decided here, once, before any scaling."""
+    active, notes = largest_connected_set(raw, labels)
+    kept = raw if len(active) == len(labels) else raw[active][:, active]
+    pattern = Pattern.of(kept)
+    counts = pattern.values(kept) * pattern.spread(factors[active])
+    chain, converged = most_likely(pattern, counts, reversible)
+    if not converged:
+        notes.append("The reversible estimate did not converge. Compare it with reversible=False.")
+    return Fit(lag, mode, active, factors[active], counts, chain, tuple(notes))
+
+
+def bootstrap(series: StateSeries, point: Fit, draws: int, seed: int) -> BootstrapDraws:
+    """Return draws from blocks that outlast the slowest process, where the data allow."""
+    memory = np.nan_to_num(point.slowest[0], posinf=series.codes._frames)
+    edges = block_edges(series.codes.lengths, point.lag, memory)
+    step = point.lag if point.mode == "sample" else 1
+    starts, ends, table = block_counts(series, edges, point.lag, step)
+    positions, pattern = point.positions(series), point.chain.pattern
+    rows, columns = positions[starts], positions[ends]
+    kept = np.flatnonzero((rows >= 0) & (columns >= 0))
+    placing = point.factors[rows[kept]], (kept, pattern.find(rows[kept], columns[kept]))
+    counts = table @ sparse.csr_array(placing, shape=(len(starts), len(pattern.rows)))
+    multipliers = pattern.row_sums(point.counts) / point.chain.stationary
+    start = multipliers / multipliers.mean() if point.chain.reversible else None
+    return BootstrapDraws(pattern, edges, counts, block_weights(len(edges) - 1, draws, seed), start)
+
+
+def slow_events(series: StateSeries, point: Fit) -> float:
+    """Count the transitions of the slowest process, in both directions."""
+    timescale, vector = point.slowest
+    if not 0 < timescale < math.inf:
+        return math.inf
+    weights = point.chain.stationary * vector**2
+    low, high = (
+        np.average(vector[half], weights=weights[half]) for half in (vector < 0, vector > 0)
+    )
+    progress = (vector - low) / (high - low)
+    side = np.zeros(len(series.labels))
+    side[point.active] = (progress > 0.75).astype(int) - (progress < 0.25)
+    # A crossing that is undone at once is an intrusion, not an event.
+    events = float(count_switches(series, side, max(timescale / 20, min(point.lag, timescale / 4))))
+    if len(series.codes) < _MANY_RUNS or np.median(series.codes.lengths) > timescale / 4:
+        return events
+    # Short runs seldom hold a whole transition, but their parts add up to whole ones.
+    pattern = point.chain.pattern
+    windows = (
+        point.counts / pattern.spread(point.factors) / (1 if point.mode == "sample" else point.lag)
+    )
+    return max(
+        events,
+        float(np.rint(windows @ (pattern.spread(progress) - progress[pattern.columns]) ** 2)),
+    )

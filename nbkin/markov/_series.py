@@ -1,0 +1,157 @@
+"""Trajectories as sequences of states."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._errors import InputError, whole_number
+from nbkin.core._limits import MAX_STATES
+from nbkin.core._records import record
+from nbkin.core._text import counted, percent
+from nbkin.core._types import Array
+from nbkin.data._blocks import Chunk, map_chunks
+from nbkin.data._trajectories import Trajectories
+from nbkin.markov._partition import Partition
+
+UNASSIGNED = -1
+
+_SAMPLE_FRAMES = 50_000
+_SAMPLE_VALUES = 2**21
+
+
+@record("state_series")
+class StateSeries:
+    """The state of every frame, with what is known of where the states lie."""
+
+    #: One column of positions in `labels`, or UNASSIGNED. It keeps the data's clock and system.
+    codes: Trajectories
+    #: The user's name of each state.
+    labels: Array
+    #: The data, and how the states came about, for a summary.
+    facts: dict[str, str]
+    notes: tuple[str, ...] = ()
+    #: The rest is empty for data that were labels from the start.
+    names: tuple[str, ...] = ()
+    periods: tuple[float | None, ...] = ()
+    centers: Array | None = None
+    sample_frames: Array | None = None
+    sample: Array | None = None
+    partition: Partition | None = None
+    #: The VAC result, if `partition` divides its components and not the features.
+    reduction: Any = None
+    #: The core of each state as a region, or the radius of all cores.
+    cores: tuple[Any, ...] | float | None = None
+
+    @property
+    def flat(self) -> Array:
+        """All codes end to end."""
+        return self.codes._read(0, self.codes._frames)[:, 0]
+
+    def with_codes(self, codes: Array, **changes: Any) -> StateSeries:
+        """The same frames with other states."""
+        parts = (codes.reshape(-1, 1),)
+        return dataclasses.replace(self, codes=self.codes._with(_parts=parts), **changes)
+
+    def draw_frames(
+        self, states: Array, weights: Array, count: int, seed: int
+    ) -> list[tuple[int, int]]:
+        """Up to `count` distinct (trajectory, frame) pairs, from `states` in proportion to `weights`."""
+        if not self.codes._frames:
+            raise InputError("A model that was made from a matrix has no frames.")
+        table = np.zeros(len(self.labels) + 1)
+        table[states] = weights
+        codes = self.flat
+        frames = np.flatnonzero((table > 0)[codes])
+        chances = table[codes[frames]] / np.bincount(codes[frames])[codes[frames]]
+        generator = np.random.default_rng(whole_number("seed", seed, least=0))
+        count = min(whole_number("n", count), len(frames))
+        if not count:
+            return []
+        chosen = generator.choice(frames, count, replace=False, p=chances / chances.sum())
+        return list(zip(*(part.tolist() for part in self.codes._locate(chosen)), strict=True))
+
+    def coordinates(self, data: Trajectories) -> Trajectories:
+        """`data` in the space that `partition` divides."""
+        if self.reduction is None or self.partition is None:
+            return data
+        return self.reduction.transform(data, len(self.partition.periods))
+
+
+def from_labels(data: Trajectories) -> StateSeries:
+    """Number the labels that occur. The label -1 means that a frame has no state."""
+    values = data._read(0, data._frames)[:, 0]
+    if values.dtype.kind == "f" and np.abs(values).max() >= 2.0**63:
+        raise InputError("The labels are too large to be whole numbers. Give states= to cluster.")
+    values = values.astype(np.int64) if values.dtype.kind in "fb" else values
+    if values.dtype.kind == "i" and values.min() >= UNASSIGNED and values.max() < 2**20:
+        # One slot more, which UNASSIGNED reaches from the end.
+        seen = np.zeros(int(values.max()) + 2, bool)
+        seen[values] = True
+        labels, unassigned = np.flatnonzero(seen[:-1]), seen[-1]
+        table = np.append(np.cumsum(seen[:-1]) - 1, UNASSIGNED)
+        codes = table.astype(code_type(len(labels)))[values]
+    else:
+        labels = np.unique(values)
+        missing = np.array(UNASSIGNED).astype(labels.dtype if labels.dtype.kind == "i" else str)
+        unassigned = labels.dtype.kind != "u" and missing in labels
+        labels = labels[labels != missing] if unassigned else labels
+        codes = np.searchsorted(labels, values).astype(code_type(len(labels)))
+        if unassigned:
+            codes[values == missing] = UNASSIGNED
+    if not len(labels):
+        raise InputError("Every frame has the label -1, which means that it has no state.")
+    whole_number("The number of distinct labels", len(labels), most=MAX_STATES)
+    notes = data.notes
+    if unassigned:
+        share = percent(float(np.mean(codes == UNASSIGNED)))
+        notes += (
+            f"{share} of frames have the label -1, which means unassigned: "
+            "no transition that starts or ends on one is counted.",
+        )
+    facts = {"data": data._describe(), "states": counted(len(labels), "label")}
+    return StateSeries(_as_codes(data, codes, data.names[0]), labels, facts, notes)
+
+
+def from_features(data: Trajectories, codes: Array, labels: Array, **fields: Any) -> StateSeries:
+    """Join the states of feature data with a sample of frames, for regions and plots."""
+    frames, sample = data._sample(max(min(_SAMPLE_FRAMES, _SAMPLE_VALUES // len(data.names)), 1))
+    return StateSeries(
+        _as_codes(data, codes),
+        labels,
+        names=data.names,
+        periods=data.periods,
+        sample_frames=frames,
+        sample=sample.copy(),
+        **fields,
+    )
+
+
+def coded(data: Trajectories, assign: Any, states: int, client: Any = None) -> Array:
+    """Return ``assign(frames)`` for all frames, in the smallest integers that hold it."""
+    codes = np.empty(data._frames, code_type(states))
+    task = functools.partial(_code_chunk, assign, codes.dtype)
+    # Short enough to interrupt, however many states there are.
+    frames = min(data._chunk_frames, max(2**27 // (states * len(data.names)), 1024))
+    for start, chunk in map_chunks(
+        data, task, chunk_frames=frames, client=client, label="Assigning"
+    ):
+        codes[start : start + len(chunk)] = chunk
+    return codes
+
+
+def code_type(states: int) -> Any:
+    """Return the smallest signed type for codes below `states`."""
+    return np.min_scalar_type(-max(states, 1))
+
+
+def _code_chunk(assign: Any, dtype: Any, chunk: Chunk) -> tuple[int, Array]:
+    return chunk.start, assign(chunk.frames).astype(dtype)
+
+
+def _as_codes(data: Trajectories, codes: Array, name: str = "state") -> Trajectories:
+    parts = (codes.reshape(-1, 1),)
+    return data._with(_parts=parts, names=(name,), periods=(None,), notes=(), settings={})

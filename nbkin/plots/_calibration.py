@@ -1,0 +1,76 @@
+"""Plots of a calibration."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from nbkin.core._estimate import Estimate
+from nbkin.markov._calibration import Calibration
+from nbkin.plots._style import EXACT, axes, color, error_bars, plain
+
+
+def coverage(result: Calibration, ax: Axes | None) -> Axes:
+    """Draw the share of intervals that hold the truth, for each case."""
+    ax = _by_case(
+        result,
+        ax,
+        result.coverage,
+        "intervals that hold the exact value",
+        result.estimates.level,
+        "promised",
+    )
+    ax.set_ylim(min(np.min(result.coverage.low) - 0.05, 0.7), 1.01)
+    return ax
+
+
+def bias(result: Calibration, ax: Axes | None) -> Axes:
+    """Draw the median relative error of each case."""
+    return _by_case(result, ax, result.bias, "bias", 0.0, "exact")
+
+
+def intervals(result: Calibration, ax: Axes | None, case: int, column: int) -> Axes:
+    """Draw each replicate's interval, with those that miss in another colour."""
+    estimates = result.estimates[case, :, column]
+    ax = axes(ax, "replicate", plain(result.quantities[column]))
+    hit = estimates.covers()
+    for index, (chosen, verb) in enumerate(((hit, "hold"), (~hit, "miss"))):
+        part, label = estimates[chosen], f"{chosen.sum()} {verb}"
+        ax.errorbar(
+            np.flatnonzero(chosen),
+            part.value,
+            error_bars(part),
+            fmt=".",
+            color=color(index),
+            linewidth=0.8,
+            label=label,
+        )
+    ax.plot(estimates.exact, label="exact", **EXACT)
+    ax.set_title(plain(result._case_name(case)), fontsize="medium")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _by_case(
+    result: Calibration, ax: Axes | None, values: Estimate, name: str, ideal: float, ideal_name: str
+) -> Axes:
+    ax = axes(ax, plain(", ".join(result.cases[0])), name)
+    count = len(result.quantities)
+    for j, quantity in enumerate(result.quantities):
+        x = np.arange(len(result.cases)) + 0.3 * (j - (count - 1) / 2) / count
+        ax.errorbar(
+            x,
+            values.value[:, j],
+            error_bars(values[:, j]),
+            fmt="o",
+            color=color(j),
+            label=plain(quantity),
+        )
+    ax.axhline(ideal, label=ideal_name, **EXACT)
+    ticks = ["\n".join(plain(str(value)[:20]) for value in case.values()) for case in result.cases]
+    ax.set_xticks(range(len(ticks)), ticks)
+    ax.set_xlim(-0.5, len(ticks) - 0.5)
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small")
+    return ax
