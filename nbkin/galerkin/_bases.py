@@ -181,7 +181,7 @@ def as_recipe(basis: Any) -> BasisRecipe | Basis:
     if any(basis is factory for factory in _FACTORIES.values()):
         return basis()
     if callable(basis) or isinstance(basis, list | tuple):
-        return functions(basis)  # type: ignore[arg-type]
+        return functions(basis)
     raise InputError(
         f"A {type(basis).__name__} is no basis. Use one such as linear, gaussians(40) or "
         "indicators(grid(20)), or a function of the frames."

@@ -65,6 +65,10 @@ class Basis:
         """
         raise NotImplementedError
 
+    def _at(self, data: Trajectories, indices: Array) -> Any:
+        """The values at frames with sorted `indices`, each with `history` frames before it."""
+        return self.evaluate(data._take(indices))
+
     @property
     def _row_width(self) -> int:
         """About how many numbers `evaluate` stores for a frame."""
@@ -129,7 +133,7 @@ def _columns(
 ) -> Array:
     with np.errstate(all="ignore"):
         if isinstance(function, str):
-            values = evaluate(function, frames, names, periods)
+            values: Any = evaluate(function, frames, names, periods)
         else:
             values = function(frames)
     values = np.asarray(values.toarray() if sparse.issparse(values) else values)
@@ -176,7 +180,13 @@ class DelayedBasis(Basis):
 
     def evaluate(self, frames: Array) -> Any:
         now, rows = self._inner.evaluate(frames), np.arange(len(frames))
-        copies = [now[np.maximum(rows - i * self._step, 0)] for i in range(self._delays + 1)]
+        return self._side_by_side(lambda delay: now[np.maximum(rows - delay, 0)])
+
+    def _at(self, data: Trajectories, indices: Array) -> Any:
+        return self._side_by_side(lambda delay: self._inner._at(data, indices - delay))
+
+    def _side_by_side(self, earlier: Callable[[int], Any]) -> Any:
+        copies = [earlier(i * self._step) for i in range(self._delays + 1)]
         return sparse.hstack(copies, format="csr") if self.sparse else np.hstack(copies)
 
 

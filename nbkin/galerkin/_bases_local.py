@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
 from nbkin.core._jit import kernel
 from nbkin.core._records import record
@@ -52,10 +52,10 @@ class IndicatorBasis(Basis):
     def _row_width(self) -> int:
         return 1
 
-    def evaluate(self, frames: Array) -> sparse.csr_array:
+    def evaluate(self, frames: Array) -> csr_array:
         """A frame that belongs to no cell or label has an empty row."""
         if self._partition is not None:
-            cells = self._partition.assign(frames)
+            cells = self._partition._assign(frames)
             known = cells >= 0
         else:
             assert self._labels is not None
@@ -64,7 +64,7 @@ class IndicatorBasis(Basis):
         starts = np.zeros(len(frames) + 1, np.int32)
         np.cumsum(known, out=starts[1:])
         entries = np.ones(starts[-1]), cells[known].astype(np.int32, copy=False), starts
-        return sparse.csr_array(entries, shape=(len(frames), self.size))
+        return csr_array(entries, shape=(len(frames), self.size))
 
 
 def fit_indicators(data: Trajectories, states: Any, seed: int) -> IndicatorBasis:
@@ -113,8 +113,8 @@ class GaussianBasis(Basis):
     def _neighbours(self) -> tuple[Array, Array]:
         return _neighbours(self._partition.centers, _period_array(self._periods))
 
-    def evaluate(self, frames: Array) -> sparse.csr_array:
-        nearest = self._partition.assign(frames)
+    def evaluate(self, frames: Array) -> csr_array:
+        nearest = self._partition._assign(frames)
         geometry = (
             np.array(self._partition.centers, dtype=float, order="C"),
             _period_array(self._periods),
@@ -135,7 +135,7 @@ class GaussianBasis(Basis):
             columns.append(column_room[:used].copy())
         starts = np.cumsum(counts, dtype=np.int32 if sum(map(len, values)) < 2**31 else np.int64)
         entries = np.concatenate(values), np.concatenate(columns), starts
-        return sparse.csr_array(entries, shape=(len(frames), self.size))
+        return csr_array(entries, shape=(len(frames), self.size))
 
 
 def fit_gaussians(
@@ -224,7 +224,7 @@ def _fill_gaussians(
     used = 0
     for t in range(len(frames)):
         cell = nearest[t]
-        count, least, reach = 0, 0.0, np.inf
+        count, least, reach = 0, np.inf, np.inf
         for k in range(neighbours.shape[1]):
             if distances[cell, k] > reach:
                 break
@@ -237,12 +237,15 @@ def _fill_gaussians(
                 square += step * step
             if k == 0:
                 # By the triangle inequality, centres farther than this from the nearest are cut.
-                least, reach = square, math.sqrt(square) + math.sqrt(square + _CUTOFF / sharpness)
-            exponents[count], found[count] = max(square - least, 0.0) * sharpness, j
-            count += exponents[count] < _CUTOFF
+                reach = math.sqrt(square) + math.sqrt(square + _CUTOFF / sharpness)
+            least = min(least, square)
+            exponents[count], found[count] = square, j
+            count += (square - least) * sharpness < _CUTOFF
+        for k in range(count):
+            exponents[k] = (exponents[k] - least) * sharpness
         cutoff = _CUTOFF
         if count > _MOST_OVERLAPPING:
-            cutoff = max(_nth_smallest(exponents[:count], _MOST_OVERLAPPING), 1e-6)
+            cutoff = min(max(_nth_smallest(exponents[:count], _MOST_OVERLAPPING), 1e-6), cutoff)
         floor, first, total = math.exp(-cutoff), used, 0.0
         for k in range(count):
             if exponents[k] < cutoff and used - first < _MOST_OVERLAPPING:

@@ -1,0 +1,65 @@
+"""The widget of `vac`."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import ipywidgets as w
+from matplotlib.figure import Figure
+
+from nbkin.galerkin._vac import solved
+from nbkin.galerkin._vac_result import Vac
+from nbkin.galerkin._vac_scan import lag_ladder
+from nbkin.galerkin._vac_transform import component_names
+from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider
+from nbkin.plots._style import color
+
+
+def build(result: Vac) -> Explorer:
+    """Return tabs of pictures and, while the data are at hand, a lag slider and the errors."""
+    tabs = [
+        Tab("Spectrum", lambda shown, figure: shown.plot_spectrum(figure.add_subplot())),
+        Tab("Eigenfunctions", _eigenfunctions, _choice(result, result._view.kind == "curve")),
+        Tab("Free energy", lambda shown, figure: shown.plot_free_energy(figure.add_subplot())),
+        Tab("Drivers", _drivers, _choice(result, False)),
+    ]
+    problem = result._problem
+    if problem is None:
+        return Explorer(result, tabs)
+    # The scan is the same whatever the slider says, and runs only when one of its tabs opens.
+    analysis = functools.cache(lambda: result.error_analysis(k=result.k))
+
+    def against_lag(plot: str, shown: Vac, figure: Figure) -> None:
+        ax = getattr(analysis(), plot)(figure.add_subplot())
+        ax.axvline(shown.lag * shown._clock.dt, color=color(4), alpha=0.4, linewidth=5, zorder=0)
+
+    tabs += [
+        Tab("Error against lag", functools.partial(against_lag, "plot_errors")),
+        Tab("Timescales", functools.partial(against_lag, "plot_timescales")),
+    ]
+    lags = lag_ladder(problem.usable_lengths)
+    if result.settings["max_lag"] is not None:
+        lags = [lag for lag in lags if lag < result.max_lag] + [result.max_lag]
+    return Explorer(
+        result,
+        tabs,
+        controls={"lag": lag_slider(lags, result.lag, result._clock)},
+        recompute=lambda lag: solved(problem, {**result.settings, "lag": lag}),
+        line="vac",
+    )
+
+
+def _choice(result: Vac, together: bool) -> dict[str, w.ValueWidget]:
+    names = component_names(result._view.values.shape[1])
+    options: list[tuple[str, Any]] = [(name, i + 1) for i, name in enumerate(names)]
+    options = [("the slowest", 0)] * together + options
+    return {"component": w.Dropdown(description="component", options=options)}
+
+
+def _eigenfunctions(shown: Vac, figure: Figure, component: int) -> None:
+    shown.plot_eigenfunctions(figure.add_subplot(), component or None)
+
+
+def _drivers(shown: Vac, figure: Figure, component: int) -> None:
+    shown.plot_drivers(figure.add_subplot(), component)
