@@ -21,6 +21,7 @@ _GROUPED = re.compile(
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SWAP_MARKS = str.maketrans(".,", ",.")
+_DAMAGED = re.compile(r"\W*\d[\W\d]*|.*\d[.,]\d.*|\d+,.*")
 _LONGEST_NUMBER = 400
 
 
@@ -43,6 +44,11 @@ def number(cell: str, decimal: str = ".") -> int | float | None:
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
     return number(cell) is not None or number(cell, ",") is not None
+
+
+def is_damaged_number(cell: str) -> bool:
+    """Whether a cell such as ``(1.5)`` or ``about 2.0`` was meant as a number, not as a word."""
+    return bool(_DAMAGED.fullmatch(cell[:_LONGEST_NUMBER]))
 
 
 @dataclass(frozen=True)

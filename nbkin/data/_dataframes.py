@@ -107,7 +107,7 @@ def as_table(
             or (unit is None and (column.dtype.kind == "f" or len(names) == 1))
         ):
             features.append(position)
-        elif position in faults:
+        elif position is not None and position in faults:
             raise InputError(faults[position])
         elif unit is None:
             runs = column

@@ -65,8 +65,9 @@ def read_files(
         raise InputError(f"{tables[0].source} holds text; labels must form one column.")
     formats = listing(dict.fromkeys(table.format for table in tables))
     # Names start from the common folder, so that a result reads the same on any machine.
-    folder = os.path.dirname(os.path.commonprefix([shown(path) for path in paths]))
-    prefix = os.path.join(folder, "")
+    levels = zip(*(shown(path).split(os.sep)[:-1] for path in paths), strict=False)
+    shared = itertools.takewhile(lambda level: len(set(level)) == 1, levels)
+    prefix = "".join(level[0] + os.sep for level in shared)
     names = [shown(path).removeprefix(prefix) for path in paths]
     files = listing(names) if len(names) < 3 else f"{len(names):,} files, {names[0]} to {names[-1]}"
     notes = tuple(note.removeprefix(prefix) for note in data.notes)
@@ -124,7 +125,8 @@ def _read(path: str, columns: Columns, in_memory: bool) -> tuple[list[Table], Co
     tables = _read_text(Text(content, name, functools.partial(_text_again, path)))
     if not tables:
         raise InputError(f"{name} has no rows of data.")
-    if guessed and (odd := [name for name in tables[0].names if not name.isascii()]):
+    labels = (str(label) for column in tables[0].labels.values() for label in set(column))
+    if guessed and (odd := sorted(w for w in (*tables[0].names, *labels) if not w.isascii())):
         tables[0].notes.append(
             f"{name}: not UTF-8, so it was read as Windows-1252. If {odd[0]!r} looks wrong, "
             "save it as UTF-8."

@@ -25,11 +25,12 @@ _SEPARATORS = bytes.maketrans(b'\t,;"', b"    ")
 def read_getcontacts(text: Text) -> list[Table]:
     """Return the contacts in a GetContacts file; a frame without a row has none."""
     settings: dict[str, int] = {}
-    start = len(text.content)
+    start, headed = len(text.content), False
     for offset, line in text.lines():
-        if re.match(r'[\s"]*\d+\W', line):
+        if headed and not COMMENT.match(line) and line.count(":") >= 3:
             start = offset
             break
+        headed |= bool(HEADER.match(line))
         settings |= {name: int(value) for name, value in _SETTING.findall(line)}
     body, notes = text.content[start:].translate(_SEPARATORS), []
     whole, _, last = body.rpartition(b"\n")
@@ -75,7 +76,7 @@ def _contacts(text: Text, start: int, body: bytes) -> tuple[Array, Array, tuple[
             header=None,
             usecols=range(4),
             comment="#",
-            dtype={0: np.int64, 1: "category", 2: "category", 3: "category"},
+            dtype={0: float, 1: "category", 2: "category", 3: "category"},
             na_filter=False,
         )[1:]
         residues = [rows[i].map(_residue).astype(object) for i in (2, 3)]
@@ -83,14 +84,16 @@ def _contacts(text: Text, start: int, body: bytes) -> tuple[Array, Array, tuple[
         raise _first_fault(text, start) from None
     if not len(rows):
         raise InputError(f"{text.name} lists no contacts.")
-    if any((column == "").any() for column in residues):
+    frames = rows[0].to_numpy()
+    whole = (frames == np.rint(frames)) & (np.abs(frames) < 1e15)
+    if not whole.all() or any((column == "").any() for column in residues):
         raise _first_fault(text, start)
     codes, contacts = pd.factorize(pd.MultiIndex.from_arrays([*residues, rows[1]]))
     keys = [(*sorted(contact[:2], key=_order), contact[2]) for contact in contacts]
     unique = sorted(set(keys), key=lambda key: (_order(key[0]), _order(key[1]), key[2]))
     position = {key: i for i, key in enumerate(unique)}
     columns = np.array([position[key] for key in keys])[codes]
-    return rows[0].to_numpy(), columns, tuple(" ".join(key) for key in unique)
+    return frames.astype(np.int64), columns, tuple(" ".join(key) for key in unique)
 
 
 def _residue(atom: str) -> str:

@@ -15,16 +15,18 @@ import pandas as pd
 from nbkin.core._errors import InputError
 from nbkin.core._text import counted
 from nbkin.core._types import Array
-from nbkin.data._cells import MISSING, Dialect, is_number, number
-from nbkin.data._dataframes import as_table
+from nbkin.data._cells import MISSING, Dialect, is_damaged_number, is_number, number
+from nbkin.data._dataframes import as_table, time_unit
 from nbkin.data._input import default_names
 from nbkin.data._tables import Table
 
 # A spreadsheet's #N/A or #DIV/0! is a cell, and a line that starts with one is no comment.
 _NO_CELL = r"(?!N/A\b|[A-Z/0]+[!?])"
-COMMENT = re.compile(rf'\s*(?:"?#{_NO_CELL}|[@%&]|//|sep=.\s*$)')
+COMMENT = re.compile(rf'\s*(?:"?#{_NO_CELL}|[@%&]|//|```|sep=.\s*$)')
 _REMARK = re.compile(rf"#{_NO_CELL}".encode())
-_BLANK = re.compile(r'[\s,;|"]*')
+# A lone "" is how pandas writes a missing value in a single column.
+_BLANK = re.compile(r'(?!""$)[\s,;|"]*')
+_GAP = re.compile(rb"\n\n+[^\n]")
 _FIXED_ROWS = 12
 
 
@@ -79,10 +81,10 @@ class Rows:
             values, bad = _converted(frame[i], self.dialect.decimal)
             if bad is not None:
                 name = (names or default_names(frame.shape[1]))[i]
+                other_way = "" if time_unit(name) else ", or leave the column out with columns"
                 faults[i] = (
-                    f"{self.text.name}, line {line(bad)}: column {name!r} "
-                    f"{self._fault(str(frame[i].iloc[bad]).strip())} (frame {bad}). "
-                    "Repair that line, or leave the column out with columns."
+                    f"{self.text.name}, line {line(bad)} (frame {bad}): column {name!r} "
+                    f"{self._fault(str(frame[i].iloc[bad]).strip())}. Repair that line{other_way}."
                 )
             frame[i] = values
         table = as_table(frame, names, self.text.name, faults=faults, line=line)
@@ -93,6 +95,12 @@ class Rows:
         """Return the cells, as numbers in the columns that hold nothing else."""
         body = self._without_cut_line(_uncommented(self.text.content[self.start : self.stop]))
         frame = _parsed(body, self.dialect)
+        skipped = self.width == 1 and frame is not None and len(frame) < body.count(b"\n")
+        if skipped and (gap := _GAP.search(self.text.content, self.start, self.stop)):
+            self.notes.append(
+                f"{self.text.name}, line {self.text.line_at(gap.start()) + 1}: skipped a blank "
+                "line. If it stands for a missing value or parts two runs, split the file there."
+            )
         if frame is not None and frame.shape[1] == self.width and not _has_empty_cell(frame):
             return frame
         rows = []
@@ -115,7 +123,7 @@ class Rows:
             body = body.translate(bytes.maketrans(self.spaces, b" " * len(self.spaces)))
         if body.endswith(b"\n"):
             return body
-        *earlier, last = (line.decode() for line in body.rsplit(b"\n", _FIXED_ROWS + 1)[-13:])
+        *earlier, last = (line.decode() for line in body.rsplit(b"\n", _FIXED_ROWS)[-_FIXED_ROWS:])
         if not _is_row(last):
             return body
         cells = self.dialect.split(last)
@@ -173,7 +181,7 @@ class _Lines:
         stops = np.append(starts[1:], len(body))
         # A line with a digit and no comment sign is a row; only the others need a closer look.
         is_row = np.logical_or.reduceat((body >= ord("0")) & (body <= ord("9")), starts)
-        for sign in b"#@%&/=":
+        for sign in b"#@%&/`=":
             is_row[np.searchsorted(starts, np.flatnonzero(body == sign), "right") - 1] = False
         for i in np.flatnonzero(~is_row):
             is_row[i] = _is_row(body[starts[i] : stops[i]].tobytes().decode(errors="replace"))
@@ -192,7 +200,7 @@ def _tail(cell: str) -> int:
 def _uncommented(body: bytes) -> bytes:
     """Empty the comment lines, and cut remarks from the ends of the others."""
     cuts = []
-    for sign in (b"#", b"@", b"%", b"&", b"/"):
+    for sign in (b"#", b"@", b"%", b"&", b"/", b"`"):
         at = body.find(sign)
         while at >= 0:
             start, stop = body.rfind(b"\n", 0, at) + 1, body.find(b"\n", at) % (len(body) + 1)
@@ -245,7 +253,7 @@ def _converted(column: pd.Series, decimal: str) -> tuple[Array, int | None]:
     # pandas reads in pieces, and those without an odd cell are numbers already.
     numbers = [number(cell, decimal) if isinstance(cell, str) else cell for cell in cells]
     missing = np.array([bool(MISSING.fullmatch(str(cell).strip())) for cell in cells])
-    numeric = np.array([not isinstance(cell, str) or is_number(cell) for cell in cells])
+    numeric = np.array([is_number(str(cell)) or is_damaged_number(str(cell)) for cell in cells])
     if 2 * numeric[codes].sum() < (~missing)[codes].sum():
         values, good = np.array([str(cell).strip() for cell in cells], object), ~missing
     else:

@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -196,7 +197,7 @@ def _aligned(table: Table, names: tuple[str, ...], absent: float | None) -> Part
 
 
 def _rearranged(
-    taken: list[int], found: list[int], width: int, absent: float, dtype: np.dtype, values: Array
+    taken: list[int], found: list[int], width: int, absent: Any, dtype: np.dtype, values: Array
 ) -> Array:
     if len(found) == width:
         return values[:, taken]

@@ -7,6 +7,8 @@ import codecs
 import gzip
 import lzma
 import os
+import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
@@ -24,6 +26,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
+_FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
+# The bytes that are not UTF-8, as the decoder escapes them, read as Windows-1252.
+_WESTERN = {
+    chr(0xDC00 + b): bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)
+}
+_PLAIN = str.maketrans({**_WESTERN, chr(0xDCA0): " ", **_LOOKALIKES, **_FULL_WIDTH})
+_HEAD_BYTES = 2**16
 _PIECE_BYTES = 16 * 2**20
 #: Parsing holds the text, and its numbers twice.
 _MEMORY_PER_BYTE = 4
@@ -48,19 +57,22 @@ def read_bytes(path: PathLike) -> bytes:
 
 def as_text(raw: bytes, name: str) -> tuple[bytes, bool]:
     """Return the text as UTF-8, and whether its code page had to be guessed."""
-    guessed = False
     encoding = next((e for mark, e in _MARKS.items() if raw.startswith(mark)), _wide(raw))
-    if encoding or not raw.isascii():
+    if encoding:
         try:
-            text = raw.decode(encoding or "utf-8")
-        except UnicodeDecodeError as error:
-            if encoding and error.start < len(raw) - 4:
-                raise InputError(f"{name} is damaged {encoding.upper()}. Save it again.") from None
-            guessed = not encoding
-            text = raw.decode(encoding or "cp1252", "ignore" if encoding else "replace")
-        for odd, plain in _LOOKALIKES.items():
-            text = text.replace(odd, plain)
-        raw = text.encode()
+            # Not final, since a half-written file may end inside a character.
+            raw = codecs.getincrementaldecoder(encoding)().decode(raw, final=False).encode()
+        except UnicodeError:
+            raise InputError(f"{name} is damaged {encoding.upper()}. Save it again.") from None
+    guessed = False
+    if not raw.isascii():
+        # Mostly the header alone is special, and the rest need not be decoded.
+        split = raw.find(b"\n", _HEAD_BYTES) + 1
+        rest = raw[split:] if split else b""
+        rest = rest if rest.isascii() else b""
+        text = raw[: len(raw) - len(rest)].decode(errors="surrogateescape")
+        guessed = bool(re.search("[\udc80-\udcff]", text))
+        raw = unicodedata.normalize("NFC", text.translate(_PLAIN)).encode() + rest
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # A crash can leave zeros at the end, and DOS programs leave a Ctrl-Z.
