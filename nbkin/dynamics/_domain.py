@@ -87,6 +87,17 @@ class Terrain:
                 widths[axis] *= 0.8
         return widths
 
+    @functools.cached_property
+    def sharpest(self) -> Array:
+        """The smallest thermal width of a barrier, along each axis; infinite without one."""
+        axes, heights = self.probe(self.box(level := self.highest_pass + 1))
+        bends = np.zeros(len(axes))
+        for axis, nodes in enumerate(axes):
+            along = np.moveaxis(np.minimum(heights, HIGHEST_LEVEL), axis, 0)
+            dips = -np.diff(along, 2, axis=0)[along[1:-1] < level]
+            bends[axis] = dips.max(initial=1e-200) / (nodes[1] - nodes[0]) ** 2
+        return bends**-0.5
+
 
 def grid_points(axes: Sequence[Array]) -> Array:
     """Return all nodes of a grid, shape ``(nodes, axes)``, with the last axis fastest."""

@@ -5,15 +5,15 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nbkin.core._errors import InputError, one_of, positive_number, whole_number
-from nbkin.core._estimate import Estimate
 from nbkin.core._records import TRANSIENT, read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
+from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.data._input import as_points, default_names
 from nbkin.data._regions import RegionLike, inside
@@ -22,8 +22,11 @@ from nbkin.dynamics import _potentials
 from nbkin.dynamics._domain import Terrain, terrain_of
 from nbkin.dynamics._landscape import Potential
 from nbkin.dynamics._mesh import Indicator, Mesh
-from nbkin.dynamics._refinement import Limit, ladder_for
+from nbkin.dynamics._refinement import Limit, ladder_for, spectrum_for
 from nbkin.dynamics._system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Field = Callable[[Any], Any]
 
@@ -106,7 +109,7 @@ class Reference(Result):
         on the side of large x.
         """
         trusted = ~np.isnan(self.timescales(k))
-        found = ladder_for(self._terrain).spectrum(whole_number("k", k, most=_MOST_PROCESSES))
+        found = spectrum_for(self._terrain, whole_number("k", k, most=_MOST_PROCESSES))
         mesh, functions = found.mesh, found.solution[:, :k]
         # A lopsided ramp, to which no eigenfunction is orthogonal by symmetry.
         scaled = (mesh.points - mesh.origin) / np.ptp(mesh.points, axis=0)
@@ -125,7 +128,7 @@ class Reference(Result):
         """Return the probability of reaching B before A, as points → ``(n,)``."""
         found = self._reaction(A, B)
         _require(found.error[2], _WORST_OTHER, "The committor")
-        spline = found.mesh.interpolant(found.solution.values)
+        spline = found.field()
         in_A, in_B = self._indicator(A, "A"), self._indicator(B, "B")
         return self._field(lambda x: np.where(in_B(x), 1.0, np.clip(spline(x), 0, 1) * ~in_A(x)))
 
@@ -139,8 +142,7 @@ class Reference(Result):
         """Return the mean first-passage time to B, as points → ``(n,)``."""
         found = self._mfpt(B)
         _require(found.error, _WORST_OTHER, "The first-passage time")
-        spline, in_B = self._passage_spline(found), self._indicator(B, "B")
-        return self._field(lambda x: np.maximum(spline(x), 0) * ~in_B(x))
+        return self._field(self._passage_times(found, B))
 
     @_number
     def equilibrium_passage(self, A: RegionLike, B: RegionLike) -> float:
@@ -161,10 +163,10 @@ class Reference(Result):
 
     @_or_unknown(lambda self, A, B: self._unknown_field(len(self._names)))
     def current(self, A: RegionLike, B: RegionLike) -> Field:
-        """Return the reactive current, D × density × ∇committor, as points → ``(n, dimensions)``."""
+        """Return the reactive current, D × density × ∇committor, as points → ``(n, axes)``."""
         self._traffic(A, B, 0)
         found = self._reaction(A, B)
-        mesh, spline = found.mesh, found.mesh.interpolant(found.solution.values)
+        mesh, spline = found.mesh, found.field()
         in_A, in_B = self._indicator(A, "A"), self._indicator(B, "B")
 
         def at(x: Array) -> Array:
@@ -182,6 +184,13 @@ class Reference(Result):
         mesh = ladder_for(self._terrain).mesh(3)
         return read_only(mesh.points), read_only(mesh.weights)
 
+    def to_frame(self) -> pd.DataFrame:
+        """Return the three slowest timescales with their relative errors."""
+        import pandas as pd
+
+        columns = {"timescale": self._tolerant.timescales(3), "error": self._rates(3)[1]}
+        return pd.DataFrame(columns, index=pd.RangeIndex(1, 4, name="process"))
+
     def plot_eigenfunction(self, ax: Any = None, index: int = 0) -> Any:
         """Draw an eigenfunction; index 0 is the slowest."""
         return self._draw("eigenfunction", ax, index=whole_number("index", index, least=0))
@@ -189,6 +198,11 @@ class Reference(Result):
     def plot_committor(self, A: RegionLike, B: RegionLike, ax: Any = None) -> Any:
         """Draw the committor from A to B, in 2-D with its contour at one half."""
         return self._draw("committor", ax, A=A, B=B)
+
+    @property
+    def _tolerant(self) -> Reference:
+        """The same reference, giving NaN for what it cannot compute."""
+        return Reference(self.potential, self.D, self.kT, True)
 
     @property
     def _terrain(self) -> Terrain:
@@ -214,8 +228,10 @@ class Reference(Result):
 
     def _rates(self, k: int = 3) -> tuple[Array, Array]:
         k = whole_number("k", k, most=_MOST_PROCESSES)
-        found = ladder_for(self._terrain).spectrum(k)
-        return found.value[:k], found.error[:k]
+        found = spectrum_for(self._terrain, k)
+        # Extrapolation can swap rates that are nearly equal.
+        order = np.argsort(found.value)[:k]
+        return found.value[order], found.error[order]
 
     def _population(self, region: RegionLike) -> Limit:
         held = self._indicator(region, "The region")
@@ -239,31 +255,26 @@ class Reference(Result):
     def _mfpt(self, B: RegionLike) -> Limit:
         return _passage(self._terrain, _Region(B, "B", self))
 
-    def _passage_spline(self, found: Limit) -> Callable[[Array], Array]:
-        # The finest grid's times, scaled so that their mean is the extrapolated one.
-        times = found.solution.values
-        mean = found.mesh.weights @ times
-        return found.mesh.interpolant(times * (found.value / mean if mean else 0) / self.D)
+    def _passage_times(self, found: Limit, B: RegionLike) -> Callable[[Array], Array]:
+        spline, in_B = found.field(), self._indicator(B, "B")
+        return lambda x: np.maximum(spline(x), 0) * ~in_B(x) / self.D
 
     def _equilibrium_passage(self, A: RegionLike, B: RegionLike) -> Limit:
-        found, in_A, in_B = self._mfpt(B), self._indicator(A, "A"), self._indicator(B, "B")
-        spline = self._passage_spline(found)
+        found, in_A = self._mfpt(B), self._indicator(A, "A")
         if not (share := found.mesh.integral(in_A, None)):
             raise InputError("A is empty, tiny, or far above the wells. Choose another region.")
-        total = found.mesh.integral(in_A, lambda x: np.maximum(spline(x), 0) * ~in_B(x))
+        total = found.mesh.integral(in_A, self._passage_times(found, B))
         return Limit(total / share, found.error, found.mesh, None)
 
     def _summary(self) -> Summary:
-        found = ladder_for(self._terrain).spectrum(3)
-        times = np.where(found.error > _WORST_TIMESCALE, np.nan, 1 / (self.D * found.value))[:3]
-        rows = [
-            (f"timescale {i + 1}", Estimate(time, np.nan, np.nan, unit=TIME_UNITS))
-            for i, time in enumerate(times)
-        ]
-        bound = next((b for b in (1e-4, 1e-3, _WORST_TIMESCALE) if self.error < b), None)
-        error = f"under {100 * bound:g}%" if bound else "over 1% where n/a: lower the barriers"
-        system = repr(System(self.potential, self.D, self.kT, 0.0))
-        return Summary("Exact kinetics", {"system": system, "grid error": error}, rows)
+        times = ", ".join(number(time, 4) for time in self._tolerant.timescales(3))
+        bound = next((b for b in (1e-3, _WORST_TIMESCALE) if self.error < b), None)
+        facts = {
+            "system": repr(System(self.potential, self.D, self.kT, 0.0)),
+            "timescales": f"{times} {TIME_UNITS}",
+            "grid error": f"under {100 * bound:g}%" if bound else "over 1% where n/a; raise kT",
+        }
+        return Summary("Exact kinetics", facts)
 
 
 class _Region:
@@ -344,7 +355,6 @@ def reference_for(system: System | None) -> Reference | None:
     if system is None:
         return None
     try:
-        exact(system.potential, D=system.D, kT=system.kT)
+        return exact(system.potential, D=system.D, kT=system.kT)._tolerant
     except InputError:
         return None
-    return Reference(system.potential, system.D, system.kT, True)

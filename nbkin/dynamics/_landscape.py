@@ -31,7 +31,7 @@ class Potential(Result):
     """An energy landscape; made by `potential`, `wells` or `flat`. Equal ones compare equal."""
 
     _plots = "_landscapes"
-    _default_plot = "potential"
+    _default_plot = "energy"
 
     #: The number of coordinates; None for a flat potential that suits any number.
     dimensions: int | None
@@ -51,6 +51,14 @@ class Potential(Result):
         kT = positive_number("kT", kT)
         forces = _compiled_force(self._drift, array.shape[1])(array, self._parameters(kT, kT))
         return forces[0] if single else forces
+
+    def plot_energy(self, ax: Any = None, box: Any = None, kT: float = 1) -> Any:
+        """Draw the energy over `box`, (low, high) for one or two axes, or around the wells."""
+        return self._draw("energy", ax, box=box, kT=positive_number("kT", kT))
+
+    def plot_force(self, ax: Any = None, box: Any = None, kT: float = 1) -> Any:
+        """Draw the force: a curve in 1-D, and arrows on the energy in 2-D."""
+        return self._draw("force", ax, box=box, kT=positive_number("kT", kT))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Potential) and self._source == other._source

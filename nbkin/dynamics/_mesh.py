@@ -22,8 +22,10 @@ from nbkin.dynamics._domain import Terrain, grid_points
 Indicator = Callable[[Array], Array]
 
 _BISECTIONS = 14
-#: The points on each axis at which a cell on a region's border is sampled.
-_SUBDIVISIONS = {1: 512, 2: 12, 3: 4}
+#: A cell on a region's border is sampled at a lattice, given by its size and generator. No two
+#: of its points share a coordinate, so borders along an axis are resolved best.
+_LATTICES = {1: (1024, [1]), 2: (233, [1, 144]), 3: (101, [1, 40, 85])}
+_SMALLEST_PART = 32
 
 
 class TooCoarse(InputError):
@@ -51,7 +53,14 @@ class Mesh:
         heights = terrain.height(points).reshape(counts)
         basins = ndimage.label(heights < level)[0]
         self.active = basins == basins.flat[np.argmin(heights)]
-        self.points, self.heights = points[self.active.ravel()], heights[self.active]
+        places = np.argwhere(self.active)
+        if len(counts) == 3:
+            places = places[_dissected(places, np.arange(len(places)))]
+        #: The number of each node, on the full grid.
+        self._numbers, self._places = np.full(counts, -1), tuple(places.T)
+        self._numbers[self._places] = np.arange(len(places))
+        self.points, self.heights = places * spacing + self.origin, heights[self._places]
+        self._ordering = "NATURAL" if len(counts) == 3 else "MMD_AT_PLUS_A"
         factors = np.exp(-self.heights)
         self.weights = factors / factors.sum()
         #: The integral of exp(-height).
@@ -60,11 +69,9 @@ class Mesh:
     @cached_property
     def _edges(self) -> tuple[Array, Array, Array]:
         """The two ends and the conductance of each edge."""
-        numbers = np.full(self.active.shape, -1)
-        numbers[self.active] = np.arange(len(self.points))
         roots, found = np.sqrt(self.weights), []
         for axis, spacing in enumerate(self.spacing):
-            along = np.moveaxis(numbers, axis, 0)
+            along = np.moveaxis(self._numbers, axis, 0)
             both = (along[:-1] >= 0) & (along[1:] >= 0)
             tails, heads = along[:-1][both], along[1:][both]
             found.append((tails, heads, roots[tails] * roots[heads] / spacing**2))
@@ -72,13 +79,13 @@ class Mesh:
         return tails, heads, conductances
 
     def spectrum(self, count: int) -> tuple[Array, Array, Array]:
-        """Return the slowest rates, their eigenfunctions, and errors that refining cannot show."""
+        """Return the slowest rates, the errors that refining cannot show, and eigenfunctions."""
         size, roots = len(self.points), np.sqrt(self.weights)
         if size < 4 * count + 8:
             raise TooCoarse(f"The grid is too coarse for {count} processes. Ask for fewer.")
         slopes = _incidence(*self._edges, size)
         shift = 1 / float(np.sum(np.ptp(self.points, axis=0) ** 2))
-        solve = _factorised(slopes, roots, shift)
+        solve = _factorised(slopes, roots, shift, self._ordering)
 
         def inverse(vector: Array) -> Array:
             image = solve(vector - roots * (roots @ vector))
@@ -86,14 +93,18 @@ class Mesh:
 
         start = inverse(roots * np.random.default_rng(0).standard_normal(size))
         operator = linalg.LinearOperator((size, size), inverse, dtype=float)
-        functions = linalg.eigsh(operator, count + 2, v0=start, tol=1e-10)[1] / roots[:, None]
+        functions = linalg.eigsh(operator, count + 2, v0=start, tol=1e-9)[1] / roots[:, None]
         # The matrix's own eigenvalues drown in rounding behind a high barrier. The singular values
         # of the slopes are their square roots, which keep twice the range.
         _, singular, rotation = np.linalg.svd(np.linalg.qr(slopes @ functions, mode="r"))
         rates, functions = singular[::-1][:count] ** 2, functions @ rotation[::-1][:count].T
         rounding = 1e-29 * np.sum(self.spacing**-2.0) / rates
+        return rates, rounding + self.rim_share(functions), functions
+
+    def rim_share(self, functions: Array) -> Array:
+        """Return the share of each eigenfunction that lies where the grid is cut off."""
         rim = self.heights > self.level - 1
-        return rates, functions, rounding + self.weights[rim] @ functions[rim] ** 2
+        return self.weights[rim] @ functions[rim] ** 2
 
     def solve(self, sets: Sequence[tuple[Indicator, float, str]], source: float) -> Solution:
         """Solve ``L f = -source``, where f has a given value in each named set."""
@@ -123,7 +134,9 @@ class Mesh:
         rounding = 0.0
         if free.any():
             right = (source * self.weights - slopes.T @ (slopes @ values))[free]
-            values[free], rounding = _solved(slopes[:, free], np.sqrt(self.weights[free]), right)
+            values[free], rounding = _solved(
+                slopes[:, free], np.sqrt(self.weights[free]), right, self._ordering
+            )
         dissipation = np.inf if touching.any() else float(np.sum((slopes @ values) ** 2))
         return Solution(values, dissipation, rounding)
 
@@ -132,9 +145,11 @@ class Mesh:
         dimensions = len(self.spacing)
         held = indicator(self.points)
         grid = self._filled(held)
-        border = (ndimage.maximum_filter(grid, 3) != ndimage.minimum_filter(grid, 3))[self.active]
-        count = _SUBDIVISIONS[dimensions]
-        offsets = grid_points([(np.arange(count) + 0.5) / count - 0.5] * dimensions) * self.spacing
+        border = (ndimage.maximum_filter(grid, 3) != ndimage.minimum_filter(grid, 3))[self._places]
+        count, generator = _LATTICES[dimensions]
+        offsets = (
+            (np.outer(np.arange(count), generator) % count + 0.5) / count - 0.5
+        ) * self.spacing
         fine = (self.points[border, None] + offsets).reshape(-1, dimensions)
         fine = fine[indicator(fine)] if len(fine) else fine
         points = np.concatenate([self.points[held & ~border], fine])
@@ -159,10 +174,20 @@ class Mesh:
     def _nearest(self) -> Array:
         """For every point of the full grid, the number of the nearest node."""
         indices = ndimage.distance_transform_edt(~self.active, None, False, True)
-        return (np.cumsum(self.active).reshape(self.active.shape) - 1)[tuple(indices)]
+        return self._numbers[tuple(indices)]
 
     def _filled(self, values: Array) -> Array:
         return values[self._nearest]
+
+
+def _dissected(places: Array, nodes: Array) -> Array:
+    """Order nodes by nested dissection, which keeps the factors of a 3-D grid sparse."""
+    if len(nodes) <= _SMALLEST_PART:
+        return nodes
+    along = places[nodes, np.argmax(np.ptp(places[nodes], axis=0))]
+    middle = int(np.median(along))
+    halves = [_dissected(places, nodes[side]) for side in (along < middle, along > middle)]
+    return np.concatenate([*halves, nodes[along == middle]])
 
 
 def _incidence(tails: Array, heads: Array, conductances: Array, size: int) -> sparse.csc_array:
@@ -172,28 +197,32 @@ def _incidence(tails: Array, heads: Array, conductances: Array, size: int) -> sp
     return sparse.csc_array(entries, shape=(len(rows), size))
 
 
-def _factorised(slopes: sparse.csc_array, roots: Array, shift: float) -> Callable[[Array], Array]:
+def _factorised(
+    slopes: sparse.csc_array, roots: Array, shift: float, ordering: str
+) -> Callable[[Array], Array]:
     """The inverse of the symmetric form of the generator, plus `shift`."""
     scaled = slopes @ sparse.diags_array(1 / roots)
     matrix = scaled.T @ scaled
     # The relative part keeps the matrix definite where rounding would not.
     matrix = sparse.csc_array(matrix + sparse.diags_array(shift + 4e-15 * matrix.diagonal()))
     options = {"SymmetricMode": True}
-    return linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    return linalg.splu(matrix, ordering, diag_pivot_thresh=0, options=options).solve
 
 
-def _solved(slopes: sparse.csc_array, roots: Array, right: Array) -> tuple[Array, float]:
+def _solved(
+    slopes: sparse.csc_array, roots: Array, right: Array, ordering: str
+) -> tuple[Array, float]:
     """Solve ``GᵀG f = right``; return f and the relative size of its last correction.
 
     The factors alone lose a digit for each 2.3 kT of barrier. Differences along edges do not, so
     conjugate gradients on them, preconditioned by the factors, win the digits back.
     """
-    solve = _factorised(slopes, roots, 0.0)
+    solve = _factorised(slopes, roots, 0.0, ordering)
     values, direction = np.zeros(len(right)), np.zeros(len(right))
     residual, previous, change = right.copy(), np.inf, 0.0
     for _ in range(30):
         correction = solve(residual / roots) / roots
-        if not (overlap := residual @ correction) > 0:
+        if not (overlap := float(residual @ correction)) > 0:
             break
         direction, previous = correction + overlap / previous * direction, overlap
         along = slopes @ direction

@@ -115,3 +115,12 @@ def finite_array(name: str, value: Any) -> Array:
     if array is None or not array.size or not np.isfinite(array).all():
         raise InputError(f"{name} must be finite numbers, in rows of equal length.")
     return array
+
+
+def checked_box(box: Any, axes: int | None, name: str = "box") -> Array:
+    """Return `box` as (low, high) pairs, shape ``(axes, 2)``. One pair serves for every axis."""
+    ends = finite_array(name, box)
+    pairs = np.tile(ends, (axes or 1, 1)) if ends.ndim < 2 else ends
+    if pairs.shape != (axes or len(pairs), 2) or np.any(pairs[:, 0] >= pairs[:, 1]):
+        raise InputError(f"{name} must be a pair (low, high), or one such pair for each axis.")
+    return pairs

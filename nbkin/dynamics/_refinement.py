@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,8 +21,8 @@ from nbkin.dynamics._mesh import Indicator, Mesh, TooCoarse
 #: By the number of dimensions: the fewest kT that grids reach above the lowest minimum, the
 #: fewest nodes on an axis, the most nodes in all, and the ratio of one spacing to the next.
 _LEVEL = {1: 100.0, 2: 26.0, 3: 18.0}
-_FEWEST = {1: 400, 2: 48, 3: 18}
-_MOST_NODES = {1: 50_000, 2: 250_000, 3: 70_000}
+_FEWEST = {1: 400, 2: 48, 3: 16}
+_MOST_NODES = {1: 50_000, 2: 250_000, 3: 50_000}
 _RATIO = {1: 2.0, 2: math.sqrt(2), 3: 1.25}
 _LARGEST_BOX = 4_000_000
 #: How far grids reach above the highest pass, and above a region's lowest point.
@@ -37,6 +38,17 @@ class Limit:
     error: Any
     mesh: Mesh
     solution: Any
+    coarser: tuple[Mesh, Any] | None = None
+
+    def field(self) -> Callable[[Array], Array]:
+        """Return the solution as a function of points, extrapolated from the last two grids."""
+        fine = self.mesh.interpolant(self.solution.values)
+        if self.coarser is None:
+            return fine
+        mesh, solution = self.coarser
+        coarse = mesh.interpolant(solution.values)
+        gain = 1 / ((mesh.spacing[0] / self.mesh.spacing[0]) ** 2 - 1)
+        return lambda points: (1 + gain) * fine(points) - gain * coarse(points)
 
 
 class Ladder:
@@ -47,15 +59,17 @@ class Ladder:
         box = terrain.box(level)
         self.dimensions, extent = len(box), np.ptp(box, axis=1)
         self._ratio = _RATIO[self.dimensions]
-        coarsest = np.minimum(extent / _FEWEST[self.dimensions], terrain.narrowest)
         filled = max(float(np.mean(terrain.probe(box)[1] < level)), 1e-3)
-        room = min(_MOST_NODES[self.dimensions] / filled, _LARGEST_BOX) / np.prod(extent / coarsest)
-        rungs = math.floor(math.log(room) / math.log(self._ratio**self.dimensions)) + 1
-        if rungs < 1:
+        most = min(_MOST_NODES[self.dimensions] / filled, _LARGEST_BOX)
+        if np.prod(extent / terrain.narrowest) > most:
             raise InputError(
                 "The potential's wells are too narrow, beside the space that they span, for an "
                 "exact solution on a grid. Widen them, or raise kT."
             )
+        lengths = [extent / _FEWEST[self.dimensions], terrain.narrowest, 1.5 * terrain.sharpest]
+        coarsest = np.min(lengths, axis=0)
+        room = most / np.prod(extent / coarsest)
+        rungs = math.floor(math.log(room) / math.log(self._ratio**self.dimensions)) + 1
         # Three grids are the fewest that show an error.
         self._spacings = [coarsest / self._ratio**rung for rung in range(min(rungs - 3, 0), rungs)]
         self._meshes: dict[int, Mesh] = {}
@@ -76,12 +90,12 @@ class Ladder:
         Errors fall as h², so two grids extrapolate. The error is the change from the extrapolation
         before, plus `floor`. Each number stops at the first grid on which it meets `tolerance`.
         """
-        value: Any = np.nan
-        error: Any = np.inf
-        coarser: Any = np.nan
-        extrapolated: Any = np.nan
+        value = coarser = extrapolated = np.array(np.nan)
+        error = np.array(np.inf)
+        solved: deque[tuple[Mesh, Any]] = deque(maxlen=2)
         with serial_blas(), np.errstate(all="ignore"):
-            for mesh, (numbers, floor, solution) in self._solutions(solve, first):  # noqa: B007
+            for mesh, (numbers, floor, solution) in self._solutions(solve, first):
+                solved.append((mesh, solution))
                 numbers = np.asarray(numbers, dtype=float)
                 latest = numbers + (numbers - coarser) / (self._ratio**2 - 1)
                 change = np.where(latest == extrapolated, 0.0, np.abs(extrapolated / latest - 1))
@@ -89,21 +103,18 @@ class Ladder:
                 value = np.where(settled, value, np.where(np.isnan(latest), numbers, latest))
                 error = np.where(settled, error, np.nan_to_num(change, nan=np.inf) + floor)
                 coarser, extrapolated = numbers, latest
-                hopeless = np.isinf(numbers) | ((floor > tolerance) & (change < floor))
+                hopeless = np.isinf(numbers) | (floor > np.clip(change, tolerance, 0.1))
                 if np.all((error <= tolerance) | hopeless):
                     break
-        return Limit(value, error, mesh, solution)
+        return Limit(value, error, *solved.pop(), *solved)
 
     def spectrum(self, count: int) -> Limit:
         """Return the rates of at least `count` processes; the solution is their eigenfunctions."""
-        count = 6 * -(-count // 6)
+        batch = 3 if self.dimensions == 3 else 6
+        count = batch * -(-count // batch)
         if count not in self._spectra:
-
-            def solve(mesh: Mesh) -> tuple[Array, Array, Array]:
-                rates, functions, floor = mesh.spectrum(count)
-                return rates, floor, functions
-
-            self._spectra[count] = self.limit(solve, _TIMESCALE_TOLERANCE[self.dimensions])
+            tolerance = _TIMESCALE_TOLERANCE[self.dimensions]
+            self._spectra[count] = self.limit(lambda mesh: mesh.spectrum(count), tolerance)
         return self._spectra[count]
 
     def _solutions(self, solve: Callable[[Mesh], Any], first: int) -> Iterator[tuple[Mesh, Any]]:
@@ -125,6 +136,20 @@ def ladder_for(terrain: Terrain, *regions: tuple[Indicator, str]) -> Ladder:
             level, 4 * math.ceil((_lowest(terrain, level, indicator, name) + _HEADROOM) / 4)
         )
     return _ladder(terrain, level)
+
+
+def spectrum_for(terrain: Terrain, count: int) -> Limit:
+    """Return the slowest rates, from grids that reach as high as their eigenfunctions do."""
+    ladder = ladder_for(terrain)
+    for _ in range(2):
+        found = ladder.spectrum(count)
+        shares = found.mesh.rim_share(found.solution[:, :count])
+        # Higher grids are no help where rounding has spoilt the slowest rate.
+        if shares.max() < 1e-4 or found.error[0] > max(0.1, 2 * shares[0]):
+            break
+        with contextlib.suppress(InputError):
+            ladder = _ladder(terrain, min(1.5 * ladder.level, HIGHEST_LEVEL))
+    return ladder.spectrum(count)
 
 
 def _lowest(terrain: Terrain, level: float, indicator: Indicator, name: str) -> float:

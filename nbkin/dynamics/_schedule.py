@@ -29,6 +29,10 @@ _TASK_VALUES = 2**19
 _RUNAWAY = 1e12
 
 
+class BlowUp(InputError):
+    """The integration left the range of numbers."""
+
+
 @dataclass(frozen=True)
 class Run:
     """All that fixes the numbers of a simulation. `starts` is particles × dimensions."""
@@ -78,8 +82,8 @@ def integrate(run: Run, out: Any, cursor: Cursor | None, client: Any) -> Iterato
             first, positions = cursor.first, cursor.positions
             steps = range(cursor.step, min(cursor.step + window, last_step))
             stored = slice(steps.start // run.stride + 1, steps.stop // run.stride + 1)
-            if not steps.start:
-                out[first : first + len(positions), :1] = positions[:, None]
+            if direct and not steps.start:
+                out[first : first + len(positions), 0] = positions
             tasks = []
             for i in range(0, len(positions), per_task):
                 own = positions[i : i + per_task]
@@ -89,7 +93,10 @@ def integrate(run: Run, out: Any, cursor: Cursor | None, client: Any) -> Iterato
             answers = parallel_map(work, tasks, client=client)
             for (ends, made), task in zip(answers, tasks, strict=True):
                 if not direct:
-                    out[task.first : task.first + len(ends), stored] = made
+                    # With frame 0 in front, whole trajectories can be written in one piece.
+                    made = made if steps.start else np.hstack([task.positions[:, None], made])
+                    since = stored.stop - made.shape[1]
+                    out[task.first : task.first + len(ends), since : stored.stop] = made
                 moved.append(ends)
                 report(len(ends) * len(steps))
             cursor = Cursor(first, steps.stop, np.concatenate(moved))
@@ -127,7 +134,7 @@ def _run_task(
     return ends, frames
 
 
-def _blow_up(system: System, seed: int, limit: float, task: _Task) -> InputError:
+def _blow_up(system: System, seed: int, limit: float, task: _Task) -> BlowUp:
     """Find the step at which a task failed, by running parts of it again."""
     nothing = np.empty((len(task.positions), 0, task.positions.shape[1]))
 
@@ -143,11 +150,11 @@ def _blow_up(system: System, seed: int, limit: float, task: _Task) -> InputError
     where = f"step {task.steps.start + taken:,} (particle {task.first + particle})"
     if np.isnan(system.potential.force(last, system.kT)).any():
         point = ", ".join(f"{value:.3g}" for value in last)
-        return InputError(
+        return BlowUp(
             f"The simulation stopped at {where}: the force is undefined at ({point}). Start "
             f"elsewhere, or if a step jumped there, try dt = {system.dt / 10:.3g}."
         )
-    return InputError(
+    return BlowUp(
         f"The simulation blew up at {where}. Try a smaller time step, such as "
         f"dt = {system.dt / 10:.3g}, and check that the potential rises far out."
     )

@@ -33,7 +33,7 @@ class Simulation(Trajectories):
     """Simulated trajectories, one for each particle, that remember how they were made."""
 
     _plots = "_simulation"
-    _default_plot = "overview"
+    _default_plot = "paths"
     _widget = "_simulation"
 
     @property
@@ -142,7 +142,7 @@ def bd_simulate(
         "kT": system.kT,
         "stride": stride,
         "seed": run.seed,
-    }
+    } | ({} if path is None else {"path": os.fspath(path)})
     return Simulation(
         (part,),
         np.full(count, run.shape[1]),

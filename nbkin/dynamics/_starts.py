@@ -72,7 +72,11 @@ def even_starts(
         cap = round(terrain.lowest, 3) + max(terrain.highest_pass + 4, 8)
     else:
         cap = np.inf
-    bounds = _bounds(landscape, kT, cap) if box is None else _checked_box(box, landscape.dimensions)
+    bounds = (
+        _bounds(landscape, kT, cap)
+        if box is None
+        else _potentials.checked_box(box, landscape.dimensions)
+    )
     wanted = count if variables is None else max(_SURPLUS * count, _FEWEST_CANDIDATES)
     require_memory(16 * wanted * (len(bounds) + 3), "Drawing the starts", "Ask for fewer.")
     points, energies = _uniform_below(landscape, kT, cap, bounds, wanted, rng)
@@ -88,14 +92,6 @@ def even_starts(
     if values.dtype != float or not np.isfinite(values).all():
         raise InputError("variables must be finite numbers wherever the energy is below the cap.")
     return points[rng.choice(wanted, count, p=_even_weights(values, energies))]
-
-
-def _checked_box(box: Any, dimensions: int | None) -> Array:
-    ends = _potentials.finite_array("box", box)
-    pairs = ends.reshape(1, -1) if ends.ndim < 2 else ends
-    if pairs.shape != (dimensions or len(pairs), 2) or np.any(pairs[:, 0] >= pairs[:, 1]):
-        raise InputError("box must hold a pair (low, high) for each axis of the potential.")
-    return pairs
 
 
 def _bounds(landscape: Potential, kT: float, cap: float) -> Array:
@@ -120,7 +116,8 @@ def _uniform_below(
     landscape: Potential, kT: float, cap: float, box: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Points drawn by rejection, and their energies in kT."""
-    points, energies, kept = [], [], 0
+    points: list[Array] = []
+    energies, kept = [], 0
     size = _BATCH_VALUES // len(box)
     while kept < count:
         if kept < _RAREST * size * (len(points) - 8):

@@ -1,0 +1,82 @@
+"""The widget of `bd_simulate`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+from matplotlib.figure import Figure
+
+from nbkin.dynamics._free_energy import histogram
+from nbkin.dynamics._simulate import Simulation
+from nbkin.dynamics._wells import spelled
+from nbkin.notebook._lines import typed
+from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
+from nbkin.plots._simulation import paths
+
+_SLIDER_STOPS = 100
+_STARTS_SPELLED = 8
+_FEATURES = 3
+_DEFAULTS = {"particles": 1, "D": 1, "kT": 1, "stride": 1}
+
+
+def build(result: Simulation) -> Explorer:
+    """Return the paths, the landscape and histograms, above the cell that repeats the run."""
+    last = int(result.lengths[0]) - 1
+    # Crowded near the start, where a path can still be followed by eye.
+    frames = np.unique(np.ceil(last * np.linspace(0, 1, _SLIDER_STOPS + 1)[1:] ** 3).astype(int))
+    stops = [(f"{frame * result.dt:.6g}", frame) for frame in frames.tolist()]
+    names = result.names[:_FEATURES]
+    choices: list[Any] = [(name, (name,)) for name in names]
+    choices += [(" and ".join(names[:2]), names[:2])] * (len(names) > 1)
+    binning = {
+        "columns": w.Dropdown(description="of", options=choices, layout={"width": "14em"}),
+        "start": slider("from time", [("0", 0), *stops], 0),
+    }
+    tabs = [
+        Tab("Paths", _paths, {"until": slider("time", stops, last)}),
+        Tab("Landscape", _landscape),
+        Tab("Histograms", _histogram, binning),
+    ]
+    if len(names) > 1:
+        tabs.append(Tab("Series", lambda shown, figure: shown.plot_series(figure.add_subplot())))
+    name = typed[result].words[0] if result in typed else "traj"
+    return Explorer(result, tabs, line=lambda shown: simulate_cell(name, shown.settings))
+
+
+def simulate_cell(name: str, settings: Mapping[str, Any]) -> str:
+    """Return the ``%%bd_simulate`` cell for `settings`, leaving out the defaults."""
+    lines = [f"%%bd_simulate {name}"]
+    for key, value in settings.items():
+        if key in _DEFAULTS and value == _DEFAULTS[key]:
+            continue
+        if key == "potential":
+            text = value._source
+        elif key == "x0" and np.ndim(value) == 2 and len(value) > _STARTS_SPELLED:
+            text = f"[run[0] for run in {name}]"
+        elif key == "x0" and np.ndim(value) == 1:
+            text = spelled(value[0]) if len(value) == 1 else spelled(value, "()")
+        elif isinstance(value, str):
+            text = json.dumps(value, ensure_ascii=False)
+        elif isinstance(value, int):
+            text = f"{value:_}" if value > 9999 and key != "seed" else str(value)
+        else:
+            text = spelled(value)
+        lines.append(f"{key} = {text}")
+    return "\n".join(lines)
+
+
+def _paths(shown: Simulation, figure: Figure, until: int) -> None:
+    paths(shown, figure.add_subplot(), until)
+
+
+def _landscape(shown: Simulation, figure: Figure) -> None:
+    shown.potential.plot_energy(figure.add_subplot(), kT=shown._system.kT)
+
+
+def _histogram(shown: Simulation, figure: Figure, columns: tuple[str, ...], start: int) -> None:
+    errors: Any = "bootstrap" if len(columns) == 1 else "none"
+    histogram(shown, columns=columns, start=start, errors=errors).plot(figure.add_subplot())
