@@ -1,0 +1,160 @@
+"""The posterior of McGibbon's model, by quadrature over the transfer q.
+
+Row i of the mutant's transition matrix has the prior Dirichlet(q c + ½), where c is the wild
+type's row of counts. After the mutant's counts K it is Dirichlet(q c + ½ + K), and q is weighted
+by the evidence B(q c + ½ + K) / B(q c + ½).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from nbkin.core._types import Array
+
+#: The parameters of a Beta prior on q, or a fixed q.
+Prior = tuple[float, float] | float
+DEFAULT_PRIOR = (0.2, 0.2)
+
+_SPACING = 0.2
+#: The nodes reach this far in logit q beyond where the evidence stops changing.
+_MARGIN = 9.0
+#: Nodes whose log posterior is this far below the best are of no account.
+_NEGLIGIBLE = 25.0
+
+
+class Posterior:
+    """The joint posterior of q and the transition matrix, given two count matrices.
+
+    Attributes
+    ----------
+    support
+        Which transitions are possible, shape ``(states, states)``.
+    q
+        The nodes of the quadrature.
+    weights
+        Their posterior probabilities, shape ``(states, nodes)``.
+    """
+
+    def __init__(
+        self, wild: Array, counts: Array, prior: Prior, shared: bool, any_transition: bool
+    ) -> None:
+        self.wild, self.counts = wild, np.array(counts, dtype=float)
+        self.prior, self.shared, self.any_transition = prior, shared, any_transition
+        seen = wild + counts > 0
+        self.support = seen | seen.T | np.eye(len(wild), dtype=bool) | any_transition
+        self._fit()
+
+    def __len__(self) -> int:
+        return len(self.wild)
+
+    def observe(self, row: int, column: int, count: float) -> None:
+        """Add to the count of a transition within `support`, in place."""
+        self.counts[row, column] += count
+        if self.shared or not self._spans_all:
+            self._fit()
+        else:
+            self._evidence[row] = self._row_evidence(row, self.q)
+            self.weights[row] = special.softmax(self._log_prior + self._evidence[row])
+
+    def offsets(self, rows: Array | slice) -> Array:
+        """Return K + ½, the part of the Dirichlet parameters that does not depend on q."""
+        return self.counts[rows] + 0.5 * self.support[rows]
+
+    def mean(self, rows: Array | slice = slice(None)) -> Array:
+        """Return the posterior mean of `rows` of the transition matrix."""
+        wild, offsets = self.wild[rows], self.offsets(rows)
+        shares = self.weights[rows] / (
+            wild.sum(axis=1)[:, None] * self.q + offsets.sum(axis=1)[:, None]
+        )
+        return (shares @ self.q)[:, None] * wild + shares.sum(axis=1)[:, None] * offsets
+
+    def borrowed(self) -> Array:
+        """Return the share of each row's mean that comes from the wild type."""
+        lent = self.wild.sum(axis=1)[:, None] * self.q
+        own = self.offsets(slice(None)).sum(axis=1)[:, None]
+        return (self.weights * lent / (lent + own)).sum(axis=1)
+
+    def transfer_quantiles(self, probabilities: Array) -> Array:
+        """Return quantiles of each state's q, shape ``(len(probabilities), states)``."""
+        if len(self.q) == 1:
+            return np.full((len(probabilities), len(self)), self.q[0])
+        logits = special.logit(self.q)
+        half = (logits[1] - logits[0]) / 2
+        edges = np.append(logits - half, logits[-1] + half)
+        below = np.pad(np.cumsum(self.weights, axis=1), ((0, 0), (1, 0)))
+        return special.expit([np.interp(probabilities, row, edges) for row in below]).T
+
+    def log_bayes_factors(self) -> Array:
+        """Return how much likelier each row's counts are with a free q than with q = 1."""
+        prior = self.prior if isinstance(self.prior, tuple) else DEFAULT_PRIOR
+        q, log_prior = _nodes(prior, self._all_logits(), self._all_logits())
+        rows = np.array([self._row_evidence(row, np.append(q, 1)) for row in range(len(self))])
+        return (
+            special.logsumexp(rows[:, :-1] + special.log_softmax(log_prior), axis=1) - rows[:, -1]
+        )
+
+    def draw(self, draws: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return draws of q, ``(draws, states)``, and of the matrix's entries on `support`."""
+        uniform = np.broadcast_to(
+            rng.random((1 if self.shared else len(self), draws)), (len(self), draws)
+        )
+        below = np.cumsum(self.weights, axis=1)[:, :-1]
+        q = self.q[[np.searchsorted(*pair) for pair in zip(below, uniform, strict=True)]].T
+        rows, columns = np.nonzero(self.support)
+        parameters = q[:, rows] * self.wild[rows, columns] + self.counts[rows, columns] + 0.5
+        entries = rng.standard_gamma(parameters)
+        totals = np.add.reduceat(entries, np.searchsorted(rows, np.arange(len(self))), axis=1)
+        entries /= totals[:, rows]
+        return q, entries
+
+    def _all_logits(self) -> Array:
+        lowest = -math.log1p(self.wild.sum(axis=1).max()) - _MARGIN
+        return np.arange(lowest, _MARGIN + 3, _SPACING)
+
+    def _fit(self) -> None:
+        self._spans_all = True
+        if not isinstance(self.prior, tuple):
+            self._weigh(np.array([self.prior]), np.zeros(1))
+            return
+        logits = outermost = self._all_logits()
+        # A shared q, or a strong prior, has a narrow posterior: close in on it.
+        while True:
+            self._weigh(*_nodes(self.prior, logits, outermost))
+            matters = self.weights > math.exp(-_NEGLIGIBLE) * self.weights.max(axis=1)[:, None]
+            used = np.flatnonzero(matters.any(axis=0))
+            first, last = max(used[0] - 1, 0), min(used[-1] + 1, len(logits) - 1)
+            if 3 * (last - first) > len(logits):
+                return
+            logits, self._spans_all = np.linspace(logits[first], logits[last], len(logits)), False
+
+    def _weigh(self, q: Array, log_prior: Array) -> None:
+        self.q, self._log_prior = q, log_prior
+        self._evidence = np.array([self._row_evidence(row, q) for row in range(len(self))])
+        evidence = self._evidence.sum(axis=0) if self.shared else self._evidence
+        log_weights = np.broadcast_to(log_prior + evidence, self._evidence.shape)
+        self.weights = special.softmax(log_weights, axis=1)
+
+    def _row_evidence(self, row: int, q: Array) -> Array:
+        taken = self.counts[row] > 0
+        counts = self.counts[row, taken]
+        entries = q[:, None] * self.wild[row, taken] + 0.5
+        total = q * self.wild[row].sum() + 0.5 * self.support[row].sum()
+        gained = (special.gammaln(entries + counts) - special.gammaln(entries)).sum(axis=1)
+        return gained - special.gammaln(total + counts.sum()) + special.gammaln(total)
+
+
+def _nodes(prior: tuple[float, float], logits: Array, outermost: Array) -> tuple[Array, Array]:
+    """The q at evenly spaced `logits`, and the log of the prior mass that each stands for."""
+    a, b = prior
+    step = logits[1] - logits[0]
+    log_mass = a * special.log_expit(logits) + b * special.log_expit(-logits)
+    log_mass += math.log(step) - special.betaln(a, b)
+    # Beyond the outermost nodes the evidence is constant, so they take the prior's tails.
+    for end, sign, shapes in ((0, 1, (a, b)), (-1, -1, (b, a))):
+        tail = special.betainc(*shapes, special.expit(sign * logits[end] - step / 2))
+        if logits[end] == outermost[end] and tail > 0:
+            log_mass[end] = np.logaddexp(log_mass[end], math.log(tail))
+    return special.expit(logits), log_mass

@@ -1,0 +1,367 @@
+"""The result of `mutant`."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+from scipy import special
+
+from nbkin.core._errors import InputError, listing, one_of, whole_number
+from nbkin.core._estimate import Estimate
+from nbkin.core._limits import require_memory
+from nbkin.core._records import read_only, record
+from nbkin.core._resampling import Intervals
+from nbkin.core._result import Result
+from nbkin.core._summary import Summary
+from nbkin.core._text import counted, number
+from nbkin.core._types import Array
+from nbkin.data._units import Clock
+from nbkin.markov._chain import implied_timescales
+from nbkin.markov._fingerprint_table import estimate_columns
+from nbkin.markov._mutant_loop import History
+from nbkin.markov._mutant_notes import doubts
+from nbkin.markov._mutant_posterior import Posterior
+from nbkin.markov._mutant_scores import Policy, Scorer
+from nbkin.markov._mutant_spectrum import Spectrum
+from nbkin.markov._mutant_starts import Start, StartPicker
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_SAMPLED_ENTRIES = 20_000_000
+_MOST_STARTS = 100_000
+
+
+@record("mutant")
+class Mutant(Result):
+    """A mutant's Markov model. Values come from the posterior mean; intervals have equal tails.
+
+    Attributes
+    ----------
+    labels
+        The states, in the order of all arrays: the wild type's, then any new ones.
+    wild_counts, counts
+        The independent transitions of the wild type and the mutant, shape ``(states, states)``.
+    lag
+        In frames.
+    """
+
+    labels: Array
+    wild_counts: Array
+    counts: Array
+    lag: int
+    _wild_states: int
+    _clock: Clock
+    #: For "mutant" and "wild", rows of (state, trajectory, frame).
+    _frames: Mapping[str, Array]
+    _data: tuple[str, str]
+    _data_notes: tuple[str, ...]
+    _history: History | None
+    _exact: Any = field(metadata={"saved_from": "_known"})
+
+    _plots = "_mutant"
+    _default_plot = "transfer"
+    _widget = "_mutant"
+
+    @cached_property
+    def transfer(self) -> Estimate:
+        """Each state's q: what one wild-type count is worth there, in mutant counts."""
+        posterior, level = self._posterior, self.settings["level"]
+        mean = posterior.weights @ posterior.q
+        low, high = posterior.transfer_quantiles(np.array([1 - level, 1 + level]) / 2)
+        ends = np.minimum(low, mean), np.maximum(high, mean)
+        return Estimate(mean, *ends, self._spectrum.drawn[0], None, level)
+
+    @cached_property
+    def transition_matrix(self) -> Estimate:
+        """The probabilities from row to column. Past 2 × 10⁷ numbers, ``samples`` is empty."""
+        support, mean, drawn = (
+            self._posterior.support,
+            self._posterior.mean(),
+            self._spectrum.drawn[1],
+        )
+        entries = self._estimate(mean[support], drawn)
+        kept = len(drawn) if len(drawn) * support.size <= _MOST_SAMPLED_ENTRIES else 0
+        ends, samples = np.zeros((2, *mean.shape)), np.zeros((kept, *mean.shape))
+        ends[:, support], samples[:, support] = (entries.low, entries.high), drawn[:kept]
+        exact = self._exact_matrix
+        return Estimate(mean, ends[0], ends[1], samples, lambda: exact, entries.level)
+
+    @cached_property
+    def populations(self) -> Estimate:
+        """The stationary probability of each state; NaN where a state is not connected."""
+        exact = lambda: self._exactly("populations", len(self.labels))  # noqa: E731
+        return self._estimate(*self._spectrum.populations(), exact)
+
+    @cached_property
+    def wild_populations(self) -> Estimate:
+        """The same for the wild type."""
+        exact = lambda: self._exactly("wild_populations", len(self.labels))  # noqa: E731
+        return self._estimate(*self._wild_spectrum.populations(), exact)
+
+    @cached_property
+    def population_change(self) -> Estimate:
+        """The mutant's populations minus the wild type's."""
+        return self._combined(np.subtract, self.populations, self.wild_populations)
+
+    def timescales(self, k: int = 1) -> Estimate:
+        """Return the `k` slowest timescales in the data's unit; NaN for a negative eigenvalue."""
+        return self._timescales(self._spectrum, k, "timescales")
+
+    def wild_timescales(self, k: int = 1) -> Estimate:
+        """Return the same for the wild type."""
+        return self._timescales(self._wild_spectrum, k, "wild_timescales")
+
+    def timescale_ratio(self, k: int = 1) -> Estimate:
+        """Return the mutant's `k` slowest timescales over the wild type's, matched by rank."""
+        return self._combined(np.divide, self.timescales(k), self.wild_timescales(k))
+
+    @property
+    def sampled(self) -> Array:
+        """Whether the mutant has any transition from each state."""
+        return self.counts.any(axis=1)
+
+    @cached_property
+    def evidence(self) -> Array:
+        """For each state, log₁₀ of the Bayes factor of a free q against q = 1."""
+        return read_only(self._posterior.log_bayes_factors() / np.log(10))
+
+    @property
+    def affected(self) -> Array:
+        """The labels of the states whose Bayes factor exceeds 1 / (1 - level)."""
+        return self.labels[self._is_affected]
+
+    @property
+    def error(self) -> float | None:
+        """The divergence of the true rows from the estimated ones, summed, in nats, if known."""
+        exact = self._exact_matrix
+        return (
+            None if exact is None else float(special.rel_entr(exact, self._posterior.mean()).sum())
+        )
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The state that each step of the sampling loop began in, with its score."""
+        import pandas as pd
+
+        log = self._log
+        index = pd.RangeIndex(1, len(log.chosen) + 1, name="step")
+        return pd.DataFrame({"state": self.labels[log.chosen], "score": log.scores}, index=index)
+
+    def after(self, steps: int) -> Mutant:
+        """Return the result as it stood after the first `steps` steps of the sampling loop."""
+        steps = whole_number("steps", steps, least=0, most=len(self._log.chosen))
+        counts = self._log.counts(steps)
+        size = len(counts)
+        return dataclasses.replace(
+            self,
+            labels=self.labels[:size],
+            wild_counts=self.wild_counts[:size, :size],
+            counts=counts,
+            _history=self._log.until(steps),
+            _exact=lambda: self._known,
+            settings={**self.settings, "steps": steps},
+        )._with_notes()
+
+    def scores(self, policy: Policy | None = None) -> Array:
+        """Return what one more transition from each state is worth; see `policy` in `mutant`."""
+        return self._scorer(policy).scores
+
+    def next_starts(
+        self,
+        n: int = 1,
+        policy: Policy | None = None,
+        source: Literal["mutant", "wild"] | None = None,
+    ) -> list[Start]:
+        """Return `n` pairs ``(trajectory, frame)`` to restart from, each for one lag.
+
+        Each pair also has a ``state``, and a ``source`` that says whose trajectories it refers to:
+        the mutant's where they visit the state, or else the wild type's, unless `source` names
+        one. States without frames are passed over. If there are only count matrices, the pairs
+        hold None.
+        """
+        n = whole_number("n", n, most=_MOST_STARTS)
+        sources = (
+            ["mutant", "wild"] if source is None else [one_of("source", source, list(self._frames))]
+        )
+        picker = StartPicker({name: self._frames[name] for name in sources})
+        if source is not None and not picker.places:
+            raise InputError(
+                f"There are no {source} trajectories to restart from. Leave out source."
+            )
+        allowed = (
+            np.isin(np.arange(len(self.labels)), list(picker.places)) if picker.places else None
+        )
+        labels = self.labels.tolist()
+        return [picker.next(i, labels[i]) for i in self._scorer(policy).batch(n, allowed)]
+
+    def plot_transfer(self, ax: Any = None) -> Any:
+        """Draw each state's q with its interval."""
+        return self._draw("transfer", ax)
+
+    def plot_populations(self, ax: Any = None) -> Any:
+        """Draw the populations of the mutant and the wild type."""
+        return self._draw("populations", ax)
+
+    def plot_timescales(self, ax: Any = None, *, k: int = 3) -> Any:
+        """Draw up to `k` of the slowest timescales of the mutant and the wild type."""
+        return self._draw("timescales", ax, k=min(whole_number("k", k), len(self.labels) - 1))
+
+    def plot_matrix(
+        self, ax: Any = None, *, which: Literal["mutant", "wild", "change"] = "change"
+    ) -> Any:
+        """Draw the transition matrix of the mutant or the wild type, or their difference."""
+        return self._draw("matrix", ax, which=one_of("which", which, ("mutant", "wild", "change")))
+
+    def plot_scores(self, ax: Any = None, *, policy: Policy | None = None) -> Any:
+        """Draw `scores`."""
+        return self._draw("scores", ax, policy=policy or self.settings["policy"])
+
+    def plot_sampling(self, figure: Any = None) -> Any:
+        """Draw McGibbon's Figure 1 on `figure`, and return its axes.
+
+        It shows the score and the chosen state at each step of the loop, and the two matrices.
+        """
+        return self._draw("sampling", figure)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each state."""
+        import pandas as pd
+
+        columns = {
+            "wild_transitions": self.wild_counts.sum(axis=1),
+            "transitions": self.counts.sum(axis=1),
+            "sampled": self.sampled,
+            **estimate_columns("transfer", self.transfer),
+            "evidence": self.evidence,
+            "affected": self._is_affected,
+            **estimate_columns("population", self.populations),
+            **estimate_columns("population_change", self.population_change),
+            "score": self.scores(),
+        }
+        return pd.DataFrame(columns, index=pd.Index(self.labels, name="state"))
+
+    @property
+    def _is_affected(self) -> Array:
+        return self.evidence > -np.log10(1 - self.settings["level"])
+
+    @property
+    def _lag_time(self) -> float:
+        return self.lag * self._clock.dt
+
+    @property
+    def _log(self) -> History:
+        if self._history is None:
+            raise InputError("There was no sampling loop. Give mutant something to simulate.")
+        return self._history
+
+    @cached_property
+    def _known(self) -> Mapping[str, Array]:
+        return self._exact() if callable(self._exact) else self._exact
+
+    @property
+    def _exact_matrix(self) -> Array | None:
+        matrix, size = self._known.get("matrix"), len(self.labels)
+        return None if matrix is None else matrix[:size, :size]
+
+    def _exactly(self, name: str, size: int) -> Array | None:
+        known = self._known.get(name)
+        return None if known is None else np.append(known, np.full(size, np.nan))[:size]
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        prior, shared = self.settings["prior"], self.settings["shared"]
+        return Posterior(
+            self.wild_counts, self.counts, prior, shared, self.settings["support"] == "all"
+        )
+
+    @cached_property
+    def _wild_posterior(self) -> Posterior:
+        nothing = np.zeros(self.counts.shape)
+        return Posterior(self.wild_counts, nothing, 1.0, False, self.settings["support"] == "all")
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        size = 64 * self.settings["draws"] * int(self._posterior.support.sum())
+        require_memory(size, "The posterior", "Use fewer draws or states, or support='seen'.")
+        return Spectrum(self._posterior, self.settings["draws"], [self.settings["seed"], 0])
+
+    @cached_property
+    def _wild_spectrum(self) -> Spectrum:
+        return Spectrum(self._wild_posterior, self.settings["draws"], [self.settings["seed"], 1])
+
+    def _scorer(self, policy: str | None) -> Scorer:
+        return Scorer(
+            self._posterior, one_of("policy", policy or self.settings["policy"], get_args(Policy))
+        )
+
+    def _estimate(
+        self, value: Array, samples: Array, exact: Any = None, unit: str = ""
+    ) -> Estimate:
+        rule = Intervals("posterior", self.settings["level"])
+        made = rule.estimate(value, samples, exact=exact, unit=unit)
+        return dataclasses.replace(
+            made, low=np.minimum(made.low, value), high=np.maximum(made.high, value)
+        )
+
+    def _timescales(self, spectrum: Spectrum, k: int, name: str) -> Estimate:
+        k = whole_number("k", k, most=len(self.labels) - 1)
+        value, samples = spectrum.eigenvalues(k)
+        times = (
+            implied_timescales(value) * self._lag_time,
+            implied_timescales(samples, 0) * self._lag_time,
+        )
+        return self._estimate(*times, lambda: self._exactly(name, k), self._clock.unit)
+
+    def _combined(self, operation: Any, own: Estimate, wild: Estimate) -> Estimate:
+        def exact() -> Array | None:
+            known = own.exact is not None and wild.exact is not None
+            return operation(own.exact, wild.exact) if known else None
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._estimate(
+                operation(own.value, wild.value), operation(own.samples, wild.samples), exact
+            )
+
+    def _with_notes(self) -> Mutant:
+        # In place, to keep the posterior that the notes needed; no one else has this result yet.
+        self.__dict__["notes"] = (*self._data_notes, *doubts(self))
+        return self
+
+    def _summary(self) -> Summary:
+        prior, settings, sources = self.settings["prior"], self.settings, self._data[1]
+        if self._history is not None:
+            runs = counted(settings["steps"], "run")
+            loop = f"{runs} of {self._history.sampler}, policy {settings['policy']}"
+            sources = loop if sources == "no data" else f"{sources}; {loop}"
+        if isinstance(prior, tuple):
+            scope = "shared by all states" if settings["shared"] else "for each state"
+            transfer = "q ~ Beta({:g}, {:g}) ".format(*prior) + scope
+        else:
+            transfer = f"q fixed at {number(prior)}"
+        wild, own = (counted(round(c.sum()), "transition") for c in (self.wild_counts, self.counts))
+        facts = {
+            "wild type": f"{wild} from {self._data[0]}",
+            "mutant": f"{own} from {sources}" if self.counts.any() else "no transitions yet",
+            "lag": self._clock.describe(self.lag),
+            "prior": f"{transfer}; half a count on {settings['support']} transitions",
+            "affected": listing(self.affected) or "none found",
+        }
+        rows = []
+        if len(self.labels) > 1:
+            rows += [
+                ("slowest timescale", self.timescales()[0]),
+                ("in the wild type", self.wild_timescales()[0]),
+                ("ratio", self.timescale_ratio()[0]),
+            ]
+        if settings["shared"]:
+            rows.append(("q", self.transfer[0]))
+        else:
+            strongest = np.argsort(-self.evidence)[: min(len(self.affected), 6)]
+            rows += [(f"q of state {self.labels[i]}", self.transfer[i]) for i in sorted(strongest)]
+        return Summary(f"Mutant model of {counted(len(self.labels), 'state')}", facts, rows)

@@ -1,0 +1,155 @@
+"""Plots of a mutant's model and of its sampling loop."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.figure import Figure
+
+from nbkin.core._errors import InputError
+from nbkin.core._estimate import Estimate
+from nbkin.core._types import Array
+from nbkin.markov._mutant_result import Mutant
+from nbkin.markov._mutant_scores import SCORE_NAMES
+from nbkin.plots._style import EXACT, SIGNED_MAP, axes, color, colorbar, log_scale, named, plain
+
+SAMPLING_SIZE = (7.0, 6.2)
+_MOST_TICKS = 12
+_WILD = "0.55"
+
+
+def transfer(result: Mutant, ax: Axes | None) -> Axes:
+    """Draw each state's q."""
+    ax = axes(ax, "state", "transfer q")
+    x, affected, sampled = np.arange(len(result.labels)), result._is_affected, result.sampled
+    for chosen, ink, label in (
+        (affected, color(1), "affected"),
+        (sampled & ~affected, color(0), "no clear change"),
+        (~sampled, "0.7", "not sampled"),
+    ):
+        if chosen.any():
+            _points(ax, x[chosen], result.transfer[chosen], ink, label)
+    if result.transfer.low.min() > 0:
+        log_scale(ax, "y")
+    _state_ticks(ax.xaxis, result)
+    return _legend(ax)
+
+
+def populations(result: Mutant, ax: Axes | None) -> Axes:
+    """Draw both systems' populations."""
+    ax = axes(ax, "state", "population")
+    _pairs(ax, np.arange(len(result.labels)), result.wild_populations, result.populations)
+    ax.set_ylim(bottom=0)
+    _state_ticks(ax.xaxis, result)
+    return _legend(ax)
+
+
+def timescales(result: Mutant, ax: Axes | None, k: int) -> Axes:
+    """Draw both systems' slowest timescales."""
+    ax = axes(ax, "process", named("timescale", result._clock.unit))
+    ranks, own = np.arange(1, k + 1), result.timescales(k)
+    _pairs(ax, ranks, result.wild_timescales(k), own)
+    ax.set_xticks(ranks)
+    if np.any(own.value > 0):
+        log_scale(ax, "y")
+    return _legend(ax)
+
+
+def matrix(result: Mutant, ax: Axes | None, which: str) -> Axes:
+    """Draw a transition matrix, or the mutant's minus the wild type's."""
+    ax = axes(ax, "to state", "from state")
+    own, wild = result._posterior.mean(), result._wild_posterior.mean()
+    if which == "change":
+        reach = max(np.abs(own - wild).max(), 1e-3)
+        values, colours, scale = own - wild, SIGNED_MAP, Normalize(-reach, reach)
+    else:
+        values, colours = own if which == "mutant" else wild, "Blues"
+        scale = PowerNorm(0.5, 0, max(own.max(), wild.max()))
+    image = ax.imshow(values, cmap=colours, norm=scale, interpolation="nearest")
+    titles = {"mutant": "mutant", "wild": "wild type", "change": "mutant minus wild type"}
+    ax.set_title(titles[which], fontsize="medium")
+    _state_ticks(ax.xaxis, result)
+    _state_ticks(ax.yaxis, result)
+    colorbar(ax, image, "probability")
+    return ax
+
+
+def scores(result: Mutant, ax: Axes | None, policy: Any) -> Axes:
+    """Draw what one more transition from each state is worth."""
+    values = result.scores(policy)
+    ax = axes(ax, "state", SCORE_NAMES[policy])
+    ax.bar(np.arange(len(values)), values, color=color(0))
+    _state_ticks(ax.xaxis, result)
+    return ax
+
+
+def sampling(result: Mutant, figure: Figure | None) -> Array:
+    """Draw the score and the state of each step, above the two matrices."""
+    log = result._log
+    if isinstance(figure, Axes):
+        raise InputError("This plot has four panels. Give it a figure, not axes.")
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=SAMPLING_SIZE, layout="constrained")
+    above, below = figure.subfigures(2, 1, height_ratios=[1.35, 1])
+    top, middle = above.subplots(2, 1, sharex=True)
+    left, right = below.subplots(1, 2)
+    steps = np.arange(1, len(log.chosen) + 1)
+    axes(top, "", SCORE_NAMES[result.settings["policy"]].replace(" (", "\n("))
+    top.plot(steps, log.scores, color=color(0), linewidth=1)
+    if len(steps) and log.scores.min() > 0:
+        log_scale(top, "y")
+    axes(middle, "step", "chosen state")
+    affected = result._is_affected[log.chosen]
+    for chosen, ink, label in ((affected, color(1), "affected"), (~affected, color(0), "others")):
+        name = label if chosen.any() else ""
+        middle.plot(steps[chosen], log.chosen[chosen], ".", color=ink, markersize=3, label=name)
+    middle.set_ylim(-0.6, len(result.labels) - 0.4)
+    _state_ticks(middle.yaxis, result)
+    if affected.any():
+        _legend(middle)
+    matrix(result, left, "wild")
+    matrix(result, right, "mutant")
+    return np.array([top, middle, left, right])
+
+
+def _points(ax: Axes, x: Array, estimate: Estimate, ink: str, label: str) -> None:
+    ax.vlines(x, estimate.low, estimate.high, color=ink)
+    ax.plot(x, estimate.value, "o", color=ink, markersize=4, label=label)
+
+
+def _pairs(ax: Axes, x: Array, wild: Estimate, own: Estimate) -> None:
+    exact_label = "exact"
+    for places, estimate, ink, label in (
+        (x - 0.17, wild, _WILD, "wild type"),
+        (x + 0.17, own, color(1), "mutant"),
+    ):
+        _points(ax, places, estimate, ink, label)
+        if estimate.exact is not None:
+            ax.hlines(
+                estimate.exact, places - 0.16, places + 0.16, label=exact_label, zorder=3, **EXACT
+            )
+            exact_label = ""
+
+
+def _state_ticks(axis: Any, result: Mutant) -> None:
+    shown = np.arange(0, len(result.labels), -(-len(result.labels) // _MOST_TICKS))
+    names = [plain(str(label)[:14]) for label in result.labels[shown]]
+    crowded = axis.axis_name == "x" and len(names) * (max(map(len, names)) - 1) > 16
+    axis.set_ticks(shown, names, fontsize="small", rotation=90 if crowded else 0)
+
+
+def _legend(ax: Axes) -> Axes:
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+    )
+    return ax
