@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,6 +42,7 @@ def number(cell: str, decimal: str = ".") -> int | float | None:
     return _TRUTHS.get(cell.lower().strip("."))
 
 
+@functools.lru_cache(maxsize=1024)
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
     return number(cell) is not None or number(cell, ",") is not None

@@ -104,7 +104,7 @@ def as_table(
         column = (index or {})[name] if position is None else frame.iloc[:, position].to_numpy()
         if position is not None and (
             (word == "t" and not rises_evenly(column))
-            or (unit is None and (column.dtype.kind == "f" or len(names) == 1))
+            or (unit is None and (_has_fractions(column) or len(names) == 1))
         ):
             features.append(position)
         elif position is not None and position in faults:
@@ -134,12 +134,16 @@ def as_table(
     if clocks:
         preferred = [*SECONDS, TIME_UNITS, STEPS, FRAMES]
         table.unit, times = min(clocks, key=lambda clock: preferred.index(clock[0]))
-        table.times = times.astype(float)
-        if table.unit == FRAMES and times.dtype.kind == "f" and (times != np.rint(times)).any():
+        table.times = times.astype(float, copy=False)
+        if table.unit == FRAMES and _has_fractions(times):
             table.unit = TIME_UNITS
     if runs is not None:
         _group_runs(table, runs)
     return table
+
+
+def _has_fractions(column: Array) -> bool:
+    return column.dtype.kind == "f" and bool((column != np.rint(column)).any())
 
 
 def _as_slice(positions: list[int]) -> slice | list[int]:

@@ -16,7 +16,6 @@ from nbkin.data._timeline import rises_evenly
 from nbkin.data._units import FRAMES, TIME_UNITS
 
 _SAMPLE_LINES = 120
-_SAMPLE_BYTES = 2**17
 _TORSION = re.compile(
     r"(?:phi|psi|omega|chi[pn\d]?|alpha|beta|gamma|delta|epsilon|zeta|nu\d|dih(?:edral)?|torsion)"
     r"(?![a-z]).*",
@@ -70,18 +69,21 @@ def _sample(text: Text) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
     """The first comments, and the first other lines, each with its offset."""
     comments: list[tuple[int, str]] = []
     sample: list[tuple[int, str]] = []
+    numeric = 0
     for offset, line in text.lines():
         if COMMENT.match(line):
             comments.append((offset, line))
             continue
         sample.append((offset, re.sub(r"\s#\s[^\"]*$", "", line)))
-        enough = len(sample) > 12 and offset - sample[0][0] > _SAMPLE_BYTES
-        if enough or len(sample) == _SAMPLE_LINES:
+        numeric += bool(re.match(r'[\s"]*[-+.\d]', line))
+        if len(sample) == _SAMPLE_LINES or numeric >= (30 if len(line) < 400 else 8):
             break
     # A lone "" is a missing value above a single number, and otherwise an empty row.
     below = [line for _, line in sample[1:]] + ["0"]
     pairs = zip(sample, below, strict=False)
-    return comments, [entry for entry, after in pairs if entry[1] != '""' or is_number(after)]
+    return comments, [
+        entry for entry, after in pairs if entry[1].strip() != '""' or is_number(after)
+    ]
 
 
 def _without_empty_columns(frame: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, list[str]]:

@@ -1,4 +1,4 @@
-"""The rows of a text table, parsed by pandas and then checked, since pandas forgives too much."""
+"""The rows of a text table, parsed and then checked, since pandas forgives too much."""
 
 from __future__ import annotations
 
@@ -20,13 +20,16 @@ from nbkin.data._dataframes import as_table, time_unit
 from nbkin.data._input import default_names
 from nbkin.data._tables import Table
 
+#: Shorter text does not repay loading a compiler.
+KERNEL_BYTES = 2**20
+
 # A spreadsheet's #N/A or #DIV/0! is a cell, and a line that starts with one is no comment.
 _NO_CELL = r"(?!N/A\b|[A-Z/0]+[!?])"
 COMMENT = re.compile(rf'\s*(?:"?#{_NO_CELL}|[@%&]|//|```|sep=.\s*$)')
 _REMARK = re.compile(rf"#{_NO_CELL}".encode())
 # A lone "" is how pandas writes a missing value in a single column.
-_BLANK = re.compile(r'(?!""$)[\s,;|"]*')
-_GAP = re.compile(rb"\n\n+[^\n]")
+_BLANK = re.compile(r'(?!"" *$)[\s,;|"]*')
+_GAP = re.compile(rb"\n *\n\s*\S")
 _FIXED_ROWS = 12
 
 
@@ -65,6 +68,7 @@ class Rows:
     #: Characters that count as spaces.
     spaces: bytes = b""
     notes: list[str] = field(default_factory=list)
+    _is_clean: bool = False
 
     def table(self, names: Sequence[str], frame: pd.DataFrame | None = None) -> Table | None:
         """Return the rows as a table, or None if there are none. `frame` is `read`'s answer."""
@@ -73,7 +77,7 @@ class Rows:
             return None
         line = _Lines(self.text.reread, self.start, self.stop)
         faults = {}
-        for i, dtype in enumerate(frame.dtypes.tolist()):
+        for i, dtype in enumerate([] if self._is_clean else frame.dtypes.tolist()):
             if dtype.kind in "iub" or (
                 dtype.kind == "f" and np.isfinite(frame[i].to_numpy()).all()
             ):
@@ -93,14 +97,32 @@ class Rows:
 
     def read(self) -> pd.DataFrame:
         """Return the cells, as numbers in the columns that hold nothing else."""
-        body = self._without_cut_line(_uncommented(self.text.content[self.start : self.stop]))
+        stop = self._stop_before_cut_line()
+        frame = self._by_kernel(stop) if stop - self.start > KERNEL_BYTES else None
+        frame = self._by_pandas(stop) if frame is None else frame
+        if self.width == 1:
+            self._note_blank_lines(len(frame))
+        return frame
+
+    def _by_kernel(self, stop: int) -> pd.DataFrame | None:
+        from nbkin.data._number_parser import parse_numbers
+
+        content = self.text.content
+        parsed = parse_numbers(content, self.start, stop, self.width, self.dialect, self.spaces)
+        if parsed is None:
+            return None
+        columns, integers = parsed
+        self._is_clean = True
+        if not integers[min(1, self.width - 1) :].all():
+            return pd.DataFrame(columns.T, copy=False)
+        frame = pd.DataFrame(columns[int(not integers[0]) :].astype(np.int64).T, copy=False)
+        if not integers[0]:
+            frame.insert(0, -1, columns[0])
+        return frame.set_axis(range(self.width), axis=1)
+
+    def _by_pandas(self, stop: int) -> pd.DataFrame:
+        body = self._spaced(_uncommented(self.text.content[self.start : stop]))
         frame = _parsed(body, self.dialect)
-        skipped = self.width == 1 and frame is not None and len(frame) < body.count(b"\n")
-        if skipped and (gap := _GAP.search(self.text.content, self.start, self.stop)):
-            self.notes.append(
-                f"{self.text.name}, line {self.text.line_at(gap.start()) + 1}: skipped a blank "
-                "line. If it stands for a missing value or parts two runs, split the file there."
-            )
         if frame is not None and frame.shape[1] == self.width and not _has_empty_cell(frame):
             return frame
         rows = []
@@ -117,15 +139,30 @@ class Rows:
             rows.append(cells[: self.width])
         return pd.DataFrame(rows, columns=range(self.width), dtype=object)
 
-    def _without_cut_line(self, body: bytes) -> bytes:
-        """Drop a last line that its program did not finish writing."""
-        if self.spaces:
-            body = body.translate(bytes.maketrans(self.spaces, b" " * len(self.spaces)))
-        if body.endswith(b"\n"):
-            return body
-        *earlier, last = (line.decode() for line in body.rsplit(b"\n", _FIXED_ROWS)[-_FIXED_ROWS:])
+    def _spaced(self, body: bytes) -> bytes:
+        table = bytes.maketrans(self.spaces, b" " * len(self.spaces))
+        return body.translate(table) if self.spaces else body
+
+    def _note_blank_lines(self, rows: int) -> None:
+        """In a single column, a blank line may be a missing value."""
+        content = self.text.content
+        ends = np.frombuffer(content, np.uint8)[self.start : self.stop] == ord("\n")
+        if rows < np.count_nonzero(ends) and (gap := _GAP.search(content, self.start, self.stop)):
+            self.notes.append(
+                f"{self.text.name}, line {self.text.line_at(gap.start()) + 1}: skipped a blank "
+                "line. If it stands for a missing value or parts two runs, split the file there."
+            )
+
+    def _stop_before_cut_line(self) -> int:
+        """Where the rows end, without a last line that its program did not finish writing."""
+        content, begin = self.text.content, self.stop
+        whole = max(content.rfind(b"\n", self.start, self.stop) + 1, self.start)
+        for _ in range(_FIXED_ROWS):
+            begin = max(content.rfind(b"\n", self.start, begin), self.start)
+        tail = self._spaced(_uncommented(content[begin : self.stop]))
+        *earlier, last = tail.decode().split("\n")
         if not _is_row(last):
-            return body
+            return self.stop
         cells = self.dialect.split(last)
         ends = [self.dialect.split(line)[: self.width][-1] for line in earlier if _is_row(line)]
         enough = len(ends) >= (1 if self.by_program else _FIXED_ROWS // 2)
@@ -144,7 +181,7 @@ class Rows:
                 if cut
                 else f"{place}: the last line has no line end, so {cells[-1]} may be cut short."
             )
-        return body[: body.rfind(b"\n") + 1] if cut else body
+        return whole if cut else self.stop
 
     def _fault(self, cell: str) -> str:
         if not cell:
@@ -221,7 +258,7 @@ def _uncommented(body: bytes) -> bytes:
 
 
 def _parsed(body: bytes, dialect: Dialect) -> pd.DataFrame | None:
-    """The fast way, for rows that are in order."""
+    """The cells of rows that are in order."""
     if b'"' in body and any(line.count(b'"') % 2 for line in body.split(b"\n")):
         return None  # pandas would take the lines after an open quote for one cell.
     try:

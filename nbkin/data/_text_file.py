@@ -33,6 +33,7 @@ _WESTERN = {
 }
 _PLAIN = str.maketrans({**_WESTERN, chr(0xDCA0): " ", **_LOOKALIKES, **_FULL_WIDTH})
 _HEAD_BYTES = 2**16
+_LONG_BYTES = 2**20
 _PIECE_BYTES = 16 * 2**20
 #: Parsing holds the text, and its numbers twice.
 _MEMORY_PER_BYTE = 4
@@ -73,7 +74,10 @@ def as_text(raw: bytes, name: str) -> tuple[bytes, bool]:
         text = raw[: len(raw) - len(rest)].decode(errors="surrogateescape")
         guessed = bool(re.search("[\udc80-\udcff]", text))
         raw = unicodedata.normalize("NFC", text.translate(_PLAIN)).encode() + rest
-    if b"\r" in raw:
+    if len(raw) > _LONG_BYTES and b"\r\n" in raw[:_HEAD_BYTES]:
+        # Several times faster than removing them, and spaces at the ends of lines do no harm.
+        raw = raw.replace(b"\r", b" ")
+    elif b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # A crash can leave zeros at the end, and DOS programs leave a Ctrl-Z.
     raw = raw.rstrip(b"\0\x1a")

@@ -94,6 +94,8 @@ class Timeline:
             return _Spacing(math.nan, 0, np.empty(0, int))
         steps = np.diff(times)
         steps[_starts(table)[1:] - 1] = math.nan
+        if len(steps) and 0 < (least := steps.min()) > (1 - 1e-6) * steps.max():
+            return _Spacing(float(steps.mean()), float(steps.max() - least), np.empty(0, int))
         forward = steps[steps > 0]
         usual = float(np.quantile(forward, 0.5, method="lower")) if len(forward) else math.nan
         rounding = 2 * _SINGLE_PRECISION * max(abs(times.min()), abs(times.max()))

@@ -10,6 +10,7 @@ import pytest
 import nbkin
 from nbkin import InputError
 from nbkin.core import _limits
+from nbkin.data import _rows, _text_file
 
 CLEAN = "Time (ps),d (Å),bound\n0,1.5,1\n2.5,-0.25,0\n5,1200.125,1\n"
 VALUES = [[1.5, 1], [-0.25, 0], [1200.125, 1]]
@@ -17,8 +18,11 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 SPACED = CLEAN.replace(",", "   ")
 
 
-@pytest.fixture
-def read(tmp_path, monkeypatch):
+@pytest.fixture(params=["as a short file", "as a long file"])
+def read(request, tmp_path, monkeypatch):
+    if request.param == "as a long file":
+        monkeypatch.setattr(_rows, "KERNEL_BYTES", 0)
+        monkeypatch.setattr(_text_file, "_LONG_BYTES", 0)
     monkeypatch.chdir(tmp_path)
 
     def write_and_load(content, **keywords):
