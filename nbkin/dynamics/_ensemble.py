@@ -78,6 +78,15 @@ class Displacement(Result):
         """Return one row for each time."""
         return self.msd.to_frame().set_axis(self.times).rename_axis("time")
 
+    def _bends(self) -> bool:
+        """Whether the data leave the line by over a tenth somewhere, and not by chance."""
+        if not len(self.msd.samples):
+            return False
+        miss = self.msd.value - self.intercept.value - self.slope.value * self.times
+        lines = self.intercept.samples[:, None] + np.outer(self.slope.samples, self.times)
+        chance = 5 * (self.msd.samples - lines).std(axis=0)
+        return bool(np.any((np.abs(miss) > np.maximum(chance, self.msd.value / 10))[1:]))
+
     def _fitted(self, power: int, divisor: int, unit: str) -> Estimate:
         # Least squares with errors that grow in proportion to time, as free diffusion's do.
         later = self.times[1:]
@@ -228,13 +237,11 @@ def msd(
         )
         exact = (drift + variance).sum(axis=1)
     fields = frames * runs.dt, squares, exact, len(runs.names), runs._clock, runs._describe()
-    settings = {"lag": span, **options}
-    found = Displacement(*fields)
-    line = found.intercept.value + found.slope.value * found.times[-1]
-    if not found.msd.high[-1] * 1.25 > line > found.msd.low[-1] / 1.25 and len(found.msd.samples):
+    settings = {"lag": span, "columns": runs.names, **options}
+    if Displacement(*fields)._bends():
         notes.append(
-            "The displacement bends away from a line, as under a force, so D describes the "
-            "shortest times at best. Use a shorter lag."
+            "The displacement bends away from a line, as under a force, so its slope is no "
+            "diffusion coefficient. Use a shorter lag."
         )
     return Displacement(*fields, notes=tuple(notes), settings=settings)
 
@@ -301,7 +308,7 @@ def moments(
         exact = left * origins.mean(axis=0) + shift, left**2 * spread + variance
     averages = _averages(runs, starts, frames, powers, options)
     fields = frames * runs.dt, runs.names, averages, origin, exact, runs._clock, runs._describe()
-    return Moments(*fields, notes=tuple(notes), settings=options)
+    return Moments(*fields, notes=tuple(notes), settings={"columns": runs.names, **options})
 
 
 def _spread(last: int) -> Array:

@@ -140,6 +140,11 @@ class Formula(Potential):
     formula: str
     dimensions: int
 
+    def __post_init__(self) -> None:
+        # The kernel checks no bounds, and these may come from a file.
+        if self.dimensions != max(coordinate_axes(self._expression).values(), default=-1) + 1:
+            raise InputError(f"{self.formula[:80]!r} does not have {self.dimensions} dimensions.")
+
     @cached_property
     def _expression(self) -> Expression:
         return parse(self.formula)

@@ -39,6 +39,8 @@ def run_on_disk(run: Run, path: Any, client: Any, any_seed: bool) -> tuple[Run, 
     cursor = None
     if final.exists() or (partial.exists() and checkpoint.exists()):
         run, cursor = _restored(run, checkpoint, final if final.exists() else partial, any_seed)
+        if final.exists() and len(cursor.positions):
+            raise _taken(final)
     if not final.exists():
         try:
             _write(run, partial, checkpoint, cursor, client)

@@ -10,7 +10,7 @@ import numpy as np
 
 from nbkin.core._errors import InputError, positive_number, whole_number
 from nbkin.core._limits import available_memory, byte_size
-from nbkin.core._records import record
+from nbkin.core._records import read_only, record
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted
 from nbkin.core._types import Array
@@ -136,7 +136,7 @@ def bd_simulate(
         "potential": system.potential,
         "steps": steps,
         "dt": system.dt,
-        "x0": points[0] if len(points) == 1 else points,
+        "x0": read_only(points[0] if len(points) == 1 else points),
         "particles": count,
         "D": system.D,
         "kT": system.kT,

@@ -39,6 +39,15 @@ class Wells(Potential):
     widths: Array
     amplitudes: Array
 
+    def __post_init__(self) -> None:
+        # The kernel checks no bounds, and these may come from a file.
+        shape = np.shape(self.centers)
+        if len(shape) != 2 or (np.shape(self.widths), np.shape(self.amplitudes)) != (
+            shape,
+            shape[:1],
+        ):
+            raise InputError("The centers, widths and amplitudes of these wells do not match.")
+
     @property
     def dimensions(self) -> int:  # type: ignore[override]
         """The number of coordinates."""

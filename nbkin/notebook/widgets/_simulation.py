@@ -8,12 +8,12 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
+from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from nbkin.dynamics._free_energy import histogram
 from nbkin.dynamics._simulate import Simulation
 from nbkin.dynamics._wells import spelled
-from nbkin.notebook._lines import typed
 from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
 from nbkin.plots._simulation import paths
 
@@ -43,8 +43,13 @@ def build(result: Simulation) -> Explorer:
     ]
     if len(names) > 1:
         tabs.append(Tab("Series", lambda shown, figure: shown.plot_series(figure.add_subplot())))
-    name = typed[result].words[0] if result in typed else "traj"
-    return Explorer(result, tabs, line=lambda shown: simulate_cell(name, shown.settings))
+    return Explorer(result, tabs, line=lambda shown: simulate_cell(_name(shown), shown.settings))
+
+
+def _name(result: Simulation) -> str:
+    """The notebook variable that holds `result`."""
+    variables = getattr(get_ipython(), "user_ns", {})
+    return next((n for n, value in variables.items() if value is result and n[0] != "_"), "traj")
 
 
 def simulate_cell(name: str, settings: Mapping[str, Any]) -> str:
