@@ -76,3 +76,18 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def four_wells():
+    """One run of the thesis's four wells, with about 80 slow transitions."""
+    import nbkin
+
+    return nbkin.bd_simulate("four_wells", steps=10**7, dt=0.01, stride=50, x0=(0, 0), seed=1)
+
+
+@pytest.fixture(scope="session")
+def double_well():
+    import nbkin
+
+    return nbkin.bd_simulate("double_well", steps=2 * 10**6, dt=0.01, stride=20, x0=-3, seed=1)

@@ -25,6 +25,7 @@ _MOST_R_HAT = 1.05
 _POSTERIOR_DRAWS = 1000
 _POSTERIOR_ENTRIES = 10_000_000
 _EIGENVALUES_KEPT = 8
+_CLEARLY_NEGATIVE = 0.2
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
@@ -50,8 +51,9 @@ class Analysis:
     intervals: Intervals
     #: The transitions of the slowest process; infinite where there is nothing to count them in.
     events: float
-    #: The draws' slowest eigenvalues, which every summary needs; shape (draws, a few).
+    #: The slowest few eigenvalues and the populations of each draw, which most uses need.
     eigenvalues: Array
+    stationary: Array
     #: The sampler's least effective sample size, and its largest R-hat.
     mixing: tuple[float, float] | None
     method: str
@@ -89,15 +91,11 @@ def analyse(series: StateSeries, lag: int, options: Options) -> Analysis:
     events = slow_events(series, point)
     if events < _FEW_EVENTS:
         amount = _WORDS[int(events)] if events < len(_WORDS) else f"{events:.0f}"
+        noun = "event" if events == 1 else "events" if events else "whole event"
+        widened = ", and these are widened" if options.errors == "bootstrap" else ""
         notes.append(
-            f"The slowest process rests on {amount}{' whole' * (events == 0)} event{'s' * (events != 1)}, "
-            "counting both directions. "
-            + (
-                "No interval is reliable on so few, and this one is widened. "
-                if options.errors == "bootstrap"
-                else ""
-            )
-            + "Simulate for longer."
+            f"The slowest process rests on {amount} {noun}, counting both directions. "
+            f"No intervals are reliable on so few{widened}. Simulate for longer."
         )
     return with_errors(series, point, options, events, notes)
 
@@ -108,20 +106,22 @@ def with_errors(
     """Add the draws that `options` ask for to a point estimate."""
     draws, intervals, method = _draws(series, point, options, events, notes)
     count = min(_EIGENVALUES_KEPT, len(point.active) - 1)
-    eigenvalues, diagnosis = np.empty((0, count)), None
+    eigenvalues, stationary = np.empty((0, count)), np.empty((0, len(point.active)))
+    diagnosis = None
     if draws is not None:
-        # One pass over the draws gives both the eigenvalues and what the diagnosis needs.
         both = draws.map(lambda chain: np.append(chain.eigenvalues(count), chain.stationary))
-        eigenvalues = both[:, :count].copy()
+        eigenvalues, stationary = both[:, :count].copy(), both[:, count:].copy()
         if options.errors == "bayes":
             from nbkin.markov._sampler import mixing
 
-            size, r_hat = diagnosis = mixing(np.hstack([eigenvalues[:, :1], both[:, count:]]))
+            size, r_hat = diagnosis = mixing(np.hstack([eigenvalues[:, :1], stationary]))
             method += f"; effective size {size:.0f}, R-hat {r_hat:.2f}"
             if options.reversible and not r_hat <= _MOST_R_HAT + 10 / len(draws):
                 notes.append("The sampler's chains disagree. Raise draws and burn_in.")
     notes = [*point.notes, *notes, *_spectrum_notes(point.chain)]
-    return Analysis(point, draws, intervals, events, eigenvalues, diagnosis, method, tuple(notes))
+    return Analysis(
+        point, draws, intervals, events, eigenvalues, stationary, diagnosis, method, tuple(notes)
+    )
 
 
 def _draws(
@@ -165,17 +165,11 @@ def _spectrum_notes(chain: Chain) -> list[str]:
     if size == 1:
         return ["A single state has no kinetics: the model has no timescale."]
     values = chain.eigenvalues(size - 1 if size <= 50 else 1)
-    if (
-        values[-1] < 0
-        and -values[-1] > values[0] + 1e-9
-        and not math.isclose(values[-1], 0, abs_tol=0.2)
-    ):
+    if -values[-1] > max(values[0], _CLEARLY_NEGATIVE):
         return [
-            f"The eigenvalue {number(values[-1])} is negative: the states alternate from lag to lag. "
-            "That is no relaxation, so it has no timescale."
+            f"The eigenvalue {number(values[-1])} is negative: the states alternate from lag to "
+            "lag. That is no relaxation, so it has no timescale."
         ]
     if values[0] < math.exp(-3):
-        return [
-            "Every process is much faster than the lag, so the timescales are noise. Shorten the lag."
-        ]
+        return ["Every process is much faster than the lag, so the timescales are noise."]
     return []

@@ -106,7 +106,8 @@ class Calibration(Result):
             name = ", ".join(filter(None, [self._case_name(i), self.quantities[j] * named]))
             cover = self.coverage[i, j]
             facts[name] = (
-                f"covers {cover.value:4.0%} [{cover.low:.0%}, {cover.high:.0%}], bias {self.bias.value[i, j]:+.0%}, "
+                f"covers {cover.value:4.0%} [{cover.low:.0%}, {cover.high:.0%}], "
+                f"bias {self.bias.value[i, j]:+.0%}, "
                 f"width {self.width[i, j]:.0%} ({self.width_ratio[i, j]:.1f} × spread)"
             )
         return Summary(

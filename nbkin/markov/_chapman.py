@@ -20,8 +20,8 @@ from nbkin.core._types import Array
 from nbkin.data._regions import describe
 from nbkin.data._units import Clock
 from nbkin.markov._chain import Chain
-from nbkin.markov._counts import block_counts
 from nbkin.markov._draws import each_draw
+from nbkin.markov._fit import connected_counts
 from nbkin.markov._selection import states_in
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class ChapmanKolmogorov(Result):
     def _summary(self) -> Summary:
         verdicts = {True: "passed", False: "failed", None: "none, since the model has no intervals"}
         facts = {
-            "lags": f"{self._clock.describe(self.lags[0])} to {self._clock.describe(self.lags[-1])}",
+            "lags": " to ".join(map(self._clock.describe, self.lags[[0, -1]])),
             "largest gap": f"{number(np.nanmax(np.abs(self.difference.value)), 2)} in probability",
             "verdict": verdicts[self.passed],
         }
@@ -91,7 +91,7 @@ class ChapmanKolmogorov(Result):
 
 
 def chapman_kolmogorov(model: MarkovModel, sets: Any, steps: int) -> ChapmanKolmogorov:
-    """Compare powers of the transition matrix with direct counts from the same starting frames.
+    """Compare powers of the transition matrix with direct counts from the same frames.
 
     No second model is estimated, so the states are the same at every lag.
     """
@@ -126,10 +126,10 @@ def chapman_kolmogorov(model: MarkovModel, sets: Any, steps: int) -> ChapmanKolm
         step, start, end = np.unravel_index(
             np.argmax(np.where(failed, np.abs(gap.value), 0)), gap.shape
         )
+        said, seen = map(number, value[:, step, start, end])
         notes.append(
-            f"From {names[start]} to {names[end]} after {model._clock.describe(lags[step])}, the model "
-            f"gives {number(value[0, step, start, end])} and the data {number(value[1, step, start, end])}. "
-            "Use a longer lag, more states or cores."
+            f"From {names[start]} to {names[end]} after {model._clock.describe(lags[step])}, the "
+            f"model gives {said} and the data {seen}. Use a longer lag, more states or cores."
         )
     predicted, observed = (intervals.estimate(value[i], samples[:, i], "logit") for i in range(2))
     passed = bool(not failed.any()) if len(samples) else None
@@ -166,9 +166,7 @@ def _sets(model: MarkovModel, sets: Any) -> tuple[tuple[str, ...], Array]:
 
 def _arrivals(model: MarkovModel, edges: Array, lag: int, members: Array) -> sparse.csr_array:
     """For each start state and set, each block's windows that end in the set."""
-    starts, ends, table = block_counts(model._series, edges, lag)
-    positions = model._analysis.point.positions(model._series)
-    rows, columns = positions[starts], positions[ends]
-    pair, target = np.nonzero(members[columns] * ((rows >= 0) & (columns >= 0))[:, None])
+    rows, columns, table = connected_counts(model._series, model._analysis.point, edges, lag)
+    pair, target = np.nonzero(members[columns])
     gather = np.ones(len(pair)), (rows[pair] * members.shape[1] + target, pair)
     return sparse.csr_array(gather, shape=(members.size, len(rows))) @ table.T

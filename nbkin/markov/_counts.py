@@ -62,7 +62,12 @@ def block_table(
     keys = Tally.of(every, int(every.max(initial=0))).keys
     sums = np.concatenate([tally.sums for tally in tallies]).astype(float)
     starts = np.cumsum([0, *(len(tally.keys) for tally in tallies)])
-    table = sums, np.searchsorted(keys, every), starts
+    if len(keys) and keys[-1] <= 8 * len(every):
+        position = np.empty(keys[-1] + 1, np.intp)
+        position[keys] = np.arange(len(keys))
+        table = sums, position[every], starts
+    else:
+        table = sums, np.searchsorted(keys, every), starts
     return keys, sparse.csr_array(table, shape=(len(tallies), len(keys)))
 
 

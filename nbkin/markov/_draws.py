@@ -16,8 +16,8 @@ from nbkin.markov._chain import Chain
 from nbkin.markov._pattern import Pattern
 from nbkin.markov._reversible import reversible_flux
 
-# Far below the spread of the draws.
-_DRAW_TOLERANCE = 1e-2
+# Newton's method then leaves an error far below the spread of the draws.
+_DRAW_TOLERANCE = 0.1
 
 
 def each_draw(function: Callable[[int], Any], draws: int, states: int) -> Array:

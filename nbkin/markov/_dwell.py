@@ -170,12 +170,13 @@ def _doubts(series: StateSeries, events: Array, dwells: tuple[Array, ...]) -> li
         notes.append(
             f"Fewer than {_FEW_EVENTS} jumps leave the states {listing(few)}. Simulate for longer."
         )
-    # Exponential dwells have a median of 0.69 times their mean.
-    skewed = [len(times) >= 20 and np.median(times) < 0.25 * times.mean() for times in dwells]
-    if any(skewed):
+    # Of exponential dwells, one in twenty is shorter than a twentieth of their mean.
+    brief = np.array([np.sum(times < times.sum() / max(len(times), 1) / 20) for times in dwells])
+    skewed = special.bdtrc(brief - 1, np.array([len(times) for times in dwells]), 0.05) < 1e-4
+    if skewed.any():
         notes.append(
-            f"Most dwells in the states {listing(series.labels[skewed])} are far shorter than their mean, "
-            "so recrossings inflate the rates. Use cores."
+            f"Too many dwells in the states {listing(series.labels[skewed])} are very brief: "
+            "recrossings of the border inflate the rates. Use cores."
         )
     return notes
 

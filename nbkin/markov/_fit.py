@@ -72,17 +72,27 @@ def fit_counts(
     return Fit(lag, mode, active, factors[active], counts, chain, tuple(notes))
 
 
+def connected_counts(
+    series: StateSeries, point: Fit, edges: Array, lag: int, step: int = 1
+) -> tuple[Array, Array, sparse.csr_array]:
+    """Return `block_counts` within the connected states of `point`, by position among them."""
+    starts, ends, table = block_counts(series, edges, lag, step)
+    positions = point.positions(series)
+    rows, columns = positions[starts], positions[ends]
+    kept = (rows >= 0) & (columns >= 0)
+    return rows[kept], columns[kept], table if kept.all() else table[:, kept]
+
+
 def bootstrap(series: StateSeries, point: Fit, draws: int, seed: int) -> BootstrapDraws:
     """Return draws from blocks that outlast the slowest process, where the data allow."""
     memory = np.nan_to_num(point.slowest[0], posinf=series.codes._frames)
     edges = block_edges(series.codes.lengths, point.lag, memory)
     step = point.lag if point.mode == "sample" else 1
-    starts, ends, table = block_counts(series, edges, point.lag, step)
-    positions, pattern = point.positions(series), point.chain.pattern
-    rows, columns = positions[starts], positions[ends]
-    kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-    placing = point.factors[rows[kept]], (kept, pattern.find(rows[kept], columns[kept]))
-    counts = table @ sparse.csr_array(placing, shape=(len(starts), len(pattern.rows)))
+    rows, columns, table = connected_counts(series, point, edges, point.lag, step)
+    pattern = point.chain.pattern
+    entries = pattern.find(rows, columns).astype(np.int32)[table.indices]
+    layout = table.data * point.factors[rows][table.indices], entries, table.indptr.astype(np.int32)
+    counts = sparse.csr_array(layout, shape=(len(edges) - 1, len(pattern.rows)))
     multipliers = pattern.row_sums(point.counts) / point.chain.stationary
     start = multipliers / multipliers.mean() if point.chain.reversible else None
     return BootstrapDraws(pattern, edges, counts, block_weights(len(edges) - 1, draws, seed), start)

@@ -90,9 +90,9 @@ class Kinetics:
     @cached_property
     def populations(self) -> Estimate:
         """The equilibrium probability of each state, shape ``(states,)``."""
-        return self._analysis.estimate(
-            lambda chain: chain.stationary, "logit", exact=self._truth.populations()
-        )
+        value, samples = self._chain.stationary, self._analysis.stationary
+        exact = self._truth.populations()
+        return self._analysis.intervals.estimate(value, samples, "logit", exact=exact)
 
     def population(self, region: RegionLike) -> Estimate:
         """Return the equilibrium probability of a region, or of a list of labels."""
@@ -147,8 +147,8 @@ class Kinetics:
         """Return each state's probability of having come from A rather than B; see `committor`."""
         source, target, exact = self._ends("backward_committor", A, B)
         if self._stops(stopped, A, B):
-            solve = self._windows.reactions(source, target)
-            return self._resampled_estimate(lambda *at: solve(*at)[2:], "logit", exact=exact)
+            solve = self._windows.backward_committor(source, target)
+            return self._resampled_estimate(solve, "logit", exact=exact)
         return self._analysis.estimate(
             lambda chain: chain.backward_committor(source, target), "logit", exact=exact
         )
@@ -202,9 +202,9 @@ class Kinetics:
         source, target, exact = self._ends(quantity, A, B)
         more = {"exact": exact, "unit": self._clock.rate_unit}
         if self._stops(stopped, A, B):
-            solve, entry = self._windows.reactions(source, target), int(quantity == "rate")
+            solve = self._windows.arrivals(source, target[:, None], as_rates=quantity == "rate")
             return self._resampled_estimate(
-                lambda *at: solve(*at)[entry] / self._clock.dt, "log", **more
+                lambda *at: solve(*at)[0] / self._clock.dt, "log", **more
             )
 
         def reactions(chain: Chain) -> float:
@@ -239,7 +239,7 @@ class Kinetics:
         draws, intervals = self._blocks
         shared = draws is self._analysis.draws
         stationary = (
-            self.populations.samples if shared else draws.map(lambda chain: chain.stationary)
+            self._analysis.stationary if shared else draws.map(lambda chain: chain.stationary)
         )
         value = solve(np.ones(len(draws.edges) - 1), self._chain.stationary)
         samples = each_draw(

@@ -53,16 +53,27 @@ def kmeans(points: Array, count: int, seed: int) -> Array:
     """Return up to `count` centres, shape ``(k, d)``; fewer where the points have fewer values."""
     generator = np.random.default_rng([seed, count])
     points = np.take(points, generator.permutation(len(points)), axis=0)
-    centers = _spread_centers(points[: max(_STAGES[0][0] * count, 10_000)], count, generator)
-    if len(centers) < count:
-        centers = _spread_centers(points, count, generator)
-    for share, iterations in _STAGES:
-        sample = points[: max(share * count, 100 * share)]
-        for iteration in range(iterations):
-            shift = _shift_to_means(sample, nearest(sample, centers), centers)
-            centers += shift if iteration >= iterations - 2 else _OVERSHOOT * shift
-            if not shift.any():
-                break
+    first = points[: _STAGES[0][0] * max(count, 100)]
+    # With few centres, one that starts in the wrong well is a large error, and retrying is cheap.
+    starts = [_spread_centers(first, count, generator) for _ in range(np.clip(100 // count, 1, 8))]
+    if len(starts[0]) < count:
+        starts = [_spread_centers(points, count, generator)]
+    tries = [_refined(first, centers, _STAGES[0][1]) for centers in starts]
+    centers = min(tries, key=lambda found: np.sum((first - found[nearest(first, found)]) ** 2))
+    for share, iterations in _STAGES[1:]:
+        centers = _refined(points[: share * max(count, 100)], centers, iterations)
+    return centers
+
+
+def _refined(points: Array, centers: Array, iterations: int) -> Array:
+    """Lloyd's iteration."""
+    previous = None
+    for left in reversed(range(iterations)):
+        labels = nearest(points, centers)
+        shift = _shift_to_means(points, labels, centers)
+        if left == 0 or np.array_equal(labels, previous):
+            return centers + shift
+        centers, previous = centers + (_OVERSHOOT if left > 1 else 1) * shift, labels
     return centers
 
 

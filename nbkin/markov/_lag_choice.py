@@ -9,19 +9,25 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._text import percent
 from nbkin.core._types import Array
-from nbkin.markov._fit import Fit, fit, slow_events
+from nbkin.data._blocks import block_edges
+from nbkin.markov._fit import Fit, connected_counts, fit
 from nbkin.markov._series import StateSeries
 
-#: A bias of this many standard errors costs a 95% interval under half a point of coverage.
-_BIAS_CHOSEN = 0.2
+#: A bias of this many standard errors costs a 95% interval under one point of coverage.
+_BIAS_CHOSEN = 0.25
 _BIAS_NOTED = 0.6
 _NEGLIGIBLE_BIAS = 0.005
+_SMALLEST_NOTED = 0.02
+#: The bias falls a little more slowly than 1 / lag, because δ grows as faster processes die out.
+_DECAY = 0.8
+_BLOCKS = 32
 _LONGEST_IN_TIMESCALES = 0.3
 
 
@@ -38,75 +44,95 @@ def longest_lag(lengths: Array) -> int:
     return max(int(min(0.75 * typical, ordered.sum() / 20)), 1)
 
 
+class _Shortfall(NamedTuple):
+    """The share by which the slowest timescale falls short at one lag, judged by a longer one."""
+
+    share: float
+    noise: float
+    #: The relative standard error of the timescale itself.
+    error: float
+
+
 def choose_lag(series: StateSeries, reversible: bool) -> tuple[int, str, list[str]]:
-    """Return the shortest lag whose bias is small beside the interval, the reason, and notes."""
+    """Return the shortest lag whose bias is small beside the interval, the reason, and notes.
+
+    The bias is measured well at short lags and poorly at long ones. Following the noise would
+    stop at chance peaks of the timescale, so the bias is extrapolated until the data object.
+    """
     at = functools.cache(lambda lag: _attempt(series, lag, reversible))
     ladder = lag_ladder(longest_lag(series.codes.lengths))
     chosen, bias, error = 1, math.nan, math.nan
-    for lag, longer in itertools.pairwise(ladder):
+    for lag, longer in zip(ladder, [*ladder[1:], None], strict=True):
         here = at(lag)
-        if here is None or not 0 < here.slowest[0] < math.inf:
+        if here is None:
             break
-        if lag > _LONGEST_IN_TIMESCALES * here.slowest[0] and lag > 1:
-            # A timescale that still grows with the lag is not yet the true one.
-            if not bias > 0.5:
-                break
-        estimate, error = _shortfall(here, at(longer)), _standard_error(series, here)
-        if math.isnan(estimate):
-            chosen, bias = lag, bias * chosen / lag
+        # A timescale that still grows with the lag is not yet the true one, and sets no limit.
+        if lag > max(_LONGEST_IN_TIMESCALES * here.slowest[0], 1) and not bias > 0.5:
             break
-        # The estimate is noisy, and the true bias falls no faster than 1 / lag.
-        chosen, bias = lag, max(estimate, 0.5 * bias * chosen / lag if lag > 1 else 0)
+        chosen, bias = lag, bias * (chosen / lag) ** _DECAY
+        if found := _shortfall(series, here, longer and at(longer)):
+            share, noise, error = found
+            expected = max(share, 0) + noise if math.isnan(bias) else bias
+            bias = max(float(np.clip(expected, share - 2.5 * noise, share + 2.5 * noise)), 0)
         if bias <= max(_BIAS_CHOSEN * error, _NEGLIGIBLE_BIAS):
-            return lag, "the shortest at which the slowest timescale has levelled off", []
-    else:
-        if len(ladder) > 1 and at(ladder[-1]) is not None:
-            chosen, bias = ladder[-1], bias * chosen / ladder[-1]
+            return lag, "the shortest whose bias is small beside the interval", []
     if math.isnan(bias):
         doubt = "No lag could be tested: the runs are too short, or no process outlasts a frame."
-        return chosen, "the only one usable", [doubt]
-    if bias <= max(_BIAS_NOTED * error, 2 * _NEGLIGIBLE_BIAS):
-        return chosen, "the longest that the data support", []
-    return (
-        chosen,
-        "the best that the data support",
-        [
-            f"No lag is good enough: at the best one the slowest timescale may still be {_rough(bias)} "
-            "too short, which the interval does not include. Use longer runs, more states or better features."
-        ],
+        return chosen, "no other is usable", [doubt]
+    doubt = (
+        f"No lag is good enough: at the best one the slowest timescale may be {_rough(bias)} too "
+        "short, which the interval does not include. Use longer runs or better states."
     )
+    tolerable = bias <= max(_BIAS_NOTED * error, _SMALLEST_NOTED)
+    return chosen, "the longest that the data support", [] if tolerable else [doubt]
 
 
-def judge_lag(series: StateSeries, point: Fit, events: float) -> list[str]:
-    """Return a note if the slowest timescale still rises after the lag of `point`."""
-    if 2 * point.lag > longest_lag(series.codes.lengths):
+def judge_lag(series: StateSeries, point: Fit) -> list[str]:
+    """Return a note if the slowest timescale clearly rises after the lag of `point`."""
+    if 2 * point.lag > longest_lag(series.codes.lengths) or not _has_timescale(point):
         return []
-    bias = _shortfall(point, _attempt(series, 2 * point.lag, point.chain.reversible))
-    # The rise is itself uncertain, the more so the nearer the lag is to the timescale.
-    error = (_BIAS_NOTED + 3 * math.sqrt(point.lag / point.slowest[0])) / math.sqrt(max(events, 1))
-    if not bias > max(error, 0.02):
+    reversible = point.chain.reversible
+    here = point if point.mode in ("sliding", "scaled") else _attempt(series, point.lag, reversible)
+    found = here and _shortfall(series, here, _attempt(series, 2 * point.lag, reversible))
+    if not found or found.share < max(_BIAS_NOTED * found.error, 3 * found.noise, _SMALLEST_NOTED):
         return []
     return [
-        f"The slowest timescale still rises with the lag: it may be {_rough(bias)} too short, which "
-        "the interval does not include. Use a longer lag or more states."
+        f"The slowest timescale still rises with the lag: it may be {_rough(found.share)} too "
+        "short, which the interval does not include. Use a longer lag or more states."
     ]
+
+
+def _has_timescale(point: Fit) -> bool:
+    return 0 < point.slowest[0] < math.inf
 
 
 def _attempt(series: StateSeries, lag: int, reversible: bool) -> Fit | None:
     try:
-        return fit(series, lag, reversible=reversible)
+        point = fit(series, lag, reversible=reversible)
     except InputError:
         return None
+    return point if _has_timescale(point) else None
 
 
-def _shortfall(short: Fit, long: Fit | None) -> float:
-    if long is None or not (0 < short.slowest[0] < math.inf and 0 < long.slowest[0] < math.inf):
-        return math.nan
-    return (1 - short.slowest[0] / long.slowest[0]) * long.lag / (long.lag - short.lag)
+def _shortfall(series: StateSeries, short: Fit, long: Fit | None) -> _Shortfall | None:
+    if long is None:
+        return None
+    edges = block_edges(series.codes.lengths, long.lag, most=_BLOCKS)
+    here, there = _influences(series, short, edges), _influences(series, long, edges)
+    ratio, gain = short.slowest[0] / long.slowest[0], long.lag / (long.lag - short.lag)
+    noise = gain * ratio * float(np.linalg.norm(here - there))
+    return _Shortfall(gain * (1 - ratio), noise, float(np.linalg.norm(here)))
 
 
-def _standard_error(series: StateSeries, point: Fit) -> float:
-    return 1 / math.sqrt(max(slow_events(series, point), 1))
+def _influences(series: StateSeries, point: Fit, edges: Array) -> Array:
+    """What each block adds, to first order, to the logarithm of the slowest timescale."""
+    timescale, vector = point.slowest
+    eigenvalue = math.exp(-point.lag / timescale)
+    rows, columns, table = connected_counts(series, point, edges, point.lag)
+    visits = np.bincount(rows, table.sum(axis=0), len(vector))
+    weights = point.chain.stationary[rows] / visits[rows]
+    surprises = table @ (weights * vector[rows] * (vector[columns] - eigenvalue * vector[rows]))
+    return (surprises - surprises.mean()) * timescale / (point.lag * max(eigenvalue, 1e-12))
 
 
 def _rough(bias: float) -> str:

@@ -53,7 +53,7 @@ def from_transitions(
         worst = np.argmax(np.abs(sums - 1))
         flipped = np.allclose(probabilities.sum(axis=0), 1, atol=_ROUNDING)
         raise InputError(
-            f"Each row of transition_matrix must sum to 1, but row {labels[worst]} sums to {sums[worst]:.6g}. "
+            f"Row {labels[worst]} of transition_matrix sums to {sums[worst]:.6g}, not to 1. "
             + ("Its columns do: transpose it." if flipped else "For counts, use count_matrix.")
         )
     point = fit_counts(probabilities, labels, lag, "none", False, np.ones(len(labels)))

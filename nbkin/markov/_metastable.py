@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 _MOST_SETS = 20
 _MOST_SETS_CHOSEN = 8
 _CLEAR_GAP = 2.0
-_CORE_MEMBERSHIP = 0.9
 _RATES_SHOWN = 12
 
 
@@ -33,10 +32,12 @@ _RATES_SHOWN = 12
 class MetastableSets(Result):
     """PCCA+ sets, numbered from 0 in order of rising population.
 
+    Kinetics are measured between the sets' cores: the purest half of each, by weight.
+
     Attributes
     ----------
     sets
-        The labels in each set, to use as A and B of the model's methods.
+        The labels in each set.
     memberships
         How far each state belongs to each set, shape ``(states, sets)``.
     populations
@@ -50,6 +51,7 @@ class MetastableSets(Result):
     memberships: Array
     populations: Estimate
     rates: Estimate
+    _cores: Array
     _model: MarkovModel
     _gap: str
 
@@ -74,9 +76,9 @@ class MetastableSets(Result):
     def committor(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
         """Return each set's probability of reaching the core of B before that of A."""
         source, target = (
-            _cores(self.memberships)[:, self._chosen(end)].any(axis=1) for end in self._apart(A, B)
+            self._cores[:, self._chosen(end)].any(axis=1) for end in self._apart(A, B)
         )
-        cores = _cores(self.memberships)
+        cores = self._cores
 
         def mean(chain: Chain) -> Array:
             with np.errstate(invalid="ignore"):
@@ -119,7 +121,7 @@ class MetastableSets(Result):
         return A, B
 
     def _core_labels(self, indices: Any) -> Array:
-        return self._model.labels[_cores(self.memberships)[:, self._chosen(indices)].any(axis=1)]
+        return self._model.labels[self._cores[:, self._chosen(indices)].any(axis=1)]
 
     def _ends(self, A: Any, B: Any) -> list[Array]:
         return [self._core_labels(end) for end in self._apart(A, B)]
@@ -157,42 +159,68 @@ def metastable_sets(model: MarkovModel, count: int | None) -> MetastableSets:
     order = np.argsort(chain.stationary @ members, kind="stable")
     shares, members = shares[:, order], members[:, order]
     notes = []
-    if gaps[count - 2] < _CLEAR_GAP:
-        advice = (
-            f"The spectrum supports {natural}." if len(clear) else "The spectrum has no clear gap."
-        )
+    if times[count - 2] < 1 and gaps[count - 2] < _CLEAR_GAP:
         notes.append(
-            f"There is no spectral gap after {count} sets, so they are not metastable. {advice}"
+            f"The lag outlasts timescale {count - 1}, so no spectral gap shows after {count} sets. "
+            f"It supports {natural}; a shorter lag may resolve more."
         )
+    elif gaps[count - 2] < _CLEAR_GAP:
+        advice = f"The spectrum supports {natural}." if len(clear) else "No number of sets has one."
+        notes.append(f"No spectral gap follows {count} sets, so they are not metastable. {advice}")
     if not members.any(axis=0).all():
         notes.append(
             f"The sets {listing(np.flatnonzero(~members.any(axis=0)))} are empty. Ask for fewer."
         )
-    cores = _cores(shares)
+    cores = _cores(shares, chain.stationary)
     return MetastableSets(
         tuple(model.labels[column] for column in members.T),
         shares,
         model._summed_populations(members, model._truth.populations(members)),
-        model._analysis.estimate(
-            lambda draw: _core_rates(draw, cores) / model._lag_time,
-            "log",
-            unit=model._clock.rate_unit,
-        ),
+        _rates(model, cores),
+        cores,
         model,
-        f"timescale {count - 1} is {number(gaps[count - 2], 2)} times the next that the lag resolves",
+        f"timescale {count - 1} is {number(gaps[count - 2], 2)} times the next resolved",
         notes=tuple(notes),
         settings={"sets": count},
     )
 
 
-def _cores(shares: Array) -> Array:
-    """Mark the states that belong almost wholly to each set, shape ``(states, sets)``."""
-    own = np.where(shares.argmax(axis=1)[:, None] == np.arange(shares.shape[1]), shares, 0)
-    return (own > 0) & (own >= _CORE_MEMBERSHIP * own.max(axis=0))
+def _cores(shares: Array, stationary: Array) -> Array:
+    """Mark the purest half, by weight, of each set; shape ``(states, sets)``.
+
+    A threshold on membership would not do: an outer state can be pure and still reach the barrier.
+    """
+    cores = shares.argmax(axis=1)[:, None] == np.arange(shares.shape[1])
+    for core, share in zip(cores.T, np.round(shares, 9).T, strict=True):
+        if core.any():
+            core &= share >= np.quantile(
+                share[core], 0.5, weights=stationary[core], method="inverted_cdf"
+            )
+    return cores
 
 
-def _core_rates(chain: Chain, cores: Array) -> Array:
-    """Rates from core to core, in lags. Counting between whole sets would count recrossings."""
+def _rates(model: MarkovModel, cores: Array) -> Estimate:
+    """Rates from core to core; between whole sets, every recrossing of a border would count."""
+    unit = model._clock.rate_unit
+    if not model._series.codes._frames:
+        return model._analysis.estimate(
+            lambda chain: _chain_rates(chain, cores) / model._lag_time, "log", unit=unit
+        )
+    count, filled = cores.shape[1], np.flatnonzero(cores.any(axis=0))
+    solvers = [
+        model._windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
+        for i in filled
+    ]
+
+    def solve(weights: Array, stationary: Array) -> Array:
+        rates = np.zeros((count, count))
+        rates[filled] = [solver(weights, stationary) for solver in solvers]
+        return rates / model.dt
+
+    return model._resampled_estimate(solve, "log", unit=unit)
+
+
+def _chain_rates(chain: Chain, cores: Array) -> Array:
     anywhere = cores.any(axis=1)
     nearest = np.column_stack([chain.committor(anywhere & ~core, core) for core in cores.T])
     onward = chain.pattern.sparse(chain.probabilities) @ nearest

@@ -134,7 +134,7 @@ class MarkovModel(Kinetics, Result):
         return metastable_sets(self, sets)
 
     def assign(self, data: Any = None) -> list[Array]:
-        """Return the label of every frame of `data`, or of the model's own, trajectory by trajectory.
+        """Return the labels along each trajectory of `data`, by default the model's own.
 
         Unassigned frames have the label -1. Cores and the removal of short visits apply only to
         the model's own data.
@@ -153,7 +153,7 @@ class MarkovModel(Kinetics, Result):
                 data = select_columns(data, series.names)
             if len(data.names) != len(series.names):
                 raise InputError(
-                    f"The model has {len(series.names)} features; these data have {len(data.names)}."
+                    f"The model needs {len(series.names)} features, not {len(data.names)}."
                 )
             space = series.coordinates(data)
             codes, offsets = (
@@ -253,7 +253,7 @@ def model_at(
 ) -> MarkovModel:
     """Return the model at `lag` frames. `choice` is the reason for an automatic lag, with notes."""
     analysis = analyse(series, lag, options)
-    reason, doubts = choice or ("", judge_lag(series, analysis.point, analysis.events))
+    reason, doubts = choice or ("", judge_lag(series, analysis.point))
     notes = (*series.notes, *analysis.notes, *doubts)
     return MarkovModel(
         series, analysis, options, reason, notes=notes, settings={**settings, "lag": lag}

@@ -62,23 +62,38 @@ class StoppedWindows:
 
         return solve
 
-    def reactions(self, source: Array, target: Array) -> Solver:
-        """The flux, the rate, and then each state's backward committor."""
-        sums = self._sums(_touched, source.astype(int) - target)
+    def backward_committor(self, source: Array, target: Array) -> Solver:
+        """Each state's probability of having visited `source` later than `target`."""
+        solve = self._reactions(source, target[:, None])
+        return lambda weights, stationary: np.clip(solve(weights, stationary)[1] / stationary, 0, 1)
 
-        def solve(weights: Array, stationary: Array) -> Array:
+    def arrivals(self, source: Array, targets: Array, as_rates: bool) -> Solver:
+        """The flux from `source` straight to each column of `targets`, or else the rate."""
+        solve = self._reactions(source, targets)
+
+        def fluxes(weights: Array, stationary: Array) -> Array:
+            flux, came = solve(weights, stationary)
+            return flux / came.sum() if as_rates else flux
+
+        return fluxes
+
+    def _reactions(self, source: Array, targets: Array) -> Callable[..., tuple[Array, Array]]:
+        """The flux to each target, and the probability of each state with `source` visited last."""
+        count = targets.shape[1]
+        sides = source - targets @ np.arange(1, count + 1)
+        sums = self._sums(_touched, sides)
+
+        def solve(weights: Array, stationary: Array) -> tuple[Array, Array]:
             at = sums(weights)
             windows = at.by_row(_WINDOWS)
-            # The probability of being in each state, and last in A, is carried along by windows.
-            rows, columns, values = at.entries(_LAST_IN_A)
-            released = np.bincount(columns, values * (stationary / windows)[rows], len(target))
+            # Windows carry that probability along, until they touch a target.
+            released = at.by_column(_LAST_IN_A, stationary / windows)
             rows, columns, values = at.entries(_UNTOUCHED)
-            carried = solve_within(~(source | target), windows, columns, rows, values, released)
-            arrivals = carried @ at.by_row(_FIRST_IN_B) + stationary / windows @ at.by_row(
-                _CROSSINGS
+            carried = solve_within(sides == 0, windows, columns, rows, values, released)
+            arrivals = at.by_column(_FIRST_IN_B, carried) + at.by_column(
+                _CROSSINGS, stationary / windows
             )
-            came, flux = carried * windows + stationary * source, arrivals / self.point.lag
-            return np.concatenate([[flux, flux / came.sum()], np.clip(came / stationary, 0, 1)])
+            return arrivals[:count] / self.point.lag, carried * windows + stationary * source
 
         return solve
 
@@ -108,6 +123,10 @@ class _Sums:
         rows, _, values = self.entries(kind)
         return np.bincount(rows, values, self.size)
 
+    def by_column(self, kind: int, row_weights: Array) -> Array:
+        rows, columns, values = self.entries(kind)
+        return np.bincount(columns, values * row_weights[rows], self.size)
+
 
 def _next_marked(marked: Array) -> Array:
     """The first marked frame at or after each frame; the length where there is none."""
@@ -136,21 +155,24 @@ def _stopped(lag: int, positions: Array, stops: Array, chunk: Chunk) -> Tally:
 
 
 def _touched(lag: int, positions: Array, sides: Array, chunk: Chunk) -> Tally:
-    """`sides` is 1 in A and -1 in B."""
+    """`sides` is 1 in the source, and -1, -2, … in the targets."""
     states, starts = positions[chunk.frames[:, 0]], chunk.window_starts(lag)
     starts = starts[(states[starts] >= 0) & (states[starts + lag] >= 0)]
     side, first, last = sides[states], states[starts], states[starts + lag]
-    entry = _next_marked(side != 0)[starts]
-    touched = entry <= starts + lag
+    entry = side[np.minimum(_next_marked(side != 0)[starts], starts + lag)]
     latest = np.maximum.accumulate(np.where(side != 0, np.arange(len(side)), 0))[starts + lag]
     visits = np.flatnonzero(side)
-    crossing = np.flatnonzero(side[visits[:-1]] > side[visits[1:]])
-    arrived = np.searchsorted(visits[crossing + 1], starts + lag, side="right")
+    crossings = []
+    for target in range(-sides.min()):
+        steps = np.flatnonzero((side[visits[:-1]] > 0) & (side[visits[1:]] == -1 - target))
+        arrived = np.searchsorted(visits[steps + 1], starts + lag, side="right")
+        within = arrived - np.searchsorted(visits[steps], starts)
+        crossings.append((_CROSSINGS, first, target, within))
     return _tally(
         len(sides) - 1,
         (_WINDOWS, first, 0, 1),
-        (_UNTOUCHED, first, last, ~touched),
-        (_LAST_IN_A, first, last, touched & (side[latest] > 0)),
-        (_FIRST_IN_B, first, 0, touched & (side[np.minimum(entry, starts + lag)] < 0)),
-        (_CROSSINGS, first, 0, arrived - np.searchsorted(visits[crossing], starts)),
+        (_UNTOUCHED, first, last, entry == 0),
+        (_LAST_IN_A, first, last, (entry != 0) & (side[latest] > 0)),
+        (_FIRST_IN_B, first, -1 - entry, entry < 0),
+        *crossings,
     )

@@ -50,12 +50,9 @@ class Pathways(Result):
 
 def pathways(sets: MetastableSets, source: Array, target: Array) -> Pathways:
     """Apply transition path theory to the core-to-core rates, and peel off the widest routes."""
-    populations, rates = sets.populations, sets.rates
-    net = _net_flux(populations.value, rates.value, source, target)
-    draws = [
-        _net_flux(*pair, source, target)
-        for pair in zip(populations.samples, rates.samples, strict=True)
-    ]
+    rates = sets.rates
+    net = _net_flux(rates.value, source, target)
+    draws = [_net_flux(draw, source, target) for draw in rates.samples]
     paths: list[tuple[int, ...]] = []
     left, total = net.copy(), net[source].sum()
     while (path := _widest_path(left, source, target)) and _take(
@@ -67,7 +64,8 @@ def pathways(sets: MetastableSets, source: Array, target: Array) -> Pathways:
         rest = flux.copy()
         return [_take(rest, path) / flux[source].sum() for path in paths]
 
-    intervals = sets._model._analysis.intervals
+    model = sets._model
+    intervals = model._blocks[1] if sets._has_frames else model._analysis.intervals
     return Pathways(
         tuple(paths),
         intervals.estimate(shares(net), [shares(draw) for draw in draws], "logit"),
@@ -77,13 +75,17 @@ def pathways(sets: MetastableSets, source: Array, target: Array) -> Pathways:
     )
 
 
-def _net_flux(populations: Array, rates: Array, source: Array, target: Array) -> Array:
-    flux = np.nan_to_num(populations[:, None] * rates)
+def _net_flux(rates: Array, source: Array, target: Array) -> Array:
+    rates = np.nan_to_num(rates)
+    # The share of time for which each core was the last visited is the equilibrium of the rates.
+    balance = np.vstack([(rates - np.diag(rates.sum(axis=1))).T / rates.max(), rates.any(axis=1)])
+    shares = np.linalg.lstsq(balance, np.arange(len(balance)) == len(rates))[0]
+    flux = np.maximum(shares, 0)[:, None] * rates
     flux = (flux + flux.T) / 2
     between = ~(source | target) & (flux.sum(axis=1) > 0)
     committor = target.astype(float)
     laplacian = (np.diag(flux.sum(axis=1)) - flux)[between][:, between]
-    committor[between] = np.linalg.solve(laplacian, flux[between] @ target)
+    committor[between] = np.linalg.lstsq(laplacian, flux[between] @ target)[0]
     return flux * np.maximum(committor - committor[:, None], 0)
 
 

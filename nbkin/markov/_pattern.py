@@ -44,6 +44,10 @@ class Pattern:
         """The position of (j, i) for each (i, j)."""
         return self.find(self.columns, self.rows)
 
+    @cached_property
+    def _row_lengths(self) -> Array:
+        return np.diff(self.starts).astype(np.intp)
+
     def find(self, rows: Array, columns: Array) -> Array:
         """The positions of entries that are in the pattern."""
         return np.searchsorted(self.keys, rows.astype(np.int64) * self.size + columns)
@@ -59,7 +63,7 @@ class Pattern:
 
     def spread(self, by_row: Array) -> Array:
         """Each entry's row's value."""
-        return np.repeat(by_row, np.diff(self.starts))
+        return by_row.repeat(self._row_lengths)
 
     def sparse(self, values: Array) -> sparse.csr_array:
         """The matrix with these entries."""

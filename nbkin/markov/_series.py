@@ -59,7 +59,7 @@ class StateSeries:
     def draw_frames(
         self, states: Array, weights: Array, count: int, seed: int
     ) -> list[tuple[int, int]]:
-        """Up to `count` distinct (trajectory, frame) pairs, from `states` in proportion to `weights`."""
+        """Up to `count` distinct (trajectory, frame) pairs, from `states` by their `weights`."""
         if not self.codes._frames:
             raise InputError("A model that was made from a matrix has no frames.")
         table = np.zeros(len(self.labels) + 1)

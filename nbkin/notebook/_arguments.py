@@ -62,6 +62,9 @@ def line_arguments(
         else:
             hint = suggestion(f"--{keyword}", [as_flag(name) for name in keywords(function)])
             raise InputError(f"%{function.__name__} has no flag {as_flag(keyword)}. {hint}")
+    for word in line.words:
+        if (name := re.split("=", word.lstrip("-"))[0]) in known and re.match(r"-\w|\w+=", word):
+            raise InputError(f"Flags start with two dashes: write {as_flag(name)} VALUE.")
     slots = len(known) - len(keywords(function))
     data = [_data(word.rstrip(","), namespace) for word in line.words if word != ","]
     if len(data) > slots:
@@ -122,7 +125,7 @@ def _flag_value(
         return _about_data(parameter.name, text, namespace)
     if text.isidentifier() and text not in namespace and text not in ("True", "False", "None"):
         return text
-    if re.fullmatch(r"[\w*~./\\-]+\.[A-Za-z]\w*", text) and text.split(".")[0] not in namespace:
+    if re.search(r"\.[A-Za-z]\w*$", text) and _is_file_name(text, namespace):
         return text
     return _evaluate(text, namespace, flag)
 
@@ -136,7 +139,7 @@ def _about_data(keyword: str, text: str, namespace: Namespace) -> Any:
     first = re.split(r"[.\[(]", text)[0]
     is_variable = first in namespace and len(words) == 1 and not re.search("[<>=]", text)
     fits = is_variable and (keyword != "columns" or _holds_names(namespace[first]))
-    if fits and not os.path.exists(text):
+    if fits and not os.path.exists(text) and not _is_file_name(text, namespace):
         return _evaluate(text, namespace, as_flag(keyword))
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -158,12 +161,16 @@ def _data(word: str, namespace: Namespace) -> Any:
     word = _substituted(word, namespace, "the data")
     if word.isidentifier():
         return namespace[word] if word in namespace else _named_source(word, namespace)
-    # With a variable called traj, traj.npy is still a file.
-    first, _, rest = re.split(r"[\[(]", word)[0].partition(".")
-    is_variable = first in namespace and (not rest or hasattr(namespace[first], rest.split(".")[0]))
-    if os.path.exists(word) or (_PATH.fullmatch(word) and not is_variable and word[:1] != "["):
+    if os.path.exists(word) or _is_file_name(word, namespace):
         return word
     return _evaluate(word, namespace, "the data")
+
+
+def _is_file_name(word: str, namespace: Namespace) -> bool:
+    """With a variable called traj, ``traj[0]`` is an expression, but traj.npy is still a file."""
+    first, _, rest = word.split("[")[0].partition(".")
+    is_variable = first in namespace and (not rest or hasattr(namespace[first], rest.split(".")[0]))
+    return bool(_PATH.fullmatch(word)) and not is_variable and not word.startswith("[")
 
 
 def _named_source(word: str, namespace: Namespace) -> str:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import json
-import re
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -43,8 +41,7 @@ def _same(left: Any, right: Any) -> bool:
 
 def _spelled(value: Any) -> str:
     if isinstance(value, str):
-        bare = re.fullmatch(r"[\w.]+(\([\w, =.]*\))?", value)
-        return value if bare else json.dumps(value, ensure_ascii=False)
+        return '"{}"'.format(value.replace('"', '\\"'))
     if isinstance(value, np.ndarray | np.generic):
         return repr(value.tolist())
     return value.__name__ if inspect.isfunction(value) else repr(value)

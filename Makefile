@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PEERS := .venv-peers
+
+.PHONY: lab test lint tutorials bench coverage
+
+lab: $(VENV)/.lab
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab tutorials/00_tour.ipynb
+
+# nbval runs a notebook's cells in order in one kernel, so a file must stay on one worker.
+test: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest --nbval -n 2 --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+tutorials: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python tutorials/refresh.py
+
+bench: $(PEERS)/.peers
+	$(PEERS)/bin/python benchmarks/run.py
+
+coverage: $(PEERS)/.peers
+	for study in benchmarks/coverage_*.py; do $(PEERS)/bin/python $$study || exit 1; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.lab $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(PEERS)/.peers: pyproject.toml benchmarks/requirements.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --editable . --requirement benchmarks/requirements.txt
+	touch $@
