@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 _MOST_BINS = 250_000
 _DEFAULT_BINS = {1: 60, 2: 48}
 #: Long trajectories are cut into about this many blocks in all: few, so that they are long.
-_BLOCKS = 32
+_BLOCKS, _FEWEST_BLOCKS = 32, 8
+#: Correlations between neighbouring blocks at which they are merged, and at which a note is due.
+_SOME_MEMORY, _LONG_MEMORY = 0.1, 0.45
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,13 +113,21 @@ def binned_fields(
     sums, sizes = map(np.array, zip(*found, strict=True))
     if not sums.any():
         raise InputError("No frame lies in the box. Widen it, or leave it out.")
-    averages = BlockAverages(sums[sizes > 0], sizes[sizes > 0], **options)
+    sums, sizes = sums[sizes > 0], sizes[sizes > 0]
+    slow = _memory(sums, sizes, len(data)) > _LONG_MEMORY
+    while len(sizes) >= 2 * _FEWEST_BLOCKS and _memory(sums, sizes, len(data)) > _SOME_MEMORY:
+        sums, sizes = (np.add.reduceat(part, np.arange(0, len(part), 2)) for part in (sums, sizes))
     if weights is None:
-        notes += _drift_notes(data) or _memory_notes(data, averages)
+        notes += _drift_notes(data)
+    if slow:
+        notes.append(
+            "The data change about as slowly as the run is long, so the intervals may be too "
+            "narrow. Run longer."
+        )
     return {
         "names": data.names,
         "edges": tuple(np.linspace(a, b, n + 1) for (a, b), n in zip(box, shape, strict=True)),
-        "_counts": averages,
+        "_counts": BlockAverages(sums, sizes, **options),
         "_system": data._system,
         "_data": data._describe(),
         "notes": tuple(notes),
@@ -190,15 +200,10 @@ def _drift_notes(data: Trajectories) -> list[str]:
     ]
 
 
-def _memory_notes(data: Trajectories, counts: BlockAverages) -> list[str]:
-    """A note if neighbouring blocks of a trajectory have histograms that are alike."""
-    if len(counts.sizes) < max(2 * len(data), 8):
-        return []
-    shares = counts.sums.reshape(len(counts.sizes), -1) / counts.sizes[:, None]
+def _memory(sums: Array, sizes: Array, runs: int) -> float:
+    """The correlation of neighbouring blocks' histograms, if most lie in one trajectory."""
+    if len(sizes) < max(2 * runs, _FEWEST_BLOCKS):
+        return 0.0
+    shares = sums.reshape(len(sizes), -1) / sizes[:, None]
     shares -= shares.mean(axis=0)
-    if np.vdot(shares[1:], shares[:-1]) <= 0.45 * np.vdot(shares, shares):
-        return []
-    return [
-        "The data change about as slowly as the run is long, so the intervals are too narrow. "
-        "Run longer."
-    ]
+    return float(np.vdot(shares[1:], shares[:-1]) / (np.vdot(shares, shares) or 1.0))

@@ -22,7 +22,6 @@ from nbkin.data._regions import wrapped
 from nbkin.data._trajectories import Trajectories
 from nbkin.data._units import Clock
 from nbkin.dynamics._closed_forms import linear_motion
-from nbkin.dynamics._free_energy import histogram as histogram
 from nbkin.dynamics._resampled import BlockAverages, error_options
 
 if TYPE_CHECKING:
