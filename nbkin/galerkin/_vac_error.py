@@ -92,7 +92,7 @@ def _modes(reference: Reference) -> tuple[Array, Array, Array, Array]:
     ladder = ladder_for(reference._terrain)
     mesh = ladder.mesh(_RUNG[ladder.dimensions])
     with serial_blas():
-        rates, functions, _ = mesh.spectrum(_MODES[ladder.dimensions])
+        rates, _, functions = mesh.spectrum(_MODES[ladder.dimensions])
     visited = mesh.weights > 1e-20
     roots = np.sqrt(mesh.weights[visited])
     return mesh.points[visited], roots, reference.D * rates, functions[visited] * roots[:, None]

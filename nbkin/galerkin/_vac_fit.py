@@ -32,6 +32,7 @@ COMPONENTS_WITH_ERRORS = 30
 #: Block sums beyond this many bytes are not kept, but computed a second time.
 _KEPT_BYTES = 2**27
 _TIMESCALES_PER_BLOCK = 5
+_MOST_HIDDEN = 0.5
 _DRAWS_AT_ONCE = 1000
 
 
@@ -73,6 +74,8 @@ class Fit:
     total: Sums
     spectrum: Spectrum
     spread: Spread | None
+    #: How many borders between blocks lie within a trajectory.
+    cuts: int = 0
 
     def estimation_errors(self) -> Array:
         """Return the asymptotic RMS error of the span of the first 1, 2, … eigenfunctions."""
@@ -110,6 +113,11 @@ class Fit:
         # Blocks with little weight count for little.
         blocks = max(2, round(1 / (self.spread.weight**2).sum()))
         rule = Intervals.bootstrap(level, blocks, self.events())
+        # Each cut hides the correlation across it, which lasts for about a timescale.
+        times = timescales_of(values, self.reader.lag, self.reader.last)
+        hidden = np.minimum(times, self.total.windows) * self.cuts / self.total.windows
+        widening = rule.widening * np.sqrt(1 + np.fmin(hidden, _MOST_HIDDEN))
+        rule = dataclasses.replace(rule, widening=widening)
         # 1 - λ is a rate times the lag where λ is near 1, so it is near normal on a log scale.
         loss = rule.estimate(1 - values, 1 - samples, "log")
         low, high = np.clip(1 - loss.high, -1, values), np.maximum(1 - loss.low, values)
@@ -147,11 +155,13 @@ def fit(
             zip(groups, kept or blocks(), strict=True), lambda x: x[0]
         )
     )
-    return Fit(reader, total, spectrum, _spread(merged, total, spectrum, sensitivity))
+    cuts = np.isin(edges[1:-1][np.diff(groups) > 0], data._offsets, invert=True).sum()
+    return Fit(reader, total, spectrum, _spread(merged, total, spectrum, sensitivity), int(cuts))
 
 
 def _add(left: Sums, right: Sums) -> Sums:
-    return Sums(*map(operator.add, left, right))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return Sums(*map(operator.add, left, right))
 
 
 def _add_and_keep(blocks: Iterator[Sums], room: int) -> tuple[Sums, list[Sums]]:

@@ -24,10 +24,10 @@ def doubts(problem: Problem, fit: Fit, k: int, with_errors: bool) -> Iterator[st
     values, total = fit.spectrum.values, fit.total
     possible = int(np.maximum(problem.usable_lengths - fit.reader.last, 0).sum())
     if total.windows < possible:
-        yield f"Skipped {possible - total.windows:,} of {possible:,} windows: an end has no label."
+        yield f"Skipped {possible - total.windows:,} of {possible:,} windows with no label."
     if problem.koopman and total.weightless > _NEGATIVE_SHARE * total.windows:
         yield (
-            f"Koopman's weights were negative for {percent(total.weightless / total.windows)} of the "
+            f"Koopman's weights were negative for {percent(total.weightless / total.windows)} of "
             "windows, and were set to zero. A local basis such as gaussians(50) fits them better."
         )
     if stuck := int((values == 1).sum()):
@@ -36,7 +36,7 @@ def doubts(problem: Problem, fit: Fit, k: int, with_errors: bool) -> Iterator[st
             f"{counted(stuck, 'timescale')} cannot be measured. Add runs that cross between them, "
             "or drop features that are constant within each run."
         )
-    elif (events := fit.events()) < _FEW_EVENTS and total.windows > _FEW_EVENTS:
+    elif (events := fit.events()) < _FEW_EVENTS:
         yield (
             f"The slowest process happens only about {counted(max(round(events), 1), 'time')} in "
             "these data, so its timescale is rough, whatever the interval. Simulate for longer."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from nbkin.data._blocks import Chunk, block_sums
 from nbkin.data._trajectories import CHUNK_VALUES, Trajectories
 from nbkin.galerkin._bases_fitted import Basis
 from nbkin.galerkin._bases_local import IndicatorBasis
+from nbkin.galerkin._vac_kernel import SIZES, pair_sums
 
 Reduced = TypeVar("Reduced")
 
@@ -22,8 +24,10 @@ Reduced = TypeVar("Reduced")
 Weigher = Callable[[Chunk, Array, Any], Array]
 
 _SHIFT_SAMPLE = 256
-#: BLAS beats a sparse product until only about one entry in this many is filled.
+#: Dense products beat sparse ones until only about one entry in this many is filled.
 _DENSE_UNTIL = 8
+#: A sparse row costs at least as much as one with this many entries.
+_SPARSE_OVERHEAD = 4
 
 
 class Sums(NamedTuple):
@@ -46,11 +50,17 @@ class Sums(NamedTuple):
 class Windows:
     """The windows that start in one chunk. Each ends `lag` to `last` rows later, evenly."""
 
-    values: Any
+    unshifted: Any
+    shift: Array | None
     starts: Array
     weights: Array
     lag: int
     last: int
+
+    @cached_property
+    def values(self) -> Any:
+        """The basis values in every row of the chunk, as the sums see them."""
+        return _shifted(self.unshifted, self.shift)
 
     def at_start(self, values: Any) -> Any:
         """Return the row of `values` where each window starts."""
@@ -93,7 +103,7 @@ class Reader:
 
     def shifted(self, values: Any) -> Any:
         """Return basis values as the sums see them."""
-        return values if self.shift is None else dense(values) - self.shift
+        return _shifted(values, self.shift)
 
     def windows(self, chunk: Chunk) -> Windows:
         """Evaluate the basis on `chunk`, and find and weigh its windows."""
@@ -105,9 +115,10 @@ class Reader:
             before = values.indptr
             at_ends = before[starts + last + 1] - before[starts + lag] == last - lag + 1
             starts = starts[at_ends & (before[starts + 1] > before[starts])]
-        values, weigh = self.shifted(values), self.weigher
-        weights = weigh(chunk, starts, _rows(values, starts)) if weigh else np.ones(len(starts))
-        return Windows(values, starts, weights, lag, last)
+        weights = np.ones(len(starts))
+        if self.weigher is not None:
+            weights = self.weigher(chunk, starts, self.shifted(_rows(values, starts)))
+        return Windows(values, self.shift, starts, weights, lag, last)
 
     def over_blocks(
         self, data: Trajectories, edges: Array, reduce: Callable[[Windows], Reduced], client: Any
@@ -134,7 +145,9 @@ class _OnChunks:
     reduce: Callable[[Windows], Any]
 
     def __call__(self, chunk: Chunk) -> Any:
-        return self.reduce(self.reader.windows(chunk))
+        # An overflow is reported once, from the total.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.reduce(self.reader.windows(chunk))
 
 
 def reader_for(basis: Basis, data: Trajectories) -> Reader:
@@ -143,7 +156,7 @@ def reader_for(basis: Basis, data: Trajectories) -> Reader:
     if not basis.sparse:
         # A median is one of the values, so that a constant column becomes exactly zero.
         return Reader(basis, np.quantile(values, 0.5, axis=0, method="lower"))
-    crowded = basis.size * values.shape[0] <= _DENSE_UNTIL * values.nnz
+    crowded = basis.size <= _DENSE_UNTIL * max(values.nnz / values.shape[0], _SPARSE_OVERHEAD)
     return Reader(basis, np.zeros(basis.size) if crowded else None)
 
 
@@ -159,8 +172,13 @@ def spread_frames(data: Trajectories, history: int, most: int, seed: int) -> Arr
 
 def symmetrised_sums(windows: Windows) -> Sums:
     """Reduce windows to `Sums`. It may overwrite their values."""
-    values, weights = windows.values, windows.weights
-    row_weights = windows.row_weights()
+    weights, shift = windows.weights, windows.shift
+    counts = len(weights), int((weights == 0).sum()), weights.sum()
+    if windows.last == windows.lag and shift is not None and len(shift) in SIZES:
+        pairs = dense(windows.unshifted), shift, windows.starts, windows.lag, weights
+        twice, drift, of_sums, of_steps = pair_sums(*pairs)
+        return Sums(*counts, twice / 2, (of_sums + of_steps) / 4, (of_sums - of_steps) / 4, drift)
+    values, row_weights = windows.values, windows.row_weights()
     start, end = windows.at_start(values), windows.at_end(values)
     first = row_weights @ values
     if windows.last > windows.lag:
@@ -172,12 +190,16 @@ def symmetrised_sums(windows: Windows) -> Sums:
         steps = end - start
         drift, same = weights @ steps, _gram(values, row_weights)
         lagged = same - _gram(steps, weights) / 2
-    return Sums(len(weights), int((weights == 0).sum()), weights.sum(), first, same, lagged, drift)
+    return Sums(*counts, first, same, lagged, drift)
 
 
 def dense(matrix: Any) -> Array:
     """Return a sparse or dense matrix as an array."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def _shifted(values: Any, shift: Array | None) -> Any:
+    return values if shift is None else dense(values) - shift
 
 
 def _rows(values: Any, indices: Array) -> Any:

@@ -93,8 +93,9 @@ def _sample(
 ) -> tuple[Array, Any, Array, Array]:
     """Frames spread over the data, with their basis values, first components and weights."""
     basis, reader = projection.basis, fit.reader
-    width = max(basis._row_width, len(data.names))
-    indices = spread_frames(data, basis.history, min(_SAMPLE, 2 * CHUNK_VALUES // width), seed)
+    # Rows of a sparse basis are seldom more than half full.
+    width = max(basis._row_width // (1 + basis.sparse), len(data.names))
+    indices = spread_frames(data, basis.history, min(_SAMPLE, CHUNK_VALUES // width), seed)
     frames = data._take(indices)
     values = basis._at(data, indices) if basis.history else basis.evaluate(frames)
     slow, weights = projection.leading(COMPONENTS_SHOWN).of_values(values), np.ones(len(frames))
