@@ -9,7 +9,7 @@ import numpy as np
 
 from nbkin.core._estimate import Estimate
 from nbkin.core._resampling import DEFAULT_DRAWS
-from nbkin.core._text import number, percent
+from nbkin.core._text import percent
 from nbkin.core._types import Array
 from nbkin.data._input import Columns, Periodic, as_trajectories
 from nbkin.data._regions import RegionLike, describe
@@ -17,7 +17,13 @@ from nbkin.dynamics._exact import reference_for
 from nbkin.galerkin._bases import BasisLike
 from nbkin.galerkin._dga_fit import Fit, fit
 from nbkin.galerkin._dga_maps import solutions_at
-from nbkin.galerkin._dga_notes import dga_notes, drift, effective_events, negative_share
+from nbkin.galerkin._dga_notes import (
+    dga_notes,
+    drift,
+    effective_events,
+    has_settled,
+    negative_share,
+)
 from nbkin.galerkin._dga_paths import FORWARD, WEIGHT, Regions
 from nbkin.galerkin._dga_result import DGA
 from nbkin.galerkin._dga_setup import Setup, reading, set_up
@@ -113,8 +119,8 @@ def solve(setup: Setup, A: RegionLike, B: RegionLike, lag: Any, read: dict[str, 
 
     clock = space.clock
     checks = [f"{percent(negative)} of the weight is negative"] * (negative > 0)
-    if lowest < -1e-9 or highest > 1 + 1e-9:
-        checks.append(f"the committor spans {lowest:.3f} to {number(highest, 4)}")
+    if lowest < -5e-4 or highest > 1 + 5e-4:
+        checks.append(f"the committor spans {lowest:z.3f} to {highest:.3f}")
     facts = {**setup.facts(found.layout, reason), "A": describe(A), "B": describe(B)}
     return DGA(
         estimate(found.flux, 1 / clock.dt, "flux", clock.rate_unit),
@@ -155,8 +161,8 @@ def _fit_at(setup: Setup, regions: Regions, lag: Any) -> tuple[Fit, list[str], s
             return found, notes, ""
         if trial >= setup.longest_lag:
             return found, notes, "the longest that leaves many windows, since bias falls with lag"
-        if not (change := abs(drift(found))):
+        if has_settled(found):
             return found, notes, "the shortest tried at which the flux has settled"
-        wanted = 2 ** np.ceil(np.log2(change / _DRIFT_AIMED_AT))
+        wanted = 2 ** np.ceil(np.log2(abs(drift(found)[0]) / _DRIFT_AIMED_AT))
         growth = np.clip(wanted, _LEAST_GROWTH, _MOST_GROWTH)
         trial = min(setup.rounded(trial * growth), setup.longest_lag)

@@ -18,23 +18,35 @@ _WIDEST = 10.0
 #: A committor that is off [0, 1] by less than this, or at fewer frames than this, earns no note.
 _OVERSHOOT, _OVERSHOOT_SHARE = 0.01, 0.005
 _NEGATIVE_SHARE = 0.005
-#: A drift with the lag counts if it passes this share, and these multiples of the two errors.
-_DRIFT, _DRIFT_ERRORS, _DRIFT_OF_ERROR = 0.02, 2.0, 0.25
-_NOTED_DRIFT = 0.05
+#: A drift with the lag does not matter below this share, or below this share of the flux's error.
+_SLIGHT_DRIFT, _DRIFT_OF_ERROR = 0.02, 0.25
+_LARGE_DRIFT = 0.05
 
 
-def drift(found: Fit) -> float:
-    """Return by what share the flux is higher at half the lag, or 0 if that does not matter.
+def drift(found: Fit) -> tuple[float, float]:
+    """Return by what share the flux is higher at half the lag, and that share's standard error.
 
     At long lags, projection error adds c / lag to the flux, and this is the flux's own bias. At
     short ones the bias is a few times larger.
     """
     if found.early_flux is None or not found.flux[0] > 0:
-        return 0.0
+        return 0.0, 0.0
     change = (found.early_flux - found.flux) / found.flux[0]
-    noise, error = (np.sqrt(len(x) * x.var()) for x in (change[1:], found.flux[1:] / found.flux[0]))
-    matters = abs(change[0]) > max(_DRIFT, _DRIFT_ERRORS * noise, _DRIFT_OF_ERROR * error)
-    return float(change[0]) if matters else 0.0
+    return float(change[0]), _standard_error(change)
+
+
+def has_settled(found: Fit) -> bool:
+    """Whether a longer lag is not worth its wider interval. A large drift needs less proof."""
+    change, noise = drift(found)
+    if not change:
+        return True
+    proof = min(2 * noise, max(noise, _LARGE_DRIFT))
+    error = _standard_error(found.flux / found.flux[0])
+    return abs(change) <= max(_SLIGHT_DRIFT, proof, _DRIFT_OF_ERROR * error)
+
+
+def _standard_error(sums: Array) -> float:
+    return float(np.sqrt(sums[1:].var() * len(sums[1:])))
 
 
 def effective_events(found: Fit) -> float:
@@ -95,9 +107,10 @@ def dga_notes(
                 f"frames, from {number(np.nanmin(q))} to {number(np.nanmax(q))}. It is not "
                 "clipped. Try another basis, or more data."
             )
+    change, noise = drift(found)
     if found.flux[0] <= 0:
         notes.append("The flux is not positive, so the data do not resolve it. Add trajectories.")
-    elif abs(change := drift(found)) > _NOTED_DRIFT:
+    elif abs(change) > max(_LARGE_DRIFT, 2 * noise) and not has_settled(found):
         notes.append(
             f"The rate has no plateau: at half the lag it changes by {change:+.0%}, a sign of bias "
             "that the interval leaves out. Use a longer lag, a larger basis or memory; scan() "

@@ -26,7 +26,7 @@ from nbkin.galerkin._dga_setup import Setup, set_up
 if TYPE_CHECKING:
     import pandas as pd
 
-#: Rates differ if they lie further apart than this share, and than half an interval.
+#: Rates that are closer than this share lie on a plateau.
 _LEVEL = 0.05
 
 
@@ -166,22 +166,35 @@ def _stacked(estimates: Sequence[Estimate], rows: int) -> Estimate:
     return Estimate(value, low, high, samples, exact, first.level, first.unit)
 
 
+def _change(before: Estimate, after: Estimate) -> tuple[float, bool]:
+    """The relative change of a rate, or 0 if it is slight, and whether it is more than noise."""
+    if not (before.value > 0 and after.value > 0):
+        return 0.0, False
+    step = np.log(after.value / before.value)
+    # Both come from the same draws, so much of their noise cancels.
+    noise = np.log(after.samples / before.samples).std() if len(after.samples) else 0.0
+    return (np.expm1(step), abs(step) > 2 * noise) if abs(step) > _LEVEL else (0.0, False)
+
+
 def _plateau_notes(names: list[str], lags: list[int], rate: Estimate, clock: Clock) -> list[str]:
-    def change(before: Estimate, after: Estimate) -> float:
-        margin = np.fmax(_LEVEL * abs(after.value), (after.high - after.low) / 2)
-        return after.value / before.value - 1 if abs(after.value - before.value) > margin else 0
+    def halved(index: int) -> int:
+        # Neighbouring lags could be too close to show a drift.
+        return int(np.abs(np.log(2 * np.array(lags[:index] or lags[:1]) / lags[index])).argmin())
 
     notes = []
-    # Neighbouring lags could be too close to show a drift, so compare with about half the last.
-    half = int(np.abs(np.log(2 * np.array(lags[:-1] or lags) / lags[-1])).argmin())
+    half = halved(len(lags) - 1)
     for i, name in enumerate(names):
-        if moved := change(rate[i, half], rate[i, -1]):
+        moved, is_clear = _change(rate[i, half], rate[i, -1])
+        earlier, was_clear = _change(rate[i, halved(half)], rate[i, half])
+        # The longest lag is the noisiest, so a clear trend that seems to go on counts too.
+        if is_clear or (was_clear and moved * earlier > 0):
             notes.append(
                 f"With {name} the rate has no plateau: it changes by {moved:+.0%} from a lag of "
                 f"{clock.describe(lags[half])} to {clock.describe(lags[-1])}. Use a larger basis, "
                 "memory, or longer trajectories."
             )
-    if len(names) > 1 and (moved := change(rate[-2, -1], rate[-1, -1])):
+    moved, is_clear = _change(rate[max(len(names) - 2, 0), -1], rate[-1, -1])
+    if is_clear:
         notes.append(
             f"The rate has no plateau in the basis: at the longest lag it changes by {moved:+.0%} "
             f"from {names[-2]} to {names[-1]}. Try a larger one."

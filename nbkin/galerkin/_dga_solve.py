@@ -139,6 +139,10 @@ class Equations:
         self._test, self._trial = self.support.test, self.support.trial
         self._matrices = [_dense(self._test @ m @ self._trial) for m in sums.matrices]
         self._adjoint = sums is free
+        if self._adjoint and not self.support.kept.any():
+            raise InputError(
+                "No basis function has enough windows. Use a shorter lag, or a smaller basis."
+            )
         if self._adjoint:
             self._test, self._trial = self._trial.T, self._test.T
             self._matrices = [matrix.T for matrix in self._matrices]

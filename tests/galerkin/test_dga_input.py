@@ -4,11 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nbkin
 from nbkin import InputError
-from nbkin.data import _npy
+from nbkin.data import _npy, _trajectories
 from nbkin.galerkin import _dga_windows
 from nbkin.notebook._pictures import png
 
@@ -208,16 +210,42 @@ def test_files_are_streamed(tmp_path, monkeypatch):
     monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
     monkeypatch.setattr(nbkin.config, "threads", 1)
     monkeypatch.setattr(_dga_windows, "_MOST_CHUNK_FRAMES", 2**14)
-    labels, peaks = np.tile(WALK, 50).astype(float), []
-    for files in (1, 1, 10):
-        for i in range(files):
-            np.save(tmp_path / f"run{i}.npy", labels)
-        tracemalloc.start()
-        result = nbkin.dga(str(tmp_path / "run*.npy"), A=[0], B=[4], lag=3, errors="none")
-        peaks.append(tracemalloc.get_traced_memory()[1])
+    monkeypatch.setattr(_trajectories, "CHUNK_VALUES", 2**14)
+    labels = np.tile(WALK, 50).astype(float)
+    expected = nbkin.dga(labels, A=[0], B=[4], lag=3).rate.value
+    for i in range(10):
+        np.save(tmp_path / f"run{i}.npy", labels)
+    data = nbkin.load(str(tmp_path / "run*.npy"))
+    tracemalloc.start()
+    try:
+        result = nbkin.dga(data, A=[0], B=[4], lag=3)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
         tracemalloc.stop()
-    assert result.rate.value == pytest.approx(nbkin.dga(labels, A=[0], B=[4], lag=3).rate.value)
-    assert peaks[2] < 40e6
+    assert result.rate.value == pytest.approx(expected)
+    assert peak < 10 * labels.nbytes / 2
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    st.lists(st.lists(st.integers(-1, 4), min_size=1, max_size=14), min_size=1, max_size=4),
+    st.sampled_from([None, "linear", "gaussians(3)", "indicators(2)", "delayed(indicators, 1)"]),
+    st.sampled_from([None, 1, 2, 4]),
+    st.sampled_from([0, 0, 1]),
+    st.sampled_from([0, 0.25]),
+)
+def test_scraps_of_data_give_a_result_or_a_named_error(scraps, basis, lag, memory, offset):
+    data = [np.array(scrap) + offset for scrap in scraps]
+    try:
+        result = nbkin.dga(data, A="x < 1", B="x > 2.5", basis=basis, lag=lag, memory=memory)
+    except InputError:
+        return
+    assert result.rate.value > 0 or result.notes
+    frames = np.concatenate(data)
+    assert np.all(result.committor().value[frames > 2.5] == 1)
+    everything = result.population("x < 9").value
+    assert everything == pytest.approx(1) or (np.isnan(everything) and result.notes)
+    assert result.free_energy().values.shape == result.reactive_density().values.shape
 
 
 def test_a_dask_cluster_gives_the_local_result(runs, tmp_path, monkeypatch):
