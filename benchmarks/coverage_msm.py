@@ -19,7 +19,13 @@ SYSTEMS = {
     "double_well": (0.01, 1, "x < -2", "x > 2", "x < 0"),
     "three_wells": (0.005, 1, "x < -4", "x > 4", "x < -3"),
     "four_wells": (0.01, 1, "hypot(x + 6, y + 6) < 1.5", "hypot(x - 5, y - 1) < 1", "x + y < -5"),
-    "muller_brown": (1e-4, 20, "hypot(x + 0.56, y - 1.44) < 0.25", "hypot(x - 0.62, y) < 0.25", "y > 0.8"),
+    "muller_brown": (
+        1e-4,
+        20,
+        "hypot(x + 0.56, y - 1.44) < 0.25",
+        "hypot(x - 0.62, y) < 0.25",
+        "y > 0.8",
+    ),
 }
 # The mean number of slow transitions in a replicate, and a run's length in slowest timescales.
 LAYOUTS = {"one long run": (50, None), "many short runs": (50, 0.5), "few events": (7.5, None)}
@@ -67,7 +73,9 @@ def study(system, layout, replicates):
         "population": lambda model: model.population(region),
         "passage": lambda model: model.mfpt(A, B),
     }
-    found = nbkin.calibrate(system, replicates=replicates, quantities=quantities, **plan(system, *LAYOUTS[layout]))
+    found = nbkin.calibrate(
+        system, replicates=replicates, quantities=quantities, **plan(system, *LAYOUTS[layout])
+    )
     cells = [
         f"{cover:.1%} ({ratio:.2f})"
         for cover, ratio in zip(found.coverage.value[0], found.width_ratio[0], strict=True)
@@ -84,7 +92,7 @@ def study(system, layout, replicates):
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", module="deeptime")
     nbkin.config.progress = False
-    print("| System | Data | Events | Timescale | Population | First passage | Bias | Noted | deeptime |")
+    print("| System | Data | Events | Timescale | Population | Passage | Bias | Noted | deeptime |")
     print("|---" * 9 + "|")
     for name in sys.argv[2:] or SYSTEMS:
         for kind in LAYOUTS:

@@ -7,11 +7,11 @@ from .dynamics._closed_forms import boltzmann_bins as boltzmann_bins
 from .dynamics._closed_forms import free_diffusion as free_diffusion
 from .dynamics._closed_forms import kramers_rate as kramers_rate
 from .dynamics._closed_forms import ornstein_uhlenbeck as ornstein_uhlenbeck
-from .dynamics._ensemble import histogram as histogram
 from .dynamics._ensemble import moments as moments
 from .dynamics._ensemble import msd as msd
 from .dynamics._exact import exact as exact
 from .dynamics._free_energy import free_energy as free_energy
+from .dynamics._free_energy import histogram as histogram
 from .dynamics._potentials import flat as flat
 from .dynamics._potentials import potential as potential
 from .dynamics._potentials import wells as wells

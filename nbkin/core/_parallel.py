@@ -64,7 +64,7 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _as_worker(function: Callable[[Task], Answer], task: Task) -> Answer:
+def _as_worker(function: Callable[[Any], Any], task: Any) -> Any:
     _worker.active = True
     try:
         return function(task)
@@ -90,7 +90,7 @@ def _on_threads(function: Callable[[Task], Answer], tasks: Sequence[Task]) -> It
     threads = thread_count()
     with serial_blas(), ThreadPoolExecutor(threads, thread_name_prefix="nbkin") as pool:
         yield from _in_order(
-            functools.partial(pool.submit, _as_worker, function), tasks, 3 * threads
+            lambda task: pool.submit(_as_worker, function, task), tasks, 3 * threads
         )
 
 

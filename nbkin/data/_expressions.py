@@ -53,7 +53,7 @@ class Expression:
         self,
         variables: Mapping[str, Any],
         functions: Mapping[str, Any] = FUNCTIONS,
-        number: Callable[[float], Any] = np.float64,
+        number: Callable[[Any], Any] = np.float64,
     ) -> Any:
         """Compute with arrays or, given SymPy's `functions` and `number`, with symbols."""
         for name in sorted(self.names - variables.keys() - CONSTANTS.keys()):

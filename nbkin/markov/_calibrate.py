@@ -123,7 +123,7 @@ def _cases(
     sweep: Any, analysis: Callable[..., Any], options: Mapping[str, Any]
 ) -> list[dict[str, Any]]:
     if not isinstance(sweep, Mapping) or not all(
-        np.iterable(values) and not isinstance(values, str) and len(values)
+        hasattr(values, "__len__") and not isinstance(values, str) and len(values)
         for values in sweep.values()
     ):
         raise InputError(
@@ -174,7 +174,8 @@ def _starts(
         points, weights = _equilibrium(simulation["potential"], simulation["D"], simulation["kT"])
         return generator.choice(points, replicates * particles, p=weights / weights.sum())
     # The simulator knows how to read x0, and frame 0 is its answer.
-    first = bd_simulate(**simulation | {"steps": 1, "stride": 1, "seed": 0})
+    one_step: dict[str, Any] = {"steps": 1, "stride": 1, "seed": 0}
+    first = bd_simulate(**simulation | one_step)
     return np.tile(np.asarray(first)[:, 0], (replicates, 1))
 
 

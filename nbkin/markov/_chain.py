@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import linalg
 
@@ -58,6 +60,7 @@ class Chain:
         entries = self.probabilities
         if self.reversible:
             entries = np.sqrt(entries * entries[pattern.mirror])
+        found: Any
         if pattern.size <= _MOST_DENSE_EIGEN or count > pattern.size // 8:
             full, only = (
                 (np.linalg.eigh, np.linalg.eigvalsh)

@@ -101,7 +101,7 @@ def chapman_kolmogorov(model: MarkovModel, sets: Any, steps: int) -> ChapmanKolm
     if usable < min(steps, 2):
         raise InputError("The test needs trajectories longer than twice the lag. Shorten the lag.")
     lags = model.lag * np.arange(1, usable + 1)
-    tables = [_arrivals(model, draws.edges, lag, members) for lag in lags]
+    tables = [_arrivals(model, draws.edges, lag, members) for lag in lags.tolist()]
 
     def compare(weights: Array, chain: Chain) -> Array:
         matrix, ahead, pairs = chain.pattern.sparse(chain.probabilities), members[:, :-1], []

@@ -34,7 +34,7 @@ def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
 
 def from_cores(data: Trajectories, cores: Any) -> StateSeries:
     """Give each frame the core that it visited last. Frames before the first have no state."""
-    if isinstance(cores, str) or not np.iterable(cores) or len(cores) < 2:
+    if isinstance(cores, str) or not hasattr(cores, "__len__") or len(cores) < 2:
         raise InputError("cores must be two or more regions, in a list or a dict, or a radius.")
     named = isinstance(cores, Mapping)
     labels = np.array(list(cores)) if named else np.arange(len(cores))
@@ -78,10 +78,13 @@ def near_center(partition: Partition, radius: float, points: Array) -> Array:
     return np.where(distances <= radius, states, UNASSIGNED)
 
 
-def count_switches(series: StateSeries, side: Array, frames: float) -> int:
-    """Count the changes between sides -1 and 1 that last `frames`; `side` is 0 in between."""
+def count_switches(series: StateSeries, side: Array, frames: float, at_end: float) -> int:
+    """Count the changes between sides -1 and 1 that last `frames`, or `at_end` where a run ends.
+
+    `side` is 0 for the states in between.
+    """
     sides = np.append(side, 0).astype(np.int8)[series.flat]
-    return int(_count_switches(sides, series.codes._offsets, float(frames)))
+    return int(_count_switches(sides, series.codes._offsets, float(frames), float(at_end)))
 
 
 def _core_of(
@@ -137,14 +140,15 @@ def _remove_short_visits(codes: Array, offsets: Array, frames: int) -> int:
 
 
 @kernel
-def _count_switches(sides: Array, offsets: Array, frames: float) -> int:
+def _count_switches(sides: Array, offsets: Array, frames: float, at_end: float) -> int:
     switches = 0
     for run in range(len(offsets) - 1):
         settled, latest, since = 0, 0, 0
         for t in range(offsets[run], offsets[run + 1]):
             if sides[t] != 0 and sides[t] != latest:
                 latest, since = sides[t], t
-            if latest != settled and (settled == 0 or t + 1 - since >= frames):
+            enough = at_end if t + 1 == offsets[run + 1] else frames
+            if latest != settled and (settled == 0 or t + 1 - since >= enough):
                 switches += settled != 0
                 settled = latest
     return switches

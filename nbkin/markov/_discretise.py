@@ -85,7 +85,7 @@ def _clustered(
         )
         why = f" (chosen: {reason})"
     partition = partition_for(space, states, seed)
-    if isinstance(states, numbers.Real) and len(partition) < states and not why:
+    if isinstance(states, int | np.integer) and len(partition) < states and not why:
         notes += (
             f"The data have only {counted(len(partition), 'distinct point')} to make states of.",
         )

@@ -119,15 +119,11 @@ def dwell_rates(
     low, high = _thesis_ends(events, level) if interval == "thesis" else _equal_tails(events, level)
     samples = np.random.default_rng(seed).standard_gamma(events, (5 * DEFAULT_DRAWS, *events.shape))
     per_time = jumps / np.where(time > 0, time, np.nan)[:, None]
+    value, low, high, samples = (part * per_time for part in (events, low, high, samples))
     dwells = _dwells(series)
     return DwellRates(
         series.labels,
-        Estimate(
-            *(part * per_time for part in (events, low, high, samples)),
-            lambda: _exact(series),
-            level,
-            data._clock.rate_unit,
-        ),
+        Estimate(value, low, high, samples, lambda: _exact(series), level, data._clock.rate_unit),
         events,
         time,
         dwells,

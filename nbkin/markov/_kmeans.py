@@ -67,7 +67,7 @@ def kmeans(points: Array, count: int, seed: int) -> Array:
 
 def _refined(points: Array, centers: Array, iterations: int) -> Array:
     """Lloyd's iteration."""
-    previous = None
+    previous = np.empty(0)
     for left in reversed(range(iterations)):
         labels = nearest(points, centers)
         shift = _shift_to_means(points, labels, centers)
@@ -83,7 +83,8 @@ def _spread_centers(points: Array, count: int, generator: np.random.Generator) -
     trials = 2 + int(math.log(count))
     distances = np.full(len(points), np.inf)
     best, trial = np.empty_like(distances), np.empty_like(distances)
-    chosen, candidates = [], np.zeros(1, np.intp)
+    chosen: list[int] = []
+    candidates = np.zeros(1, np.intp)
     while len(chosen) < count:
         chosen.append(_best_candidate(columns, candidates, distances, trial, best))
         distances, best = best, distances

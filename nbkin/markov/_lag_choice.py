@@ -70,7 +70,7 @@ def choose_lag(series: StateSeries, reversible: bool) -> tuple[int, str, list[st
         if lag > max(_LONGEST_IN_TIMESCALES * here.slowest[0], 1) and not bias > 0.5:
             break
         chosen, bias = lag, bias * (chosen / lag) ** _DECAY
-        if found := _shortfall(series, here, longer and at(longer)):
+        if found := _shortfall(series, here, at(longer) if longer else None):
             share, noise, error = found
             expected = max(share, 0) + noise if math.isnan(bias) else bias
             bias = max(float(np.clip(expected, share - 2.5 * noise, share + 2.5 * noise)), 0)

@@ -75,9 +75,7 @@ class MetastableSets(Result):
 
     def committor(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
         """Return each set's probability of reaching the core of B before that of A."""
-        source, target = (
-            self._cores[:, self._chosen(end)].any(axis=1) for end in self._apart(A, B)
-        )
+        source, target = (self._cores @ self._chosen(end) for end in self._apart(A, B))
         cores = self._cores
 
         def mean(chain: Chain) -> Array:
@@ -121,7 +119,7 @@ class MetastableSets(Result):
         return A, B
 
     def _core_labels(self, indices: Any) -> Array:
-        return self._model.labels[self._cores[:, self._chosen(indices)].any(axis=1)]
+        return self._model.labels[self._cores @ self._chosen(indices)]
 
     def _ends(self, A: Any, B: Any) -> list[Array]:
         return [self._core_labels(end) for end in self._apart(A, B)]

@@ -92,7 +92,9 @@ def _net_flux(rates: Array, source: Array, target: Array) -> Array:
 def _widest_path(flux: Array, source: Array, target: Array) -> tuple[int, ...]:
     """The route whose narrowest step is widest; the flux has no cycles, so relaxing converges."""
     widths = np.where(source, np.inf, 0.0)
-    routes = {int(start): (int(start),) for start in np.flatnonzero(source)}
+    routes: dict[int, tuple[int, ...]] = {
+        int(start): (int(start),) for start in np.flatnonzero(source)
+    }
     for _, (i, j) in itertools.product(range(len(flux)), np.argwhere(flux > 0).tolist()):
         if min(widths[i], flux[i, j]) > widths[j]:
             widths[j], routes[j] = min(widths[i], flux[i, j]), (*routes[i], j)

@@ -213,7 +213,7 @@ class _Scope(dict[str, Any]):
     """The user's variables, then nbkin's public names."""
 
     def __missing__(self, name: str) -> Any:
-        if name in nbkin.__all__:
+        if name in dir(nbkin):
             return getattr(nbkin, name)
         raise KeyError(name)
 

@@ -51,7 +51,9 @@ class Layout:
         """Draw frames in the colour of their state's value."""
         step = max(len(self.points) // _POINTS_SCATTERED, 1)
         shown = np.asarray(values)[self.states[::step]]
-        return ax.scatter(*self.points[::step].T, c=shown, s=7, linewidths=0, **style)
+        return ax.scatter(
+            self.points[::step, 0], self.points[::step, 1], c=shown, s=7, linewidths=0, **style
+        )
 
 
 def states(model: MarkovModel, ax: Axes | None) -> Axes:
@@ -168,7 +170,7 @@ def on_states(
 
 def label_ticks(axis: Any, labels: Array) -> None:
     """Put the user's labels on an axis of positions 0, 1, …"""
-    ticks = np.unique(MaxNLocator(10, integer=True).tick_values(0, len(labels) - 1).astype(int))
+    ticks = np.unique(MaxNLocator(10, integer=True).tick_values(0, len(labels) - 1)).astype(int)
     ticks = ticks[(ticks >= 0) & (ticks < len(labels))]
     axis.set_ticks(ticks, [plain(str(label)[:12]) for label in labels[ticks]])
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nbkin.core._estimate import Estimate
 from nbkin.plots._markov import label_ticks
 from nbkin.plots._style import EXACT, axes, band, color, error_bars, log_scale, named, plain
 
@@ -31,6 +32,10 @@ def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
     clock, times = scan._clock, scan.timescales
     ax = axes(ax, named("lag", clock.unit), named("implied timescale", clock.unit))
     lags = scan.lags * clock.dt
+    # An interval that reaches zero lies among the noise, and its band would hide the others.
+    times = Estimate(
+        times.value, np.where(times.low > 0, times.low, np.nan), times.high, _exact=times.exact
+    )
     for process in range(times.shape[1]):
         band(
             ax,
@@ -54,9 +59,9 @@ def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
     ax.fill_between(
         lags, 1e-300, lags, color="#bbbbbb", alpha=0.4, linewidth=0, label="faster than the lag"
     )
-    shown = np.concatenate([times.value.ravel(), exact, lags[:1]])
-    shown = shown[np.isfinite(shown)]
-    ax.set_ylim(max(shown.min(), lags[0]) / 2, shown.max() * 2.5)
+    shown = np.concatenate([times.value.ravel(), exact])
+    shown = shown[np.isfinite(shown)] if np.isfinite(shown).any() else lags
+    ax.set_ylim(shown.min() / 2, shown.max() * 2.5)
     ax.set_xlim(lags[0] / 1.15, lags[-1] * 1.15)
     log_scale(ax, "xy")
     ax.legend(**_OUTSIDE)

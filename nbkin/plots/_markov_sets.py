@@ -79,8 +79,8 @@ def _graph(
     for i, (x, y) in enumerate(spots):
         ax.plot(x, y, "o", markersize=diameters[i], color=color(i))
         ax.text(x, y, str(i), ha="center", va="center", color="white", weight="bold")
-        side = 1 if y > -0.1 else -1
-        offset = (0, side * (diameters[i] / 2 + 7))
+        reach = diameters[i] / 2
+        offset = (reach + 17) * np.cos(angles[i]), (reach + 8) * np.sin(angles[i])
         share = f"{sets.populations.value[i]:.1%}"
         ax.annotate(
             share,
@@ -91,7 +91,7 @@ def _graph(
             va="center",
             fontsize="small",
         )
-    ax.set(xlim=(-2, 2), ylim=(-1.5, 1.5), aspect="equal")
+    ax.set(xlim=(-2.3, 2.3), ylim=(-1.5, 1.5), aspect="equal")
     ax.set_title(f"populations and {title}", fontsize="medium")
     ax.set_axis_off()
     return ax

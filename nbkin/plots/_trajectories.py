@@ -24,7 +24,9 @@ def series(data: Trajectories, ax: Axes | None) -> Axes:
         ax.plot(frames * data.dt, [plain(label) for label in data[0][frames, 0]], color=color(0))
         return ax
     # Read row by row, since a picture should still show data that hold a NaN.
-    values = np.concatenate([data._read(frame, frame + 1)[:, :_FEATURES] for frame in frames])
+    values = np.concatenate(
+        [data._read(frame, frame + 1)[:, :_FEATURES] for frame in frames.tolist()]
+    )
     for i, column in enumerate(values.T):
         ax.plot(frames * data.dt, column, color=color(i), linewidth=0.7, label=plain(data.names[i]))
     if len(data.names) > 1:
