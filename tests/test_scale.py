@@ -1,0 +1,170 @@
+"""The same answers from memory, from files on disk, and from a real Dask cluster on loopback."""
+
+import os
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import nbkin
+from nbkin.data import _npy
+
+WELL = "2*(x**2 - 1)**2 + y**2"
+REGIONS = {"A": "x < -0.7", "B": "x > 0.7"}
+
+
+def msm(data, **keywords):
+    return nbkin.msm(data, lag=10, states=12, draws=40, **keywords).timescales(2)
+
+
+def vac(data, **keywords):
+    return nbkin.vac(data, lag=10, basis=nbkin.gaussians(12), draws=40, **keywords).timescales(2)
+
+
+def dga(data, **keywords):
+    basis = nbkin.indicators(12)
+    return nbkin.dga(data, **REGIONS, lag=10, basis=basis, draws=40, **keywords).rate
+
+
+ANALYSES = pytest.mark.parametrize("analyse", [msm, vac, dga])
+
+
+def assert_same(actual, expected):
+    for part in ("value", "low", "high", "samples"):
+        np.testing.assert_allclose(getattr(actual, part), getattr(expected, part), rtol=1e-8)
+
+
+def allowance(analyse, path):
+    """A twentieth of a file's bytes; msm also keeps each frame's state, in one byte."""
+    return 0.05 * path.stat().st_size + (_npy.NpyFile(path).shape[0] if analyse is msm else 0)
+
+
+@pytest.fixture(scope="module")
+def runs():
+    made = nbkin.bd_simulate(
+        WELL, steps=100_000, dt=0.005, stride=5, x0=(1, 0), particles=4, seed=1
+    )
+    return [run[: len(run) - 1000 * i] for i, run in enumerate(made)]
+
+
+@pytest.fixture
+def files(runs, tmp_path, monkeypatch):
+    """A glob of files that are streamed as large ones are."""
+    monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
+    for i, run in enumerate(runs):
+        np.save(tmp_path / f"run{i}.npy", run)
+    return str(tmp_path / "run*.npy")
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+    )
+    with cluster, distributed.Client(cluster) as connected:
+        yield connected
+
+
+@ANALYSES
+def test_files_give_the_answers_of_arrays(analyse, runs, files):
+    assert not nbkin.load(files)._in_memory
+    assert_same(analyse(files), analyse(runs))
+
+
+@ANALYSES
+def test_memory_does_not_grow_with_the_data(analyse, runs, tmp_path, monkeypatch):
+    monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
+    np.save(path := tmp_path / "run.npy", np.tile(np.concatenate(runs), (8, 1)))
+    analyse(runs)
+    peaks = []
+    for copies in (3, 8):
+        tracemalloc.start()
+        analyse(nbkin.load([nbkin.load(path)] * copies))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 5 * allowance(analyse, path)
+
+
+@ANALYSES
+def test_a_cluster_gives_the_local_answers(analyse, files, client):
+    from distributed import get_task_stream
+
+    with get_task_stream(client) as stream:
+        remote = analyse(files, client=client)
+    assert stream.data
+    assert_same(remote, analyse(files))
+
+
+@ANALYSES
+def test_workers_read_the_files_and_no_features_travel(
+    analyse, runs, tmp_path, client, monkeypatch
+):
+    monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
+    np.save(path := tmp_path / "run.npy", np.tile(np.concatenate(runs), (20, 1)))
+    submit, sent, futures = client.submit, [], []
+
+    def watched(function, **options):
+        sent.append(len(pickle.dumps(function)))
+        futures.append(submit(function, **options))
+        return futures[-1]
+
+    monkeypatch.setattr(client, "submit", watched)
+    analyse(path, client=client)
+    returned = sum(len(pickle.dumps(future.result())) for future in futures)
+    assert 0 < sum(sent) < 0.05 * path.stat().st_size
+    assert 0 < returned < allowance(analyse, path)
+
+
+def test_the_magic_takes_a_client_by_name(files, client, shell):
+    shell.user_ns["client"] = client
+    remote = shell.run_line_magic("vac", f"{files} --lag 10 --client client")
+    assert_same(remote.timescales(1), nbkin.vac(files, lag=10).timescales(1))
+
+
+def test_a_worker_reports_bad_data_as_the_notebook_would(runs, files, client):
+    broken = runs[2].copy()
+    broken[777, 1] = np.nan
+    np.save(files.replace("*", "2"), broken)
+    with pytest.raises(nbkin.InputError, match="Trajectory 2, frame 777, column 'y' is nan"):
+        nbkin.vac(files, lag=10, client=client)
+
+
+def test_simulation_on_a_cluster_equals_the_local_one(client):
+    settings = {"steps": 2000, "dt": 0.005, "stride": 10, "x0": (1, 0), "particles": 200, "seed": 3}
+    remote = nbkin.bd_simulate(WELL, **settings, client=client)
+    np.testing.assert_allclose(remote, nbkin.bd_simulate(WELL, **settings), rtol=1e-9)
+
+
+def test_calibration_on_a_cluster_equals_the_local_one(client):
+    settings = {"steps": 20_000, "dt": 0.005, "stride": 5, "x0": (1, 0), "replicates": 4}
+    options = {"lag": 10, "states": 8, "draws": 40}
+    remote = nbkin.calibrate(WELL, **settings, **options, client=client)
+    assert repr(remote) == repr(nbkin.calibrate(WELL, **settings, **options))
+
+
+@ANALYSES
+def test_a_killed_worker_changes_nothing(analyse, files, client, tmp_path, monkeypatch):
+    submit, tasks, died = client.submit, [], tmp_path / "died"
+
+    def sabotaged(function, **options):
+        def die_once_then_work():
+            if not died.exists():
+                died.write_text(str(os.getpid()))
+                os._exit(1)
+            return function()
+
+        tasks.append(function)
+        return submit(die_once_then_work if len(tasks) == 1 else function, **options)
+
+    client.wait_for_workers(2, timeout=120)
+    workers = set(client.run(os.getpid).values())
+    monkeypatch.setattr(client, "submit", sabotaged)
+    remote = analyse(files, client=client)
+    assert int(died.read_text()) in workers
+    assert_same(remote, analyse(files))
