@@ -46,7 +46,8 @@ class VacErrors(Result):
     estimation_error
         The asymptotic RMS distance from what endless data would give, from the data alone.
     predicted_error
-        That and the sharper bound together, from the data alone.
+        That and the sharper bound together, from the data alone. It ranks lags, but runs low where
+        the basis is coarse.
     projection_error
         The distance of the exact eigenfunctions from the basis, which no lag can beat.
     approximation_error

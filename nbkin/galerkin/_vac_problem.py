@@ -20,7 +20,7 @@ from nbkin.galerkin._vac_scan import (
     advise,
     climb,
     excerpt,
-    lag_ladder,
+    lags_to_try,
 )
 from nbkin.galerkin._vac_sums import Reader
 
@@ -57,7 +57,7 @@ class Problem:
             advance(1)
             return found
 
-        ladder = lags or lag_ladder(self.usable_lengths)
+        ladder = lags or lags_to_try(self.usable_lengths)
         with progress(len(ladder), "Scanning lags") as advance:
             yield from map(fit_at, lags) if lags else climb(fit_at, ladder, k)
 

@@ -13,11 +13,11 @@ from nbkin.core._types import Array
 from nbkin.data._trajectories import Trajectories
 from nbkin.galerkin._vac_fit import Fit
 from nbkin.galerkin._vac_spectrum import NoSolution
+from nbkin.markov._lag_choice import lag_ladder, longest_lag
 
 #: The most components that an automatic choice of k can ask for.
 MOST_AUTOMATIC = 8
 
-_FRAMES_PER_LAG = 20
 _DECAYED = 0.2
 _RESOLVED = 0.3
 #: Lags whose predicted error is within this factor of the least are as good as the best.
@@ -60,13 +60,9 @@ class Advice:
     shortfall: float
 
 
-def lag_ladder(lengths: Array) -> list[int]:
-    """Return the lags 1, 2, 5, 10, … that leave most of the windows, and enough of them."""
-    typical = float(lengths.astype(float) @ lengths / lengths.sum())
-    longest = max(min(0.75 * typical, lengths.sum() / _FRAMES_PER_LAG), 1)
-    return [
-        step * 10**power for power in range(12) for step in (1, 2, 5) if step * 10**power <= longest
-    ]
+def lags_to_try(lengths: Array) -> list[int]:
+    """Return the lags 1, 2, 5, 10, … that leave a fair share of the windows, and enough of them."""
+    return lag_ladder(longest_lag(lengths))
 
 
 def excerpt(data: Trajectories, width: int) -> Trajectories:

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 import nbkin
 from nbkin import InputError, delayed, gaussians, indicators, polynomials, vac
 from nbkin.galerkin import _vac_fit
+from tests.chains import within
 
 
 def processes(times, frames, seed=0):
@@ -41,10 +42,6 @@ def plain_eigenvalues(runs, lags, weights=None, history=0):
 
 def spectrum(result):
     return result.eigenvalues(result.rank).value
-
-
-def within_errors(estimate, truth, errors=4):
-    return np.all(np.abs(estimate.value - truth) < errors * estimate.samples.std(axis=0))
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
@@ -122,7 +119,7 @@ def mixed():
 def test_timescales_coordinates_and_drivers_of_known_processes(mixed):
     sources, table = mixed
     result = vac(table, lag="1 ns", dt="0.5 ns")
-    assert within_errors(result.timescales(3), [25, 5, 1])
+    assert within(result.timescales(3), [25, 5, 1])
     assert result.timescales(3).unit == "ns"
     slow = result.transform(table, 3, scale=False)
     assert (slow.names, slow.dt, slow.unit) == (("slow1", "slow2", "slow3"), 0.5, "ns")
@@ -162,8 +159,8 @@ def test_offsets_and_units_do_not_matter(features):
 
 def test_integrated_vac_recovers_timescales(mixed):
     result = vac(mixed[1], lag=1, max_lag=20)
-    assert within_errors(result.timescales(3), [50, 10, 2])
-    assert within_errors(result.eigenvalues(1), np.exp(-np.arange(1, 21) / 50).mean())
+    assert within(result.timescales(3), [50, 10, 2])
+    assert within(result.eigenvalues(1), np.exp(-np.arange(1, 21) / 50).mean())
     assert "integrated TICA" in repr(result)
     assert vac(mixed[1][:1000], max_lag=20).lag == 1
 
@@ -195,13 +192,13 @@ def chain_fragments(count, seed):
 def test_weights_repair_data_out_of_equilibrium():
     fragments, truth, weights = chain_fragments(40_000, 0)
     biased = vac(fragments, lag=1)
-    assert not within_errors(biased.eigenvalues(2), truth, errors=8)
+    assert not within(biased.eigenvalues(2), truth, sigmas=8)
     assert any("koopman" in note for note in biased.notes)
     by_state = np.array([weights[fragments[:, 0, 0] == state][0] for state in range(3)])
     given = (weights, np.repeat(weights[:, None], 2, axis=1), lambda x: by_state[x.astype(int)])
     results = [vac(fragments, lag=1, weights=form) for form in ("koopman", *given)]
     for result in results:
-        assert within_errors(result.eigenvalues(2), truth)
+        assert within(result.eigenvalues(2), truth)
     for result in results[2:]:
         np.testing.assert_allclose(spectrum(result), spectrum(results[1]))
 
@@ -316,7 +313,7 @@ def test_a_single_crossing_earns_a_note():
 
 def test_a_flipping_chain_has_a_negative_eigenvalue_and_no_timescale():
     result = vac(np.cumsum(np.random.default_rng(0).random(5000) < 0.9) % 2, lag=1)
-    assert within_errors(result.eigenvalues(1), -0.8)
+    assert within(result.eigenvalues(1), -0.8)
     assert np.isnan(result.timescales(1).value)
     assert noted(result, "has no timescale")
 

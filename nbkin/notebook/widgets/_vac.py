@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from nbkin.galerkin._vac import solved
 from nbkin.galerkin._vac_result import Vac
-from nbkin.galerkin._vac_scan import lag_ladder
+from nbkin.galerkin._vac_scan import lags_to_try
 from nbkin.galerkin._vac_transform import component_names
 from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider
 from nbkin.plots._style import color
@@ -38,7 +38,7 @@ def build(result: Vac) -> Explorer:
         Tab("Error against lag", functools.partial(against_lag, "plot_errors")),
         Tab("Timescales", functools.partial(against_lag, "plot_timescales")),
     ]
-    lags = lag_ladder(problem.usable_lengths)
+    lags = lags_to_try(problem.usable_lengths)
     if result.settings["max_lag"] is not None:
         lags = [lag for lag in lags if lag < result.max_lag] + [result.max_lag]
     return Explorer(
