@@ -4,7 +4,7 @@ import numpy as np
 
 import nbkin
 
-REPEATS = 100
+REPEATS = 60
 
 
 def three_basins(bridge):
@@ -18,20 +18,19 @@ def row(name, base, truth, **options):
     outcomes = []
     for seed in range(REPEATS):
         wild = np.random.default_rng(seed).multinomial(555, base)
-        result = nbkin.mutant(wild, simulate=truth, steps=1000, batch=20, seed=seed, **options)
+        result = nbkin.mutant(wild, simulate=truth, steps=600, batch=30, seed=seed, **options)
         time = result.timescales()[0]
-        warned = any("slowest timescale" in note for note in result.notes)
-        outcomes.append((time.covers(), time.value / time.exact, warned))
-    covered, ratio, warned = np.mean(outcomes, axis=0)
+        outcomes.append((time.covers(), time.value / time.exact))
+    covered, ratio = np.mean(outcomes, axis=0)
     flags = ", ".join(f"{key} {value}" for key, value in options.items()) or "defaults"
-    print(f"| {name} | {flags} | {covered:.0%} | {ratio:.2f} | {warned:.0%} |", flush=True)
+    print(f"| {name} | {flags} | {covered:.0%} | {ratio:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
     base = three_basins(0.05)
     local = base.copy()
     local[2:4] = [[0.05, 0.05, 0.3, 0.6, 0, 0, 0, 0, 0], [0, 0, 0.05, 0.15, 0.1, 0.7, 0, 0, 0]]
-    print("| Mutation | Settings | Covered | Estimate / exact | Noted |\n|---|---|---|---|---|")
+    print("| Mutation | Settings | Covered | Estimate / exact |\n|---|---|---|---|")
     for name, truth in [
         ("none", base),
         ("two rows, strongly", local),

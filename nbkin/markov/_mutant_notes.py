@@ -9,13 +9,14 @@ import numpy as np
 from nbkin.core._errors import listing
 from nbkin.core._text import number, percent
 from nbkin.markov._chain import implied_timescales
-from nbkin.markov._mutant_spectrum import chain_of, connected_states, slowest_vectors
+from nbkin.markov._mutant_spectrum import connected_states, slowest_vectors
 
 if TYPE_CHECKING:
     from nbkin.markov._mutant_result import Mutant
 
-#: The share by which the half counts may shorten the wild type's slowest timescale unremarked.
+#: The share by which the half counts may shorten the slowest timescale unremarked.
 _DISTORTION = 0.1
+_NARROWER = "support='seen'"
 #: The share of the slowest process that may come from the wild type unremarked.
 _BORROWED = 1 / 3
 
@@ -46,18 +47,17 @@ def doubts(result: Mutant) -> list[str]:
 
 
 def _distortion(result: Mutant) -> list[str]:
-    wild = result._wild_spectrum
-    chains = chain_of(result.wild_counts[np.ix_(wild.states, wild.states)]), wild.chain
-    plain, smoothed = (implied_timescales(c.eigenvalues(1)) * result._lag_time for c in chains)
-    if not np.any(smoothed < (1 - _DISTORTION) * plain):
+    chains = result._spectrum.bare_chain, result._spectrum.chain
+    bare, smoothed = (implied_timescales(c.eigenvalues(1)) * result._lag_time for c in chains)
+    if not np.any(smoothed < (1 - _DISTORTION) * bare):
         return []
-    remedy = (
-        "support='seen'" if result.settings["support"] == "all" else "fewer states or more data"
-    )
+    support = result._posterior.support
+    counts = result.wild_counts + result.counts
+    can_narrow = (support & (counts + counts.T == 0)).any()
     return [
-        f"The prior's half counts shorten the wild type's slowest timescale from "
-        f"{number(plain[0])} to {number(smoothed[0])} {result._clock.unit}, and the mutant's "
-        f"likewise. Use {remedy}."
+        f"The prior's half counts shorten the slowest timescale from {number(bare[0])} to "
+        f"{number(smoothed[0])} {result._clock.unit}, and its interval is widened for both. "
+        f"Sample more, or use {_NARROWER if can_narrow else 'fewer states'}."
     ]
 
 

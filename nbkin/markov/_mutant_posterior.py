@@ -59,13 +59,13 @@ class Posterior:
             self._evidence[row] = self._row_evidence(row, self.q)
             self.weights[row] = special.softmax(self._log_prior + self._evidence[row])
 
-    def offsets(self, rows: Array | slice) -> Array:
+    def offsets(self, rows: Array | slice, pseudocount: float = 0.5) -> Array:
         """Return K + ½, the part of the Dirichlet parameters that does not depend on q."""
-        return self.counts[rows] + 0.5 * self.support[rows]
+        return self.counts[rows] + pseudocount * self.support[rows]
 
-    def mean(self, rows: Array | slice = slice(None)) -> Array:
+    def mean(self, rows: Array | slice = slice(None), pseudocount: float = 0.5) -> Array:
         """Return the posterior mean of `rows` of the transition matrix."""
-        wild, offsets = self.wild[rows], self.offsets(rows)
+        wild, offsets = self.wild[rows], self.offsets(rows, pseudocount)
         shares = self.weights[rows] / (
             wild.sum(axis=1)[:, None] * self.q + offsets.sum(axis=1)[:, None]
         )

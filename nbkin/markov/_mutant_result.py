@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
@@ -15,19 +15,17 @@ from nbkin.core._errors import InputError, listing, one_of, whole_number
 from nbkin.core._estimate import Estimate
 from nbkin.core._limits import require_memory
 from nbkin.core._records import read_only, record
-from nbkin.core._resampling import Intervals
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted, number
 from nbkin.core._types import Array
 from nbkin.data._units import Clock
-from nbkin.markov._chain import implied_timescales
 from nbkin.markov._fingerprint_table import estimate_columns
 from nbkin.markov._mutant_loop import History
 from nbkin.markov._mutant_notes import doubts
 from nbkin.markov._mutant_posterior import Posterior
 from nbkin.markov._mutant_scores import Policy, Scorer
-from nbkin.markov._mutant_spectrum import Spectrum
+from nbkin.markov._mutant_spectrum import Spectrum, summarised
 from nbkin.markov._mutant_starts import Start, StartPicker
 
 if TYPE_CHECKING:
@@ -39,7 +37,7 @@ _MOST_STARTS = 100_000
 
 @record("mutant")
 class Mutant(Result):
-    """A mutant's Markov model. Values come from the posterior mean; intervals have equal tails.
+    """A mutant's Markov model. Values come from the posterior mean of the transition matrix.
 
     Attributes
     ----------
@@ -71,7 +69,7 @@ class Mutant(Result):
     @cached_property
     def transfer(self) -> Estimate:
         """Each state's q: what one wild-type count is worth there, in mutant counts."""
-        posterior, level = self._posterior, self.settings["level"]
+        posterior, level = self._posterior, self._level
         mean = posterior.weights @ posterior.q
         low, high = posterior.transfer_quantiles(np.array([1 - level, 1 + level]) / 2)
         ends = np.minimum(low, mean), np.maximum(high, mean)
@@ -85,41 +83,48 @@ class Mutant(Result):
             self._posterior.mean(),
             self._spectrum.drawn[1],
         )
-        entries = self._estimate(mean[support], drawn)
+        entries = summarised(np.vstack([mean[support]] * 2 + [drawn]), self._level, "linear")
         kept = len(drawn) if len(drawn) * support.size <= _MOST_SAMPLED_ENTRIES else 0
         ends, samples = np.zeros((2, *mean.shape)), np.zeros((kept, *mean.shape))
         ends[:, support], samples[:, support] = (entries.low, entries.high), drawn[:kept]
-        exact = self._exact_matrix
-        return Estimate(mean, ends[0], ends[1], samples, lambda: exact, entries.level)
+        return Estimate(mean, ends[0], ends[1], samples, lambda: self._exact_matrix, self._level)
 
     @cached_property
     def populations(self) -> Estimate:
         """The stationary probability of each state; NaN where a state is not connected."""
-        exact = lambda: self._exactly("populations", len(self.labels))  # noqa: E731
-        return self._estimate(*self._spectrum.populations(), exact)
+        exact = partial(self._exactly, "populations", len(self.labels))
+        return summarised(self._spectrum.populations(), self._level, "logit", exact)
 
     @cached_property
     def wild_populations(self) -> Estimate:
         """The same for the wild type."""
-        exact = lambda: self._exactly("wild_populations", len(self.labels))  # noqa: E731
-        return self._estimate(*self._wild_spectrum.populations(), exact)
+        exact = partial(self._exactly, "wild_populations", len(self.labels))
+        return summarised(self._wild_spectrum.populations(), self._level, "logit", exact)
 
     @cached_property
     def population_change(self) -> Estimate:
         """The mutant's populations minus the wild type's."""
-        return self._combined(np.subtract, self.populations, self.wild_populations)
+        rows = self._spectrum.populations() - self._wild_spectrum.populations()
+        exact = partial(self._exact_change, np.subtract, "populations", len(self.labels))
+        return summarised(rows, self._level, "linear", exact)
 
     def timescales(self, k: int = 1) -> Estimate:
         """Return the `k` slowest timescales in the data's unit; NaN for a negative eigenvalue."""
-        return self._timescales(self._spectrum, k, "timescales")
+        rows, exact = self._times(self._spectrum, k), partial(self._exactly, "timescales", int(k))
+        return summarised(rows, self._level, "log", exact, self._clock.unit)
 
     def wild_timescales(self, k: int = 1) -> Estimate:
         """Return the same for the wild type."""
-        return self._timescales(self._wild_spectrum, k, "wild_timescales")
+        rows = self._times(self._wild_spectrum, k)
+        exact = partial(self._exactly, "wild_timescales", int(k))
+        return summarised(rows, self._level, "log", exact, self._clock.unit)
 
     def timescale_ratio(self, k: int = 1) -> Estimate:
         """Return the mutant's `k` slowest timescales over the wild type's, matched by rank."""
-        return self._combined(np.divide, self.timescales(k), self.wild_timescales(k))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rows = self._times(self._spectrum, k) / self._times(self._wild_spectrum, k)
+        exact = partial(self._exact_change, np.divide, "timescales", int(k))
+        return summarised(rows, self._level, "log", exact)
 
     @property
     def sampled(self) -> Array:
@@ -248,7 +253,11 @@ class Mutant(Result):
 
     @property
     def _is_affected(self) -> Array:
-        return self.evidence > -np.log10(1 - self.settings["level"])
+        return self.evidence > -np.log10(1 - self._level)
+
+    @property
+    def _level(self) -> float:
+        return self.settings["level"]
 
     @property
     def _lag_time(self) -> float:
@@ -272,6 +281,10 @@ class Mutant(Result):
     def _exactly(self, name: str, size: int) -> Array | None:
         known = self._known.get(name)
         return None if known is None else np.append(known, np.full(size, np.nan))[:size]
+
+    def _exact_change(self, operation: Any, name: str, size: int) -> Array | None:
+        own, wild = self._exactly(name, size), self._exactly(f"wild_{name}", size)
+        return None if own is None or wild is None else operation(own, wild)
 
     @cached_property
     def _posterior(self) -> Posterior:
@@ -300,33 +313,8 @@ class Mutant(Result):
             self._posterior, one_of("policy", policy or self.settings["policy"], get_args(Policy))
         )
 
-    def _estimate(
-        self, value: Array, samples: Array, exact: Any = None, unit: str = ""
-    ) -> Estimate:
-        rule = Intervals("posterior", self.settings["level"])
-        made = rule.estimate(value, samples, exact=exact, unit=unit)
-        return dataclasses.replace(
-            made, low=np.minimum(made.low, value), high=np.maximum(made.high, value)
-        )
-
-    def _timescales(self, spectrum: Spectrum, k: int, name: str) -> Estimate:
-        k = whole_number("k", k, most=len(self.labels) - 1)
-        value, samples = spectrum.eigenvalues(k)
-        times = (
-            implied_timescales(value) * self._lag_time,
-            implied_timescales(samples, 0) * self._lag_time,
-        )
-        return self._estimate(*times, lambda: self._exactly(name, k), self._clock.unit)
-
-    def _combined(self, operation: Any, own: Estimate, wild: Estimate) -> Estimate:
-        def exact() -> Array | None:
-            known = own.exact is not None and wild.exact is not None
-            return operation(own.exact, wild.exact) if known else None
-
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self._estimate(
-                operation(own.value, wild.value), operation(own.samples, wild.samples), exact
-            )
+    def _times(self, spectrum: Spectrum, k: int) -> Array:
+        return spectrum.timescales(whole_number("k", k, most=len(self.labels) - 1)) * self._lag_time
 
     def _with_notes(self) -> Mutant:
         # In place, to keep the posterior that the notes needed; no one else has this result yet.

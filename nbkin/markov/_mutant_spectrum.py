@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
+from nbkin.core._estimate import Estimate
+from nbkin.core._resampling import _SCALES as SCALES
+from nbkin.core._resampling import Intervals, Scale
 from nbkin.core._types import Array
-from nbkin.markov._chain import Chain
+from nbkin.markov._chain import Chain, implied_timescales
 from nbkin.markov._connectivity import largest_connected_set
 from nbkin.markov._draws import each_draw
 from nbkin.markov._mutant_posterior import Posterior
 from nbkin.markov._pattern import Pattern
+
+_BARE_PSEUDOCOUNT = 0.01
 
 
 def connected_states(counts: Array, labels: Array | None = None) -> tuple[Array, list[str]]:
@@ -44,45 +51,66 @@ def slowest_vectors(matrix: Array, states: Array) -> tuple[Array, Array]:
 
 
 class Spectrum:
-    """The posterior mean and the draws of one system, as chains on its connected states."""
+    """The posterior mean and the draws of one system, as chains on its connected states.
+
+    The prior's half counts speed up slow processes and fill rare states, by more than the
+    posterior admits. So each quantity comes with its value for a prior that has almost none.
+    """
 
     def __init__(self, posterior: Posterior, draws: int, seed: list[int]) -> None:
         self._posterior, self._draws, self._seed = posterior, draws, seed
         self.states = connected_states(posterior.wild + posterior.counts)[0]
-        self.chain = chain_of(posterior.mean()[np.ix_(self.states, self.states)])
-        self._eigenvalues = np.empty((draws, 0))
+        self._block = np.ix_(self.states, self.states)
+        self.chain = chain_of(posterior.mean()[self._block])
+        self.bare_chain = chain_of(posterior.mean(pseudocount=_BARE_PSEUDOCOUNT)[self._block])
+        self._eigenvalues = np.empty((2 + draws, 0))
 
     @cached_property
     def drawn(self) -> tuple[Array, Array]:
         """Draws of q, and of the entries on the posterior's support."""
         return self._posterior.draw(self._draws, np.random.default_rng(self._seed))
 
-    def eigenvalues(self, count: int) -> tuple[Array, Array]:
-        """The slowest `count` and their draws, with NaN where there are too few states."""
+    def timescales(self, count: int) -> Array:
+        """The slowest `count` in lags, or NaN: rows for the mean, the bare mean and each draw."""
         known = min(count, len(self.states) - 1)
         if known > self._eigenvalues.shape[1]:
             # A few more cost nothing, and spare the next call.
-            ahead = max(known, min(10, len(self.states) - 1))
+            ahead, chains = max(known, min(10, len(self.states) - 1)), self._chains
             self._eigenvalues = each_draw(
-                lambda draw: self._chains[draw].eigenvalues(ahead), self._draws, len(self.states)
+                lambda index: chains[index].eigenvalues(ahead), len(chains), len(self.states)
             )
-        both = np.full((1 + self._draws, count), np.nan)
-        both[0, :known], both[1:, :known] = (
-            self.chain.eigenvalues(known),
-            self._eigenvalues[:, :known],
-        )
-        return both[0], both[1:]
+        times = np.full((2 + self._draws, count), np.nan)
+        times[:, :known] = implied_timescales(self._eigenvalues[:, :known], negative=0)
+        times[:2][times[:2] == 0] = np.nan
+        return times
 
-    def populations(self) -> tuple[Array, Array]:
-        """The stationary probabilities and their draws, with NaN off the connected states."""
-        both = np.full((1 + self._draws, len(self._posterior)), np.nan)
-        both[:, self.states] = [chain.stationary for chain in (self.chain, *self._chains)]
-        return both[0], both[1:]
+    def populations(self) -> Array:
+        """The stationary probabilities in the same rows, with NaN off the connected states."""
+        shares = np.full((2 + self._draws, len(self._posterior)), np.nan)
+        shares[:, self.states] = [chain.stationary for chain in self._chains]
+        return shares
 
     @cached_property
     def _chains(self) -> list[Chain]:
-        kept = np.isin(np.nonzero(self._posterior.support), self.states).all(axis=0)
-        pattern = Pattern.of(
-            sparse.csr_array(self._posterior.support[np.ix_(self.states, self.states)])
-        )
-        return [Chain.from_rows(pattern, entries[kept]) for entries in self.drawn[1]]
+        support = self._posterior.support
+        kept = np.isin(np.nonzero(support), self.states).all(axis=0)
+        pattern = Pattern.of(sparse.csr_array(support[self._block]))
+        draws = (Chain.from_rows(pattern, entries[kept]) for entries in self.drawn[1])
+        return [self.chain, self.bare_chain, *draws]
+
+
+def summarised(
+    rows: Array, level: float, scale: Scale, exact: Any = None, unit: str = ""
+) -> Estimate:
+    """Return the estimate for rows as `Spectrum` gives them.
+
+    The interval holds equal tails of the draws, both as they are and moved to the bare mean.
+    """
+    value, bare = rows[:2]
+    made = Intervals("posterior", level).estimate(value, rows[2:], exact=exact, unit=unit)
+    forward, back = SCALES[scale]
+    ends = np.array([made.low, made.high])
+    with np.errstate(all="ignore"):
+        moved = back(forward(ends) + forward(bare) - forward(value))
+    spanned = np.array([value, *ends, *moved])
+    return dataclasses.replace(made, low=np.fmin.reduce(spanned), high=np.fmax.reduce(spanned))

@@ -68,7 +68,8 @@ def test_quadrature_matches_markov_chain_monte_carlo(prior, shared):
     assert agrees(q < result.transfer.low, 0.1)
     assert agrees(p, result.transition_matrix.value)
     assert agrees(p < result.transition_matrix.high, 0.9)
-    assert agrees(-1 / np.log(slowest(p).clip(1e-9)) < result.timescales().high, 0.9)
+    upper = np.quantile(result.timescales().samples, 0.9)
+    assert agrees(-1 / np.log(slowest(p).clip(1e-9)) < upper, 0.9)
 
 
 @pytest.mark.parametrize("prior", [(0.2, 0.2), (1, 1), (3000, 1000)])
@@ -234,6 +235,16 @@ def test_half_counts_across_a_barrier_are_noted_and_can_be_left_out():
     wild = 100 * np.eye(6) + 3 * (np.eye(6, k=1) + np.eye(6, k=-1))
     assert any("support='seen'" in note for note in mutant(wild).notes)
     assert mutant(wild, support="seen").transition_matrix.high[0, 5] == 0
+
+
+def test_the_half_counts_do_not_cost_the_interval_its_coverage():
+    links = np.kron(np.eye(3), np.ones((3, 3))) + 3 * np.eye(9)
+    links += 0.2 * (np.eye(9, k=1) + np.eye(9, k=-1))
+    truth, rng = links / links.sum(axis=1)[:, None], np.random.default_rng(4)
+    results = [mutant(*rng.multinomial(1000, truth, (2, 9)), draws=60) for _ in range(40)]
+    exact = -1 / np.log(slowest(truth))
+    assert np.mean([result.timescales().samples.max() > exact for result in results]) < 0.5
+    assert np.mean([result.timescales().covers(exact) for result in results]) >= 0.85
 
 
 def test_features_are_assigned_by_name_and_across_the_seam_of_an_angle():
