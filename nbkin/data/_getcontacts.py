@@ -11,7 +11,7 @@ import pandas as pd
 from nbkin.core._errors import InputError
 from nbkin.core._limits import require_memory
 from nbkin.core._types import Array
-from nbkin.data._rows import COMMENT, Text
+from nbkin.data._rows import COMMENT, Text, uncommented
 from nbkin.data._tables import Table
 
 HEADER = re.compile(r'\s*"?#\s*(?:total_frames:|Columns:\s*frame,\s*interaction_type)')
@@ -71,11 +71,12 @@ def _contacts(text: Text, start: int, body: bytes) -> tuple[Array, Array, tuple[
     """The frame and the column of each row, and the names of the columns."""
     try:
         rows = pd.read_csv(
-            io.BytesIO(b"0 - - - - -\n" + body),  # Fixes the width at the most that a row has.
+            io.BytesIO(
+                b"0 - - - - -\n" + uncommented(body)
+            ),  # Fixes the width at the most that a row has.
             sep=r"\s+",
             header=None,
             usecols=range(4),
-            comment="#",
             dtype={0: float, 1: "category", 2: "category", 3: "category"},
             na_filter=False,
         )[1:]

@@ -15,7 +15,9 @@ from nbkin.data._units import SECONDS
 
 _PROLIF_LEVELS = ("ligand", "protein", "interaction")
 _LABEL_HEADINGS = re.compile(r"(?:micro|macro)?(?:states?|labels?|clusters?|dtraj|basin)", re.I)
-_UNIT = re.compile(rf"|[(\[].*[)\]]|{'|'.join(SECONDS)}|µs|nm|Å|A|K|deg(?:rees)?|rad|°|\S+/\S+|-")
+_UNIT = re.compile(
+    rf"|[(\[].*[)\]]|{'|'.join(SECONDS)}|µs|nm|Å|A|K|deg(?:rees)?|rad|°|(?![nN]/[aA])\w+/\S+|-"
+)
 _PROSE = re.compile(r"=|:\s|\b(?:by|of|the|from|with|for|is|was|and|on|at|run|data)\b", re.I)
 _CPPTRAJ = re.compile(r"\s*#frame\b", re.I)
 _FORMATS = {",": "CSV", ";": "CSV", "\t": "TSV"}
@@ -42,7 +44,7 @@ def first_row(lines: Sequence[list[str]]) -> tuple[int, int]:
     def is_row(cells: list[str], headed: bool) -> bool:
         numbers = list(map(is_number, cells))
         if headed and all(map(_UNIT.fullmatch, cells)) and any(cells):
-            return any(map(is_damaged_number, cells))
+            return cells == ["-"] or any(map(is_damaged_number, cells))
         if all(ok or MISSING.fullmatch(cell) for ok, cell in zip(numbers, cells, strict=True)):
             return not _numbers_columns(cells, lines[1:])
         if len(cells) != width or time_unit(cells[0]):
@@ -57,10 +59,25 @@ def first_row(lines: Sequence[list[str]]) -> tuple[int, int]:
         doubtful = filter(is_number if worded else is_damaged_number, cells)
         return any(not cell.isdigit() for cell in doubtful) and not any(map(time_unit, cells))
 
+    titles = _titles(lines, pattern)
     for i, cells in enumerate(lines):
-        if is_row(cells, i > 0 and len(lines[i - 1]) == width and all(lines[i - 1][1:])):
+        if i >= titles and is_row(
+            cells, i > 0 and len(lines[i - 1]) == width and all(lines[i - 1][1:])
+        ):
             return i, width
     return len(lines), width
+
+
+def _titles(lines: Sequence[list[str]], pattern: list[bool]) -> int:
+    """The number of lines above a plain header, which are titles even if they hold numbers."""
+    for i, cells in enumerate(lines):
+        numbers = list(map(is_number, cells))
+        if numbers == pattern or all(numbers):
+            break
+        odd = (is_damaged_number(cell) or MISSING.fullmatch(cell) for cell in cells)
+        if len(cells) == len(pattern) and not any(numbers) and not any(odd):
+            return i
+    return 0
 
 
 def _numbers_columns(cells: list[str], rows: Sequence[list[str]]) -> bool:
@@ -161,7 +178,9 @@ class Heading:
     def _from_comments(self, comments: Sequence[tuple[int, str]], needs_time: bool) -> bool:
         worded = [entry for entry in comments if re.search(r"\w", entry[1])]
         for distance, (offset, line) in enumerate(reversed(worded)):
-            words = re.sub(r'^\s*("?)[#%/]+\s*(?:(?:columns|fields):\s*)?', r"\1", line, flags=re.I)
+            words = re.sub(
+                r'^\s*("?)[#%/!]+\s*(?:(?:columns|fields):\s*)?', r"\1", line, flags=re.I
+            )
             options = (
                 self._cells(words),
                 self._cells(words, Dialect()),

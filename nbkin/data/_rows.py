@@ -25,7 +25,7 @@ KERNEL_BYTES = 2**20
 
 # A spreadsheet's #N/A or #DIV/0! is a cell, and a line that starts with one is no comment.
 _NO_CELL = r"(?!N/A\b|[A-Z/0]+[!?])"
-COMMENT = re.compile(rf'\s*(?:"?#{_NO_CELL}|[@%&]|//|```|sep=.\s*$)')
+COMMENT = re.compile(rf'\s*(?:"?#{_NO_CELL}|[@%&!]|//|```|sep=.\s*$)')
 _REMARK = re.compile(rf"#{_NO_CELL}".encode())
 # A lone "" is how pandas writes a missing value in a single column.
 _BLANK = re.compile(r'(?!"" *$)[\s,;|"]*')
@@ -121,7 +121,7 @@ class Rows:
         return frame.set_axis(range(self.width), axis=1)
 
     def _by_pandas(self, stop: int) -> pd.DataFrame:
-        body = self._spaced(_uncommented(self.text.content[self.start : stop]))
+        body = self._spaced(uncommented(self.text.content[self.start : stop]))
         frame = _parsed(body, self.dialect)
         if frame is not None and frame.shape[1] == self.width and not _has_empty_cell(frame):
             return frame
@@ -159,7 +159,7 @@ class Rows:
         whole = max(content.rfind(b"\n", self.start, self.stop) + 1, self.start)
         for _ in range(_FIXED_ROWS):
             begin = max(content.rfind(b"\n", self.start, begin), self.start)
-        tail = self._spaced(_uncommented(content[begin : self.stop]))
+        tail = self._spaced(uncommented(content[begin : self.stop]))
         *earlier, last = tail.decode().split("\n")
         if not _is_row(last):
             return self.stop
@@ -218,7 +218,7 @@ class _Lines:
         stops = np.append(starts[1:], len(body))
         # A line with a digit and no comment sign is a row; only the others need a closer look.
         is_row = np.logical_or.reduceat((body >= ord("0")) & (body <= ord("9")), starts)
-        for sign in b"#@%&/`=":
+        for sign in b"#@%&!/`=":
             is_row[np.searchsorted(starts, np.flatnonzero(body == sign), "right") - 1] = False
         for i in np.flatnonzero(~is_row):
             is_row[i] = _is_row(body[starts[i] : stops[i]].tobytes().decode(errors="replace"))
@@ -234,10 +234,10 @@ def _tail(cell: str) -> int:
     return len(re.sub(r"^[-+]?\d*", "", cell))
 
 
-def _uncommented(body: bytes) -> bytes:
+def uncommented(body: bytes) -> bytes:
     """Empty the comment lines, and cut remarks from the ends of the others."""
     cuts = []
-    for sign in (b"#", b"@", b"%", b"&", b"/", b"`"):
+    for sign in (b"#", b"@", b"%", b"&", b"!", b"/", b"`"):
         at = body.find(sign)
         while at >= 0:
             start, stop = body.rfind(b"\n", 0, at) + 1, body.find(b"\n", at) % (len(body) + 1)

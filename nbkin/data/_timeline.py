@@ -131,6 +131,11 @@ class Timeline:
                 f"{where}: the spacing is uneven; frames are {self._shown(steps[row])} apart here "
                 f"and {self._shown(usual)} elsewhere. Thin them to one step, or split the file."
             )
+        if len(stills := breaks[odd == 0]) > max(2, len(steps) // 5):
+            raise InputError(
+                f"{table.place(int(stills[0]) + 1)}: the time repeats, here and in "
+                f"{counted(len(stills) - 1, 'more place')}. Each frame must be one row."
+            )
         gaps = breaks[odd > 0]
         if len(gaps) > max(2, len(steps) // 5):
             raise InputError(

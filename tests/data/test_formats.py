@@ -196,6 +196,7 @@ def test_getcontacts_frames_without_rows_have_no_contacts(read):
     [
         ("\tA:ARG:76:NH1", "", "line 3: expected a frame"),
         ("10\tsb", "inf\tsb", "line 2: expected a frame"),
+        ("14\t", "#DIV/0!\t", "line 3: expected a frame"),
         ("14\t", "13\t", "frame 13 does not fit"),
         ("frames:4", "frames:99999999999999", "needs .*PB"),
     ],

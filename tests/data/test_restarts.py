@@ -71,6 +71,7 @@ def test_no_transition_is_counted_across_a_gap(read):
         ([*range(10), 11, 13, 15, 17], "line 12: the spacing is uneven.* 2 ps apart here and 1 ps"),
         ([0, 1, 2.5, 3, 4.75, 5, 9, 9.125, 12], "the spacing is uneven, here and in"),
         ([5, 4, 3, 2, 1], "line 3: time runs backwards"),
+        ([0, 0, 1, 1, 2, 2, 3, 3], "line 3: the time repeats, here and in 3 more"),
         ([0, 0, 0, 0, 0], "time stands still"),
     ],
 )
