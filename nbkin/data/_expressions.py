@@ -82,8 +82,11 @@ class Expression:
             tests = (COMPARISONS[type(op)](*terms[i : i + 2]) for i, op in enumerate(node.ops))
             return functools.reduce(np.logical_and, tests)
 
-        with np.errstate(all="ignore"):
-            return value(self.tree)
+        try:
+            with np.errstate(all="ignore"):
+                return value(self.tree)
+        finally:
+            del value  # It refers to itself, and would keep the arrays alive.
 
 
 def parse(text: str) -> Expression:

@@ -52,7 +52,7 @@ def from_cores(data: Trajectories, cores: Any) -> StateSeries:
     for code, region in enumerate(regions):
         if not np.any(codes == code):
             raise InputError(f"No frame lies in the core {describe(region)!r}. Widen or move it.")
-    return _last_visited(series, codes.copy(), regions)
+    return _last_visited(series, codes, regions)
 
 
 def with_radius(series: StateSeries, data: Trajectories, radius: float) -> StateSeries:
@@ -83,8 +83,10 @@ def count_switches(series: StateSeries, side: Array, frames: float, at_end: floa
 
     `side` is 0 for the states in between.
     """
-    sides = np.append(side, 0).astype(np.int8)[series.flat]
-    return int(_count_switches(sides, series.codes._offsets, float(frames), float(at_end)))
+    sides = np.append(0, side).astype(np.int8)
+    return int(
+        _count_switches(series.flat, sides, series.codes._offsets, float(frames), float(at_end))
+    )
 
 
 def _core_of(
@@ -140,13 +142,16 @@ def _remove_short_visits(codes: Array, offsets: Array, frames: int) -> int:
 
 
 @kernel
-def _count_switches(sides: Array, offsets: Array, frames: float, at_end: float) -> int:
+def _count_switches(
+    codes: Array, sides: Array, offsets: Array, frames: float, at_end: float
+) -> int:
     switches = 0
     for run in range(len(offsets) - 1):
         settled, latest, since = 0, 0, 0
         for t in range(offsets[run], offsets[run + 1]):
-            if sides[t] != 0 and sides[t] != latest:
-                latest, since = sides[t], t
+            side = sides[codes[t] + 1]
+            if side != 0 and side != latest:
+                latest, since = side, t
             enough = at_end if t + 1 == offsets[run + 1] else frames
             if latest != settled and (settled == 0 or t + 1 - since >= enough):
                 switches += settled != 0

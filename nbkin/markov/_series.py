@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import tempfile
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from nbkin.data._trajectories import Trajectories
 from nbkin.markov._partition import Partition
 
 UNASSIGNED = -1
+#: Past this many bytes, the states of the frames are kept in a temporary file.
+CODES_IN_MEMORY = 2**27
 
 _SAMPLE_FRAMES = 50_000
 _SAMPLE_VALUES = 2**21
@@ -132,7 +135,7 @@ def from_features(data: Trajectories, codes: Array, labels: Array, **fields: Any
 
 def coded(data: Trajectories, assign: Any, states: int, client: Any = None) -> Array:
     """Return ``assign(frames)`` for all frames, in the smallest integers that hold it."""
-    codes = np.empty(data._frames, code_type(states))
+    codes = _room_for(data._frames, code_type(states))
     task = functools.partial(_code_chunk, assign, codes.dtype)
     # Short enough to interrupt, however many states there are.
     frames = min(data._chunk_frames, max(2**27 // (states * len(data.names)), 1024))
@@ -146,6 +149,14 @@ def coded(data: Trajectories, assign: Any, states: int, client: Any = None) -> A
 def code_type(states: int) -> Any:
     """Return the smallest signed type for codes below `states`."""
     return np.min_scalar_type(-max(states, 1))
+
+
+def _room_for(frames: int, dtype: Any) -> Array:
+    if frames * np.dtype(dtype).itemsize <= CODES_IN_MEMORY:
+        return np.empty(frames, dtype)
+    # The mapping outlives the nameless file, whose space is freed with the array.
+    with tempfile.TemporaryFile() as file:
+        return np.asarray(np.memmap(file, dtype, shape=frames))
 
 
 def _code_chunk(assign: Any, dtype: Any, chunk: Chunk) -> tuple[int, Array]:

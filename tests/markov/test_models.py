@@ -176,3 +176,10 @@ def test_results_are_immutable(model):
             array[0] = 0
     with pytest.raises(TypeError, match="immutable"):
         model.settings["lag"] = 1
+
+
+def test_the_states_of_huge_data_go_to_a_temporary_file(double_well, monkeypatch):
+    options = {"states": 2, "cores": 1.0, "lag": 5}
+    expected = nbkin.msm(double_well, **options)
+    monkeypatch.setattr("nbkin.markov._series.CODES_IN_MEMORY", 0)
+    assert repr(nbkin.msm(double_well, **options)) == repr(expected)
