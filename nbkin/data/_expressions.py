@@ -60,33 +60,38 @@ class Expression:
             raise InputError(
                 f"{self.text!r} uses the unknown name {name!r}. {suggestion(name, variables)}"
             )
+        with np.errstate(all="ignore"):
+            return _Evaluator(variables, functions, number).value(self.tree)
 
-        def value(node: Any) -> Any:
-            match node:
-                case ast.Constant():
-                    return number(node.value)
-                case ast.Name(id=name):
-                    return variables[name] if name in variables else number(CONSTANTS[name])
-                case ast.BinOp():
-                    return _ARITHMETIC[type(node.op)](value(node.left), value(node.right))
-                case ast.UnaryOp(op=ast.Not()):
-                    return np.logical_not(value(node.operand))
-                case ast.UnaryOp():
-                    return -value(node.operand)
-                case ast.Call(func=ast.Name(id=name)):
-                    return functions[name](*map(value, node.args))
-                case ast.BoolOp():
-                    join = np.logical_and if isinstance(node.op, ast.And) else np.logical_or
-                    return functools.reduce(join, map(value, node.values))
-            terms = [value(term) for term in (node.left, *node.comparators)]
-            tests = (COMPARISONS[type(op)](*terms[i : i + 2]) for i, op in enumerate(node.ops))
-            return functools.reduce(np.logical_and, tests)
 
-        try:
-            with np.errstate(all="ignore"):
-                return value(self.tree)
-        finally:
-            del value  # It refers to itself, and would keep the arrays alive.
+@dataclass(frozen=True)
+class _Evaluator:
+    variables: Mapping[str, Any]
+    functions: Mapping[str, Any]
+    number: Callable[[Any], Any]
+
+    def value(self, node: Any) -> Any:
+        match node:
+            case ast.Constant():
+                return self.number(node.value)
+            case ast.Name(id=name):
+                return (
+                    self.variables[name] if name in self.variables else self.number(CONSTANTS[name])
+                )
+            case ast.BinOp():
+                return _ARITHMETIC[type(node.op)](self.value(node.left), self.value(node.right))
+            case ast.UnaryOp(op=ast.Not()):
+                return np.logical_not(self.value(node.operand))
+            case ast.UnaryOp():
+                return -self.value(node.operand)
+            case ast.Call(func=ast.Name(id=name)):
+                return self.functions[name](*map(self.value, node.args))
+            case ast.BoolOp():
+                join = np.logical_and if isinstance(node.op, ast.And) else np.logical_or
+                return functools.reduce(join, map(self.value, node.values))
+        terms = [self.value(term) for term in (node.left, *node.comparators)]
+        tests = (COMPARISONS[type(op)](*terms[i : i + 2]) for i, op in enumerate(node.ops))
+        return functools.reduce(np.logical_and, tests)
 
 
 def parse(text: str) -> Expression:

@@ -62,12 +62,15 @@ def is_files(data: Any) -> bool:
         return False
     if not all(isinstance(item, str | os.PathLike) for item in data):
         return False
-    return (
-        any(
-            isinstance(item, os.PathLike) or os.path.isfile(item) or _looks_like_path(item)
-            for item in set(data)
-        )
-        and len(set(data)) > len(data) // 3
+    distinct = set(data)
+    if any(isinstance(item, os.PathLike) for item in distinct):
+        return True
+    if all(_looks_like_path(item) and os.path.isfile(item) for item in distinct):
+        return True
+    # Labels repeat, and may happen to look like a path.
+    mostly_distinct = len(distinct) > len(data) // 3
+    return mostly_distinct and any(
+        os.path.isfile(item) or _looks_like_path(item) for item in distinct
     )
 
 
@@ -158,6 +161,13 @@ def _from_memory(data: Any, columns: Columns) -> Trajectories:
         return as_trajectories(_concatenated(data), columns=columns)
     several = isinstance(data, list | tuple) and data and np.iterable(data[0])
     runs = list(data) if several and not isinstance(data[0], str) else [data]
+    # A named pandas Series is a table of one column.
+    runs = [
+        run.to_frame()
+        if isinstance(getattr(run, "name", None), str) and hasattr(run, "to_frame")
+        else run
+        for run in runs
+    ]
     if any(hasattr(run, "columns") for run in runs):
         from nbkin.data._dataframes import from_dataframes
 

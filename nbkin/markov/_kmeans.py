@@ -16,6 +16,9 @@ from nbkin.core._types import Array
 _STAGES = ((60, 24), (300, 20), (1500, 8))
 POINTS_PER_CENTER = _STAGES[-1][0]
 
+#: A state is a stray if it has both fewer frames than this, and under this share of the mean.
+_FEWEST_FRAMES, _SMALLEST_SHARE = 30, 0.02
+
 _TILE = 256
 _MOST_UNROLLED = 16
 _TASK_WORK = 2**23
@@ -49,8 +52,11 @@ def nearest(points: Array, centers: Array) -> Array:
     return found
 
 
-def kmeans(points: Array, count: int, seed: int) -> Array:
-    """Return up to `count` centres, shape ``(k, d)``; fewer where the points have fewer values."""
+def kmeans(points: Array, count: int, seed: int, frames_per_point: float = 1) -> Array:
+    """Return up to `count` centres, shape ``(k, d)``; fewer where the points have fewer values.
+
+    `points` may be a sample, in which each stands for `frames_per_point` frames.
+    """
     generator = np.random.default_rng([seed, count])
     points = np.take(points, generator.permutation(len(points)), axis=0)
     first = points[: _STAGES[0][0] * max(count, 100)]
@@ -62,7 +68,28 @@ def kmeans(points: Array, count: int, seed: int) -> Array:
     centers = min(tries, key=lambda found: np.sum((first - found[nearest(first, found)]) ** 2))
     for share, iterations in _STAGES[1:]:
         centers = _refined(points[: share * max(count, 100)], centers, iterations)
-    return centers
+    fewest = min(_FEWEST_FRAMES / frames_per_point, _SMALLEST_SHARE * len(points) / count)
+    return _without_strays(points, centers, fewest) if fewest > 1 else centers
+
+
+def _without_strays(points: Array, centers: Array, fewest: float) -> Array:
+    """Move centres with under `fewest` points to where they split the widest clusters.
+
+    Whether one brief excursion gets a state of its own would otherwise depend on the seed, and
+    such a state can shift a timescale on the evidence of a single visit.
+    """
+    labels = nearest(points, centers)
+    stray = np.bincount(labels, minlength=len(centers)) < fewest
+    if not stray.any():
+        return centers
+    squares = np.sum((points - centers[labels]) ** 2, axis=1)
+    scatter = np.bincount(labels, squares, len(centers)) * ~stray
+    moved = centers.copy()
+    for center, widest in zip(np.flatnonzero(stray), np.argsort(-scatter), strict=False):
+        if scatter[widest] > 1e-12 * np.sum(centers**2):
+            members = np.flatnonzero(labels == widest)
+            moved[center] = points[members[np.argsort(squares[members])[len(members) // 2]]]
+    return _refined(points, moved, _STAGES[-1][1])
 
 
 def _refined(points: Array, centers: Array, iterations: int) -> Array:

@@ -192,7 +192,8 @@ def _kmeans(data: Trajectories, count: int, seed: int) -> Voronoi:
         raise InputError(f"Cannot make {count:,} states from {counted(data._frames, 'frame')}.")
     most = max(min(POINTS_PER_CENTER * max(count, 100), _SAMPLE_VALUES // len(data.names)), count)
     _, sample = data._sample(most, seed)
-    centers = unembedded(kmeans(embedded(sample, data.periods), count, seed), data.periods)
+    centers = kmeans(embedded(sample, data.periods), count, seed, data._frames / len(sample))
+    centers = unembedded(centers, data.periods)
     for axis, period in enumerate(data.periods):
         if period and sample[:, axis].min() >= 0:
             centers[:, axis] %= period

@@ -113,7 +113,7 @@ def run_notebook(browser, lab):
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
         nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / name)
         page.goto(address(name))
-        page.wait_for_selector('.jp-Notebook-ExecutionIndicator[data-status="idle"]')
+        page.get_by_text("| Idle").wait_for()
         page.evaluate("void window.jupyterapp.commands.execute('notebook:run-all-cells')")
         errors = page.locator('[data-mime-type="application/vnd.jupyter.stderr"]')
         page.get_by_text("the end").or_(errors).first.wait_for(state="attached")
