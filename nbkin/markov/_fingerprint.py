@@ -207,13 +207,12 @@ def _exact_probability(data: Trajectories, cutoffs: Array | None) -> Any:
     if not set(names) <= set(system.names):
         return None
 
-    def exact() -> Array | None:
-        from nbkin.dynamics._exact import reference_for
+    regions = [f"{name} < {end:.17g}" for name, end in zip(names, cutoffs[0], strict=True)]
+    return functools.partial(_populations, system, regions)
 
-        reference = reference_for(system)
-        if reference is None:
-            return None
-        regions = (f"{name} < {end:.17g}" for name, end in zip(names, cutoffs[0], strict=True))
-        return np.array([reference.population(region) for region in regions])
 
-    return exact
+def _populations(system: Any, regions: list[str]) -> Array | None:
+    from nbkin.dynamics._exact import reference_for
+
+    reference = reference_for(system)
+    return None if reference is None else np.array([reference.population(r) for r in regions])

@@ -20,9 +20,11 @@ _FEWEST_BINS_PER_REPLICA = 64
 _DEPARTURE = 3.2
 #: The implied timescale is level if it grows by less than this factor when the lag is quadrupled.
 _PLATEAU = 1.1
+#: The measurement ignores negative correlation, so up to this it says nothing against lag 1.
+_NEARLY_INDEPENDENT = 1.2
 
 
-def lag_ladder(lengths: Array) -> list[int]:
+def candidate_lags(lengths: Array) -> list[int]:
     """Return the lags to choose from: steps of a quarter, up to a third of a typical replica."""
     lags, longest = [1], _typical_length(lengths) // 3
     while (lag := max(lags[-1] + 1, round(lags[-1] * _LAG_RATIO))) <= longest:
@@ -34,7 +36,7 @@ def honest_lags(bits: Bits) -> tuple[Array, Array]:
     """Return each contact's lag, and whether even the longest lag falls short."""
     one_frame = bits.counts(1).sum(axis=1)
     measured, freedom = measured_inefficiency(bits)
-    ladder = lag_ladder(bits.lengths)
+    ladder = candidate_lags(bits.lengths)
     modelled = model_inefficiency(one_frame, 1)
     error_factor = np.exp(np.sqrt(2 / freedom))
     slow_tail = measured > modelled * error_factor**_DEPARTURE
@@ -42,7 +44,7 @@ def honest_lags(bits: Bits) -> tuple[Array, Array]:
     # The measured value is itself uncertain, so aim at Student's interval.
     target = measured * (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
     lags = np.ones(len(bits), dtype=np.int64)
-    waiting = np.flatnonzero(has_memory & (modelled < target))
+    waiting = np.flatnonzero(has_memory & (np.maximum(modelled, _NEARLY_INDEPENDENT) < target))
     for lag in ladder[1:]:
         lags[waiting] = lag
         open_bits = bits.take(waiting)

@@ -28,6 +28,7 @@ from nbkin.markov._mutant_posterior import DEFAULT_PRIOR, Posterior, Prior
 from nbkin.markov._mutant_result import Mutant
 from nbkin.markov._mutant_samplers import sampler_for
 from nbkin.markov._mutant_scores import Policy
+from nbkin.markov._mutant_spectrum import connected_states
 from nbkin.markov._mutant_starts import StartPicker
 
 _MOST_STATES_ALL_JOINED = 20
@@ -76,9 +77,9 @@ def mutant(
     shared
         Whether all states have one q.
     support
-        The transitions that get the prior's half count: ``"all"``, as in the note, or those
-        ``"seen"`` in either system and direction. The default is "all" for labels and matrices of
-        up to 20 states.
+        ``"all"`` gives every transition half a count, as in the note. ``"seen"`` allows only those
+        seen in either system and direction, with pseudocounts in the wild type's proportions.
+        The default is "all" for labels and matrices of up to 20 states.
     policy
         How to score states for further sampling: ``"joint"``, the information about the transition
         probabilities and q together; ``"information"``, the note's gain at fixed q;
@@ -134,6 +135,7 @@ def mutant(
     base = read_wild(wild, lag, clock, seed)
     if not base.counts.any():
         raise InputError("The wild type has no transitions. Check its counts, or lower the lag.")
+    connected_states(base.counts)  # Refuses now what would otherwise fail on display.
     seen = read_mutant(data, base, seed)
     labels = joint_labels(base.labels, seen.labels)
     settings |= {"lag": base.lag, "support": _support(support, base)}
@@ -174,7 +176,10 @@ def _checked_prior(prior: Any) -> Prior:
     if isinstance(prior, numbers.Real) and 0 <= float(prior) <= 1:
         return float(prior)
     if isinstance(prior, list | tuple | np.ndarray) and np.shape(prior) == (2,):
-        return positive_number("prior's a", prior[0]), positive_number("prior's b", prior[1])
+        a, b = (positive_number("Each parameter of prior", value) for value in prior)
+        if not 1e-3 <= min(a, b) <= max(a, b) <= 1e6:
+            raise InputError("prior's parameters must lie from 0.001 to 1e6. To fix q, give one.")
+        return a, b
     raise InputError(
         "prior must be the two parameters of a Beta distribution, such as (0.5, 0.5), "
         "or a fixed q from 0 to 1."

@@ -23,6 +23,9 @@ _SPACING = 0.2
 _MARGIN = 9.0
 #: Nodes whose log posterior is this far below the best are of no account.
 _NEGLIGIBLE = 25.0
+_SMALLEST_DRAW = 1e-9
+#: What a transition that the wild type lacks weighs, beside one that it has once.
+_UNSEEN = 0.5
 
 
 class Posterior:
@@ -32,6 +35,8 @@ class Posterior:
     ----------
     support
         Which transitions are possible, shape ``(states, states)``.
+    pseudocounts
+        The ½ of the formulas; or, unless any transition is possible, `shaped_pseudocounts`.
     q
         The nodes of the quadrature.
     weights
@@ -45,6 +50,8 @@ class Posterior:
         self.prior, self.shared, self.any_transition = prior, shared, any_transition
         seen = wild + counts > 0
         self.support = seen | seen.T | np.eye(len(wild), dtype=bool) | any_transition
+        self.shaped = shaped_pseudocounts(wild, self.support)
+        self.pseudocounts = np.full(wild.shape, 0.5) if any_transition else self.shaped
         self._fit()
 
     def __len__(self) -> int:
@@ -59,13 +66,13 @@ class Posterior:
             self._evidence[row] = self._row_evidence(row, self.q)
             self.weights[row] = special.softmax(self._log_prior + self._evidence[row])
 
-    def offsets(self, rows: Array | slice, pseudocount: float = 0.5) -> Array:
+    def offsets(self, rows: Array | slice, shaped: bool = False) -> Array:
         """Return K + ½, the part of the Dirichlet parameters that does not depend on q."""
-        return self.counts[rows] + pseudocount * self.support[rows]
+        return self.counts[rows] + (self.shaped if shaped else self.pseudocounts)[rows]
 
-    def mean(self, rows: Array | slice = slice(None), pseudocount: float = 0.5) -> Array:
+    def mean(self, rows: Array | slice = slice(None), shaped: bool = False) -> Array:
         """Return the posterior mean of `rows` of the transition matrix."""
-        wild, offsets = self.wild[rows], self.offsets(rows, pseudocount)
+        wild, offsets = self.wild[rows], self.offsets(rows, shaped)
         shares = self.weights[rows] / (
             wild.sum(axis=1)[:, None] * self.q + offsets.sum(axis=1)[:, None]
         )
@@ -104,8 +111,9 @@ class Posterior:
         below = np.cumsum(self.weights, axis=1)[:, :-1]
         q = self.q[[np.searchsorted(*pair) for pair in zip(below, uniform, strict=True)]].T
         rows, columns = np.nonzero(self.support)
-        parameters = q[:, rows] * self.wild[rows, columns] + self.counts[rows, columns] + 0.5
-        entries = rng.standard_gamma(parameters)
+        parameters = q[:, rows] * self.wild[rows, columns] + self.offsets(slice(None))[self.support]
+        # Tiny parameters give zeros, which would disconnect the draw.
+        entries = np.maximum(rng.standard_gamma(parameters), _SMALLEST_DRAW)
         totals = np.add.reduceat(entries, np.searchsorted(rows, np.arange(len(self))), axis=1)
         entries /= totals[:, rows]
         return q, entries
@@ -140,10 +148,21 @@ class Posterior:
     def _row_evidence(self, row: int, q: Array) -> Array:
         taken = self.counts[row] > 0
         counts = self.counts[row, taken]
-        entries = q[:, None] * self.wild[row, taken] + 0.5
-        total = q * self.wild[row].sum() + 0.5 * self.support[row].sum()
+        entries = q[:, None] * self.wild[row, taken] + self.pseudocounts[row, taken]
+        total = q * self.wild[row].sum() + self.pseudocounts[row].sum()
         gained = (special.gammaln(entries + counts) - special.gammaln(entries)).sum(axis=1)
         return gained - special.gammaln(total + counts.sum()) + special.gammaln(total)
+
+
+def shaped_pseudocounts(wild: Array, support: Array) -> Array:
+    """Return pseudocounts in the wild type's proportions, which leave its kinetics as they are.
+
+    Each row gets half a count for each of the destinations that its entropy amounts to.
+    """
+    shares = np.maximum(wild, _UNSEEN * min(wild[wild > 0].min(), 1)) * support
+    shares /= shares.sum(axis=1)[:, None]
+    destinations = np.exp(special.entr(shares).sum(axis=1))
+    return shares * np.maximum(destinations / 2, 1)[:, None]
 
 
 def _nodes(prior: tuple[float, float], logits: Array, outermost: Array) -> tuple[Array, Array]:

@@ -11,18 +11,17 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 from scipy import special
 
-from nbkin.core._errors import InputError, listing, one_of, whole_number
+from nbkin.core._errors import InputError, one_of, whole_number
 from nbkin.core._estimate import Estimate
 from nbkin.core._limits import require_memory
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
-from nbkin.core._text import counted, number
 from nbkin.core._types import Array
 from nbkin.data._units import Clock
 from nbkin.markov._fingerprint_table import estimate_columns
 from nbkin.markov._mutant_loop import History
-from nbkin.markov._mutant_notes import doubts
+from nbkin.markov._mutant_notes import doubts, summary
 from nbkin.markov._mutant_posterior import Posterior
 from nbkin.markov._mutant_scores import Policy, Scorer
 from nbkin.markov._mutant_spectrum import Spectrum, summarised
@@ -33,6 +32,8 @@ if TYPE_CHECKING:
 
 _MOST_SAMPLED_ENTRIES = 20_000_000
 _MOST_STARTS = 100_000
+#: In standard errors of the slowest eigenvalue.
+_CONFLICT = 2.0
 
 
 @record("mutant")
@@ -83,7 +84,7 @@ class Mutant(Result):
             self._posterior.mean(),
             self._spectrum.drawn[1],
         )
-        entries = summarised(np.vstack([mean[support]] * 2 + [drawn]), self._level, "linear")
+        entries = summarised([np.vstack([mean[support]] * 2 + [drawn])], self._level, "linear")
         kept = len(drawn) if len(drawn) * support.size <= _MOST_SAMPLED_ENTRIES else 0
         ends, samples = np.zeros((2, *mean.shape)), np.zeros((kept, *mean.shape))
         ends[:, support], samples[:, support] = (entries.low, entries.high), drawn[:kept]
@@ -93,36 +94,39 @@ class Mutant(Result):
     def populations(self) -> Estimate:
         """The stationary probability of each state; NaN where a state is not connected."""
         exact = partial(self._exactly, "populations", len(self.labels))
-        return summarised(self._spectrum.populations(), self._level, "logit", exact)
+        return summarised([one.populations() for one in self._spectra], self._level, "logit", exact)
 
     @cached_property
     def wild_populations(self) -> Estimate:
         """The same for the wild type."""
         exact = partial(self._exactly, "wild_populations", len(self.labels))
-        return summarised(self._wild_spectrum.populations(), self._level, "logit", exact)
+        return summarised([self._wild_spectrum.populations()], self._level, "logit", exact)
 
     @cached_property
     def population_change(self) -> Estimate:
         """The mutant's populations minus the wild type's."""
-        rows = self._spectrum.populations() - self._wild_spectrum.populations()
+        rows = [one.populations() - self._wild_spectrum.populations() for one in self._spectra]
         exact = partial(self._exact_change, np.subtract, "populations", len(self.labels))
         return summarised(rows, self._level, "linear", exact)
 
     def timescales(self, k: int = 1) -> Estimate:
         """Return the `k` slowest timescales in the data's unit; NaN for a negative eigenvalue."""
-        rows, exact = self._times(self._spectrum, k), partial(self._exactly, "timescales", int(k))
+        rows = [self._times(one, k) for one in self._spectra]
+        exact = partial(self._exactly, "timescales", int(k))
         return summarised(rows, self._level, "log", exact, self._clock.unit)
 
     def wild_timescales(self, k: int = 1) -> Estimate:
         """Return the same for the wild type."""
-        rows = self._times(self._wild_spectrum, k)
+        rows = [self._times(self._wild_spectrum, k)]
         exact = partial(self._exactly, "wild_timescales", int(k))
         return summarised(rows, self._level, "log", exact, self._clock.unit)
 
     def timescale_ratio(self, k: int = 1) -> Estimate:
         """Return the mutant's `k` slowest timescales over the wild type's, matched by rank."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            rows = self._times(self._spectrum, k) / self._times(self._wild_spectrum, k)
+            rows = [
+                self._times(one, k) / self._times(self._wild_spectrum, k) for one in self._spectra
+            ]
         exact = partial(self._exact_change, np.divide, "timescales", int(k))
         return summarised(rows, self._level, "log", exact)
 
@@ -169,7 +173,7 @@ class Mutant(Result):
             wild_counts=self.wild_counts[:size, :size],
             counts=counts,
             _history=self._log.until(steps),
-            _exact=lambda: self._known,
+            _exact=self.__dict__.get("_known", self._exact),
             settings={**self.settings, "steps": steps},
         )._with_notes()
 
@@ -305,6 +309,14 @@ class Mutant(Result):
         return Spectrum(self._posterior, self.settings["draws"], [self.settings["seed"], 0])
 
     @cached_property
+    def _spectra(self) -> list[Spectrum]:
+        """The model; and the mutant's counts alone, if they contradict a model that learns q."""
+        if self._spectrum.reliance[1] < _CONFLICT or not isinstance(self.settings["prior"], tuple):
+            return [self._spectrum]
+        alone = Posterior(self.wild_counts, self.counts, 0.0, False, False)
+        return [self._spectrum, Spectrum(alone, self.settings["draws"], [self.settings["seed"], 3])]
+
+    @cached_property
     def _wild_spectrum(self) -> Spectrum:
         return Spectrum(self._wild_posterior, self.settings["draws"], [self.settings["seed"], 1])
 
@@ -322,34 +334,4 @@ class Mutant(Result):
         return self
 
     def _summary(self) -> Summary:
-        prior, settings, sources = self.settings["prior"], self.settings, self._data[1]
-        if self._history is not None:
-            runs = counted(settings["steps"], "run")
-            loop = f"{runs} of {self._history.sampler}, policy {settings['policy']}"
-            sources = loop if sources == "no data" else f"{sources}; {loop}"
-        if isinstance(prior, tuple):
-            scope = "shared by all states" if settings["shared"] else "for each state"
-            transfer = "q ~ Beta({:g}, {:g}) ".format(*prior) + scope
-        else:
-            transfer = f"q fixed at {number(prior)}"
-        wild, own = (counted(round(c.sum()), "transition") for c in (self.wild_counts, self.counts))
-        facts = {
-            "wild type": f"{wild} from {self._data[0]}",
-            "mutant": f"{own} from {sources}" if self.counts.any() else "no transitions yet",
-            "lag": self._clock.describe(self.lag),
-            "prior": f"{transfer}; half a count on {settings['support']} transitions",
-            "affected": listing(self.affected) or "none found",
-        }
-        rows = []
-        if len(self.labels) > 1:
-            rows += [
-                ("slowest timescale", self.timescales()[0]),
-                ("in the wild type", self.wild_timescales()[0]),
-                ("ratio", self.timescale_ratio()[0]),
-            ]
-        if settings["shared"]:
-            rows.append(("q", self.transfer[0]))
-        else:
-            strongest = np.argsort(-self.evidence)[: min(len(self.affected), 6)]
-            rows += [(f"q of state {self.labels[i]}", self.transfer[i]) for i in sorted(strongest)]
-        return Summary(f"Mutant model of {counted(len(self.labels), 'state')}", facts, rows)
+        return summary(self)

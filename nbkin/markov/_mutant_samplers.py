@@ -17,6 +17,7 @@ from nbkin.dynamics._landscape import Potential
 from nbkin.dynamics._potentials import potential
 from nbkin.dynamics._simulate import bd_simulate
 from nbkin.dynamics._system import System
+from nbkin.markov._model import MarkovModel
 from nbkin.markov._mutant_input import (
     Observed,
     independent_counts,
@@ -48,6 +49,10 @@ def sampler_for(simulate: Any, wild: Observed, rng: np.random.Generator) -> Samp
     """Return the sampler that a user's `simulate` stands for."""
     if isinstance(simulate, str | Potential):
         return _Brownian(potential(simulate), wild, rng)
+    if isinstance(simulate, MarkovModel):
+        import pandas as pd
+
+        simulate = pd.DataFrame(simulate.transition_matrix, simulate.labels, simulate.labels)
     if is_matrix(simulate):
         return _Matrix(simulate, wild, rng)
     if callable(simulate):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,8 +19,6 @@ from nbkin.markov._connectivity import largest_connected_set
 from nbkin.markov._draws import each_draw
 from nbkin.markov._mutant_posterior import Posterior
 from nbkin.markov._pattern import Pattern
-
-_BARE_PSEUDOCOUNT = 0.01
 
 
 def connected_states(counts: Array, labels: Array | None = None) -> tuple[Array, list[str]]:
@@ -54,7 +53,8 @@ class Spectrum:
     """The posterior mean and the draws of one system, as chains on its connected states.
 
     The prior's half counts speed up slow processes and fill rare states, by more than the
-    posterior admits. So each quantity comes with its value for a prior that has almost none.
+    posterior admits. So each quantity comes with its "bare" value, for pseudocounts shaped
+    like the wild type.
     """
 
     def __init__(self, posterior: Posterior, draws: int, seed: list[int]) -> None:
@@ -62,13 +62,31 @@ class Spectrum:
         self.states = connected_states(posterior.wild + posterior.counts)[0]
         self._block = np.ix_(self.states, self.states)
         self.chain = chain_of(posterior.mean()[self._block])
-        self.bare_chain = chain_of(posterior.mean(pseudocount=_BARE_PSEUDOCOUNT)[self._block])
+        self.bare_chain = chain_of(posterior.mean(shaped=True)[self._block])
         self._eigenvalues = np.empty((2 + draws, 0))
 
     @cached_property
     def drawn(self) -> tuple[Array, Array]:
         """Draws of q, and of the entries on the posterior's support."""
         return self._posterior.draw(self._draws, np.random.default_rng(self._seed))
+
+    @cached_property
+    def reliance(self) -> tuple[float, float]:
+        """The share of λ₂ that is borrowed, and the standard errors by which the mutant differs.
+
+        A slight change in every row leaves each q high, and yet adds up along this one direction.
+        """
+        posterior = self._posterior
+        mean, totals = posterior.mean(shaped=True), posterior.counts.sum(axis=1)
+        left, right = slowest_vectors(mean, self.states)
+        variance = np.maximum(mean @ np.abs(right) ** 2 - np.abs(mean @ right) ** 2, 0)
+        importance, sampled = np.abs(left) * np.sqrt(variance), totals >= 1
+        if not importance[sampled].any():
+            return 0.0, 0.0
+        own = posterior.counts[sampled] / totals[sampled, None]
+        shift = left[sampled] @ (own - mean[sampled]) @ right
+        error = np.sqrt(np.sum(importance[sampled] ** 2 / totals[sampled]))
+        return float(np.average(posterior.borrowed(), weights=importance)), abs(shift) / error
 
     def timescales(self, count: int) -> Array:
         """The slowest `count` in lags, or NaN: rows for the mean, the bare mean and each draw."""
@@ -100,17 +118,21 @@ class Spectrum:
 
 
 def summarised(
-    rows: Array, level: float, scale: Scale, exact: Any = None, unit: str = ""
+    accounts: Sequence[Array], level: float, scale: Scale, exact: Any = None, unit: str = ""
 ) -> Estimate:
-    """Return the estimate for rows as `Spectrum` gives them.
+    """Return the estimate for the first of `accounts`, each being rows as `Spectrum` gives them.
 
-    The interval holds equal tails of the draws, both as they are and moved to the bare mean.
+    The interval spans equal tails of the draws of all, as they are and moved to the bare mean.
     """
-    value, bare = rows[:2]
-    made = Intervals("posterior", level).estimate(value, rows[2:], exact=exact, unit=unit)
     forward, back = SCALES[scale]
-    ends = np.array([made.low, made.high])
-    with np.errstate(all="ignore"):
-        moved = back(forward(ends) + forward(bare) - forward(value))
-    spanned = np.array([value, *ends, *moved])
-    return dataclasses.replace(made, low=np.fmin.reduce(spanned), high=np.fmax.reduce(spanned))
+    rule, spanned = Intervals("posterior", level), []
+    made = [rule.estimate(rows[0], rows[2:], exact=exact, unit=unit) for rows in accounts]
+    for one, rows in zip(made, accounts, strict=True):
+        ends = np.array([one.low, one.high])
+        with np.errstate(all="ignore"):
+            spanned += [
+                one.value,
+                *ends,
+                *back(forward(ends) + forward(rows[1]) - forward(rows[0])),
+            ]
+    return dataclasses.replace(made[0], low=np.fmin.reduce(spanned), high=np.fmax.reduce(spanned))

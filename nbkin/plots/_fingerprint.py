@@ -57,6 +57,7 @@ def lifetimes(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
     furthest = 1e3 * result._lengths.sum() * result._clock.dt
     if ax.get_xlim()[1] > furthest:
         ax.set_xlim(result._clock.dt / 2, furthest)
+    ax.locator_params(axis="x", numticks=7)
     return _legend_above(ax)
 
 

@@ -34,6 +34,9 @@ def transfer(result: Mutant, ax: Axes | None) -> Axes:
             _points(ax, x[chosen], result.transfer[chosen], ink, label)
     if result.transfer.low.min() > 0:
         log_scale(ax, "y")
+        # Far below one count in all of a row, q makes no difference.
+        floor = min(0.01 / result.wild_counts.sum(axis=1).max(), result.transfer.value.min() / 2)
+        ax.set_ylim(max(ax.get_ylim()[0], floor), ax.get_ylim()[1] ** 0.5)
     _state_ticks(ax.xaxis, result)
     return _legend(ax)
 

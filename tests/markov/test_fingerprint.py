@@ -99,7 +99,7 @@ def test_swapping_formed_and_broken_mirrors_the_result():
     np.testing.assert_allclose(ends(result.lifetime), ends(mirror.lifetime_broken))
 
 
-@pytest.mark.parametrize(("forming", "breaking", "frames"), [(0.01, 0.01, 3000), (0.3, 0.5, 1000)])
+@pytest.mark.parametrize(("forming", "breaking", "frames"), [(0.01, 0.01, 3000), (0.6, 0.7, 1000)])
 def test_two_state_chains_are_covered_and_keep_lag_one(forming, breaking, frames):
     result = fingerprint(chains(forming, breaking, frames, 1500, 3))
     assert within(result.probability.covers(forming / (forming + breaking)).mean(), 0.95, 1500)

@@ -8,6 +8,7 @@ from scipy import integrate, sparse, special, stats
 import nbkin
 from nbkin import InputError, mutant
 from nbkin.markov._mutant_scores import dirichlet_gain
+from tests.chains import walk
 
 WILD = np.array([[400.0, 80, 20], [60, 300, 40], [10, 90, 200]])
 SEEN = np.array([[17.0, 2, 1], [14, 6, 5], [0, 0, 0]])
@@ -51,11 +52,8 @@ def slowest(matrices):
     return np.sort(np.linalg.eigvals(matrices).real, axis=-1)[..., -2]
 
 
-def walk(matrix, steps, seed):
-    below, states = np.cumsum(matrix / matrix.sum(axis=1)[:, None], axis=1), [0]
-    for chance in np.random.default_rng(seed).random(steps):
-        states.append(np.searchsorted(below[states[-1]], chance))
-    return np.array(states)
+def wild_run(steps, seed):
+    return walk(WILD / WILD.sum(axis=1)[:, None], steps + 1, seed)[0]
 
 
 @pytest.mark.parametrize(
@@ -188,7 +186,7 @@ def test_any_counts_give_probabilities_whatever_the_order_of_states(size, seed, 
 
 
 def test_every_form_of_wild_type_gives_the_same_counts():
-    labels = walk(WILD, 3000, 0)
+    labels = wild_run(3000, 0)
     table = nbkin.count_matrix(labels)
     expected = mutant(labels, SEEN).transition_matrix
     forms = [table, table.to_numpy(), table.to_numpy().tolist(), sparse.csr_array(table), [labels]]
@@ -197,7 +195,7 @@ def test_every_form_of_wild_type_gives_the_same_counts():
 
 
 def test_overlapping_windows_share_a_count_and_single_windows_keep_theirs():
-    labels = walk(WILD, 3000, 1)
+    labels = wild_run(3000, 1)
     short = [np.array([0] * 10 + [2]), np.array([1] * 21), np.array([2] * 5)]
     result = mutant(nbkin.msm(labels, lag=10, errors="none"), short)
     np.testing.assert_allclose(result.wild_counts, nbkin.count_matrix(labels, 10) * 300 / 2991)
@@ -208,7 +206,7 @@ def test_overlapping_windows_share_a_count_and_single_windows_keep_theirs():
 @pytest.mark.parametrize("names", [[7, 10**9, 3, 5], ["open", "shut", "bent", "unfolded"]])
 def test_unsampled_and_new_states_are_reported_under_their_labels(names):
     names = np.array(names)
-    result = mutant(names[walk(WILD, 2000, 2)], names[[0, 0, 3, 3, 0, 1, 0]])
+    result = mutant(names[wild_run(2000, 2)], names[[0, 0, 3, 3, 0, 1, 0]])
     table = result.to_frame()
     assert result.labels[-1] == names[3]
     assert table["sampled"][names].tolist() == [True, True, False, True]
@@ -247,9 +245,29 @@ def test_the_half_counts_do_not_cost_the_interval_its_coverage():
     assert np.mean([result.timescales().covers(exact) for result in results]) >= 0.85
 
 
+def test_with_seen_transitions_the_prior_keeps_the_wild_types_timescale():
+    rates = np.exp(-np.abs(np.subtract.outer(np.arange(40), np.arange(40))) / 1.5)
+    wild = np.rint(2000 * rates) / 20
+    result = mutant(wild, draws=5)
+    plain = -1 / np.log(slowest(wild / wild.sum(axis=1)[:, None]))
+    assert result.settings["support"] == "seen"
+    assert float(result.timescales()) == pytest.approx(plain, rel=0.01)
+
+
+def test_a_slight_change_in_every_row_is_noticed_and_widens_the_interval():
+    same_basin = np.kron(np.eye(2), np.ones((15, 15)))
+    base, truth = (np.where(same_basin, 1 - p, p) / 15 for p in (0.03, 0.06))
+    rng = np.random.default_rng(5)
+    result = mutant(rng.multinomial(2000, base), rng.multinomial(100, truth), level=0.99)
+    exact = -1 / np.log(0.88)
+    assert result.timescales().samples.min() > exact
+    assert result.timescales().covers(exact).all()
+    assert "pulls the slowest timescale" in result.notes[-1]
+
+
 def test_features_are_assigned_by_name_and_across_the_seam_of_an_angle():
     rng = np.random.default_rng(3)
-    angles = np.array([175.0, 60, -60])[walk(WILD, 2000, 3)] + rng.normal(0, 1, 2001)
+    angles = np.array([175.0, 60, -60])[wild_run(2000, 3)] + rng.normal(0, 1, 2001)
     wild = pd.DataFrame({"phi": angles, "d": rng.random(2001)})
     model = nbkin.msm(
         wild,
@@ -276,7 +294,7 @@ def test_the_mutant_is_cleaned_as_the_wild_type_was():
 
 def test_next_starts_are_frames_of_their_states_and_spread_out():
     runs = {
-        "wild": [walk(WILD, n, n) for n in (900, 1100)],
+        "wild": [wild_run(n, n) for n in (900, 1100)],
         "mutant": [np.array([0, 0, 1, 1, 0] * 4)],
     }
     result = mutant(runs["wild"], runs["mutant"])

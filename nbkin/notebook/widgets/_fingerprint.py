@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from nbkin.markov._fingerprint import refitted
 from nbkin.markov._fingerprint_compare import Comparison
-from nbkin.markov._fingerprint_lag import lag_ladder
+from nbkin.markov._fingerprint_lag import candidate_lags
 from nbkin.markov._fingerprint_result import Fingerprint
 from nbkin.markov._fingerprint_table import ComparisonOrder, Order
 from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
@@ -39,7 +39,7 @@ def build(result: Fingerprint | Comparison) -> Explorer:
     if result._bits is None:
         return Explorer(result, tabs)
     lag = _AUTOMATIC if result.settings["lag"] is None else int(result.lags[0])
-    lags = sorted({*lag_ladder(result._lengths), lag or 1})
+    lags = sorted({*candidate_lags(result._lengths), lag or 1})
     options = [("automatic", _AUTOMATIC), *((f"{n * result._clock.dt:.6g}", n) for n in lags)]
     controls = {
         "lag": slider(f"lag ({result._clock.unit})", options, lag),
