@@ -33,12 +33,8 @@ _MOST_NEIGHBOURS = 256
 _BATCH = 8192
 
 
-@record("indicator_basis")
-class IndicatorBasis(Basis):
-    """One function for each cell of `_partition` or, without one, for each of `_labels`."""
-
-    _partition: Partition | None
-    _labels: Array | None = None
+class _LocalBasis(Basis):
+    """Sparse functions that add up to 1."""
 
     @property
     def sparse(self) -> bool:
@@ -47,6 +43,14 @@ class IndicatorBasis(Basis):
     @property
     def spans_constant(self) -> bool:
         return True
+
+
+@record("indicator_basis")
+class IndicatorBasis(_LocalBasis):
+    """One function for each cell of `_partition` or, without one, for each of `_labels`."""
+
+    _partition: Partition | None
+    _labels: Array | None = None
 
     @property
     def _row_width(self) -> int:
@@ -87,7 +91,7 @@ def _distinct_labels(chunk: Chunk) -> Array:
 
 
 @record("gaussian_basis")
-class GaussianBasis(Basis):
+class GaussianBasis(_LocalBasis):
     """Gaussians of one width, divided by their sum, so that they add up to 1 everywhere.
 
     Each is lowered by a small constant and ends at zero, which keeps it continuous and sparse.
@@ -96,14 +100,6 @@ class GaussianBasis(Basis):
     _partition: Partition
     _periods: tuple[float | None, ...]
     _width: float
-
-    @property
-    def sparse(self) -> bool:
-        return True
-
-    @property
-    def spans_constant(self) -> bool:
-        return True
 
     @property
     def _row_width(self) -> int:

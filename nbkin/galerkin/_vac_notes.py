@@ -72,6 +72,11 @@ def _about_basis(fit: Fit) -> Iterator[str]:
     if causes:
         size = counted(basis.size, "basis function")
         yield f"The rank was cut to {rank:,}. Of {size}, {' and '.join(causes)}."
+    if fit.reader.lag <= basis.history:
+        yield (
+            f"The delays reach back {counted(basis.history, 'frame')}, so both ends of a window "
+            "can hold the same frames, which looks like slowness. Use a lag above that."
+        )
     if fit.total.windows < _WINDOWS_PER_FUNCTION * rank:
         yield (
             f"There are {counted(fit.total.windows, 'window')} for {counted(rank, 'component')}, "

@@ -20,9 +20,9 @@ from nbkin.galerkin._vac_scan import (
     advise,
     climb,
     excerpt,
-    lags_to_try,
 )
 from nbkin.galerkin._vac_sums import Reader
+from nbkin.markov._lag_choice import lag_ladder, longest_lag
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,12 @@ class Problem:
         """The frames of each run that have the past which the basis needs."""
         return np.maximum(self.data.lengths - self.reader.basis.history, 0)
 
+    @property
+    def ladder(self) -> list[int]:
+        """The lags worth trying: 1, 2, 5, …, beyond any delays if the runs are long enough."""
+        lags = lag_ladder(longest_lag(self.usable_lengths))
+        return [lag for lag in lags if lag > self.reader.basis.history] or lags[-1:]
+
     def fit(self, lag: int, last: int, components: int) -> Fit:
         """Solve over the lags `lag` to `last`, with errors for the leading `components`."""
         reader = self.reader.at(lag, last)
@@ -57,7 +63,7 @@ class Problem:
             advance(1)
             return found
 
-        ladder = lags or lags_to_try(self.usable_lengths)
+        ladder = lags or self.ladder
         with progress(len(ladder), "Scanning lags") as advance:
             yield from map(fit_at, lags) if lags else climb(fit_at, ladder, k)
 
@@ -66,7 +72,8 @@ class Problem:
         basis, data = self.reader.basis, self.data
         if self.reader.weigher is None:
             width = basis._row_width**2 // 4 if self.reader.shift is None else basis.size
-            data = excerpt(data, max(width, len(data.names)))
+            part = excerpt(data, max(width, len(data.names)))
+            data = part if part.lengths.max() > 4 * basis.history + 1 else data
         fits = dataclasses.replace(self, data=data).scan(None, k)
         return advise([Point.of(found, data._frames / self.data._frames) for found in fits], k)
 

@@ -262,6 +262,8 @@ class Vac(Result):
             rows = [row for row in self._strongest(i)[:_DRIVERS_NAMED] if abs(column[row]) >= 0.1]
             named = ", ".join(f"{self._view.drivers[row]} ({column[row]:+.2f})" for row in rows)
             facts[name] = f"correlates with {named or 'no single feature'}"
+        if not np.isnan(error):
+            facts["intervals"] = "sampling error only; a limited basis makes timescales too short"
         method = "TICA" if self.basis._call == "linear" else "VAC"
         title = f"Slow coordinates ({'integrated ' * (self.max_lag > self.lag)}{method})"
         return Summary(

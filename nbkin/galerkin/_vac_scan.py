@@ -13,7 +13,6 @@ from nbkin.core._types import Array
 from nbkin.data._trajectories import Trajectories
 from nbkin.galerkin._vac_fit import Fit
 from nbkin.galerkin._vac_spectrum import NoSolution
-from nbkin.markov._lag_choice import lag_ladder, longest_lag
 
 #: The most components that an automatic choice of k can ask for.
 MOST_AUTOMATIC = 8
@@ -58,11 +57,6 @@ class Advice:
     lag: int
     #: The share by which the slowest timescale is too short there, or 0 if that is lost in noise.
     shortfall: float
-
-
-def lags_to_try(lengths: Array) -> list[int]:
-    """Return the lags 1, 2, 5, 10, … that leave a fair share of the windows, and enough of them."""
-    return lag_ladder(longest_lag(lengths))
 
 
 def excerpt(data: Trajectories, width: int) -> Trajectories:

@@ -27,7 +27,7 @@ _EIGENVALUES = 12
 _FEWEST_EXACT = 6
 _CURVES = 4
 _BARS = 10
-_LEVELS = 7
+_LEVELS = 6
 
 
 def spectrum(result: Vac, ax: Axes | None) -> Axes:

@@ -80,5 +80,10 @@ def _finished(ax: Axes, result: VacErrors, logarithmic: str, recommended: bool =
         ax.axvline(time, color="0.5", linestyle=":", label="recommended lag")
     log_scale(ax, logarithmic)
     if ax.lines:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        side_legend(ax)
     return ax
+
+
+def side_legend(ax: Axes) -> None:
+    """Put the legend beside `ax`, where it covers no line."""
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")

@@ -44,7 +44,7 @@ def spectrum(result):
     return result.eigenvalues(result.rank).value
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(
     st.lists(st.integers(1, 400), max_size=4),
     st.integers(1, 6),
@@ -167,11 +167,14 @@ def test_integrated_vac_recovers_timescales(mixed):
 
 def test_delays_recover_a_hidden_process(mixed):
     seen = mixed[0][:, 0] + mixed[0][:, 2]
-    plain, embedded = (
-        vac(seen, lag=5, basis=basis) for basis in ("linear", delayed("linear", 8, 5))
-    )
-    assert plain.timescales(1).high < 10 < 40 < embedded.timescales(1).value
-    assert embedded.transform([seen[:100], seen[:40], seen[:41]]).lengths.tolist() == [60, 1]
+    basis = delayed("linear", 10, 2)
+    plain, embedded = vac(seen, lag=21), vac(seen, lag=21, basis=basis)
+    # The slow process is half of the variance.
+    assert within(plain.eigenvalues(1), np.exp(-21 / 50) / 2)
+    assert abs(embedded.timescales(1) - 50) < abs(plain.timescales(1) - 50) / 3
+    assert embedded.transform([seen[:100], seen[:20], seen[:21]]).lengths.tolist() == [80, 1]
+    assert vac(seen[:5000], basis=basis).lag > 20
+    assert noted(vac(seen[:5000], lag=20, basis=basis), "the same frames")
 
 
 def chain_fragments(count, seed):

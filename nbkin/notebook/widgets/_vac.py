@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from nbkin.galerkin._vac import solved
 from nbkin.galerkin._vac_result import Vac
-from nbkin.galerkin._vac_scan import lags_to_try
 from nbkin.galerkin._vac_transform import component_names
 from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider
 from nbkin.plots._style import color
+from nbkin.plots._vac_errors import side_legend
 
 
 def build(result: Vac) -> Explorer:
@@ -32,13 +32,15 @@ def build(result: Vac) -> Explorer:
 
     def against_lag(plot: str, shown: Vac, figure: Figure) -> None:
         ax = getattr(analysis(), plot)(figure.add_subplot())
-        ax.axvline(shown.lag * shown._clock.dt, color=color(4), alpha=0.4, linewidth=5, zorder=0)
+        time = shown.lag * shown._clock.dt
+        ax.axvline(time, color=color(4), alpha=0.4, linewidth=5, zorder=0, label="this lag")
+        side_legend(ax)
 
     tabs += [
         Tab("Error against lag", functools.partial(against_lag, "plot_errors")),
         Tab("Timescales", functools.partial(against_lag, "plot_timescales")),
     ]
-    lags = lags_to_try(problem.usable_lengths)
+    lags = problem.ladder
     if result.settings["max_lag"] is not None:
         lags = [lag for lag in lags if lag < result.max_lag] + [result.max_lag]
     return Explorer(
