@@ -9,6 +9,7 @@ import pytest
 
 import nbkin
 from nbkin.data import _npy
+from nbkin.galerkin import _dga_sample
 
 WELL = "2*(x**2 - 1)**2 + y**2"
 REGIONS = {"A": "x < -0.7", "B": "x > 0.7"}
@@ -102,9 +103,7 @@ def test_a_cluster_gives_the_local_answers(analyse, files, client):
 
 
 @ANALYSES
-def test_workers_read_the_files_and_no_features_travel(
-    analyse, runs, tmp_path, client, monkeypatch
-):
+def test_workers_read_the_files_and_return_little(analyse, runs, tmp_path, client, monkeypatch):
     monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
     np.save(path := tmp_path / "run.npy", np.tile(np.concatenate(runs), (20, 1)))
     submit, sent, futures = client.submit, [], []
@@ -118,7 +117,9 @@ def test_workers_read_the_files_and_no_features_travel(
     analyse(path, client=client)
     returned = sum(len(pickle.dumps(future.result())) for future in futures)
     assert 0 < sum(sent) < 0.05 * path.stat().st_size
-    assert 0 < returned < allowance(analyse, path)
+    # dga also gets a sample of fixed size: two features, a block and a count for each frame.
+    sample = 32 * _dga_sample._MOST_FRAMES if analyse is dga else 0
+    assert 0 < returned < allowance(analyse, path) + sample
 
 
 def test_the_magic_takes_a_client_by_name(files, client, shell):
