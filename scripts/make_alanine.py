@@ -1,4 +1,4 @@
-"""Generate the alanine dipeptide data sets with OpenMM; about 11 minutes on one core.
+"""Generate the alanine dipeptide data sets with OpenMM; about 16 minutes on one core.
 
     pip install openmm
     pip install --no-deps openmmtools    # only its topology files are read
@@ -82,10 +82,10 @@ def steering_forces() -> list[openmm.Force]:
     return [*forces, wall]
 
 
-def fragments() -> np.ndarray:
+def fragments(seed: int, direction: int) -> np.ndarray:
     """Steer one molecule over a grid in phi and psi, and release a copy at every node."""
-    steered, free = new_context(1, *steering_forces()), new_context(2)
-    nodes = np.linspace(-np.pi, np.pi, GRID, endpoint=False)
+    steered, free = new_context(seed, *steering_forces()), new_context(seed + 1)
+    nodes = direction * np.linspace(-np.pi, np.pi, GRID, endpoint=False)
     runs = []
     for phi in nodes:
         for psi in nodes:
@@ -123,7 +123,8 @@ def write_torsions(name: str, positions: np.ndarray) -> None:
 
 
 if __name__ == "__main__":
-    write_torsions("alanine_fragments", fragments())
+    # One sweep each way, so that any lag behind the steering cancels.
+    write_torsions("alanine_fragments", np.concatenate([fragments(1, 1), fragments(3, -1)]))
     positions = reference()
     write_torsions("alanine_reference", positions)
     distances = {

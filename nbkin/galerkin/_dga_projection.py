@@ -42,8 +42,8 @@ def committor_projection(result: DGA, solution: int, variables: Variables) -> Pr
     bootstrap = dataclasses.replace(result._bootstrap, draws=0) if len(grids) > 1 else None
     found = result._at(nodes if texts is None else texts[nodes.astype(int)], solution, bootstrap)
     seen = bins.totals(bins.cells(bins.coordinates(points)), np.ones(len(points))) > 0
-    near = np.pad(seen.reshape(bins.shape), 2, "edge")
-    near = ndimage.binary_closing(near, iterations=2)[(slice(2, -2),) * len(grids)]
+    # Gaps of a few bins between the sampled frames are closed.
+    near = ndimage.grey_closing(seen.reshape(bins.shape), size=7)
     value, low, high, exact = (
         None if part is None else np.where(near, part.reshape(bins.shape), np.nan)
         for part in (found.value, found.low, found.high, found.exact)

@@ -53,7 +53,7 @@ def committor(
     ax = _plane(ax, found.bins)
     values, truth = found.values.value, found.values.exact
     shown = truth if exact else values
-    colours = _colormap(style.SIGNED_MAP, under="#00e5ff", over="#ffd600")
+    colours = _colormap(style.SIGNED_MAP, bad="0.85", under="#00e5ff", over="#ffd600")
     limits: dict[str, Any] = {"vmin": -_CLEAR_MARGIN, "vmax": 1 + _CLEAR_MARGIN}
     mesh = ax.pcolormesh(*found.bins.edges, shown.T, cmap=colours, **limits)
     beyond = bool((shown < limits["vmin"]).any()) + 2 * bool((shown > limits["vmax"]).any())

@@ -17,6 +17,7 @@ from nbkin.galerkin._dga import solve
 from nbkin.galerkin._dga_bins import CURRENT_BINS
 from nbkin.galerkin._dga_result import DGA
 from nbkin.galerkin._dga_scan import Scan, basis_size, resized, setup_like
+from nbkin.markov._lag_choice import lag_ladder
 from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider, slider
 from nbkin.plots import _dga as plots
 
@@ -45,7 +46,7 @@ def _controls(result: DGA) -> dict[str, w.ValueWidget]:
     steps = result.settings["memory"] + 1
     longest = int(np.median(result._data.lengths)) - 1 - result._space.basis.history
     longest = max(min(longest, 100 * result.lag, result._data._frames // 50), result.lag)
-    lags = {int(lag) * steps for lag in np.geomspace(1, longest // steps, 12).round()}
+    lags = {lag * steps for lag in (*lag_ladder(longest / steps), longest // steps)}
     controls = {"lag": lag_slider(sorted(lags), result.lag, result._space.clock)}
     if size := basis_size(result.settings["basis"]):
         is_degree = result.settings["basis"]._name in ("polynomials", "fourier")
