@@ -9,3 +9,9 @@ from nbkin.core._config import config
 os.environ["NBKIN_STATIC"] = "1"
 os.environ["NBKIN_PROGRESS"] = "0"
 config.static = config.progress = False
+
+
+def pytest_ignore_collect(collection_path):
+    # The students' copies have no outputs to compare; tests/test_exercises.py runs them.
+    is_exercise = collection_path.parent.name == "exercises" and collection_path.suffix == ".ipynb"
+    return (is_exercise and not collection_path.stem.endswith("_solutions")) or None
