@@ -90,7 +90,7 @@ def fit(ax: Axes, box: Array) -> None:
     """Show `box`, to scale unless that would make it a sliver."""
     ax.set(xlim=box[0], ylim=box[1])
     if 0.4 < np.ptp(box[0]) / np.ptp(box[1]) < 2.5:
-        ax.set_aspect("equal", anchor="C")
+        ax.set_aspect("equal")
 
 
 def energy(potential: Potential, ax: Axes | None, box: Any = None, kT: float = 1) -> Axes:

@@ -48,11 +48,14 @@ def designer(potential: str | Potential = "three_wells") -> Explorer:
             f"The designer starts from up to {_MOST_WELLS} round wells in one or two dimensions, "
             "such as 'four_wells' or wells([-3, 3])."
         )
-    dimensions = _buttons("dimensions", 2, first.dimensions)
-    count = _buttons("wells", _MOST_WELLS, len(first.centers))
+    dimensions = _menu("dimensions", 2, first.dimensions)
+    count = _menu("wells", _MOST_WELLS, len(first.centers))
     sliders = [_sliders(first, well) for well in range(_MOST_WELLS)]
     rows = [
-        w.HBox([w.Label(f"well {well + 1}"), *own.values()], layout={"flex_flow": "row wrap"})
+        w.HBox(
+            [w.Label(f"well {well + 1}:", layout={"width": "4em"}), *own.values()],
+            layout={"flex_flow": "row wrap"},
+        )
         for well, own in enumerate(sliders)
     ]
 
@@ -77,10 +80,10 @@ def designer(potential: str | Potential = "three_wells") -> Explorer:
     return explorer
 
 
-def _buttons(description: str, most: int, value: int) -> w.ToggleButtons:
-    style = {"button_width": "2.5em", "description_width": "initial"}
-    return w.ToggleButtons(
-        options=range(1, most + 1), value=value, description=description, style=style
+def _menu(description: str, most: int, value: int) -> w.Dropdown:
+    options = range(1, most + 1)
+    return w.Dropdown(
+        options=options, value=value, description=description, layout={"width": "12em"}
     )
 
 
@@ -98,7 +101,7 @@ def _sliders(first: Wells, well: int) -> dict[str, w.FloatSlider]:
             readout_format=".1f",
             continuous_update=False,
             style={"description_width": "initial"},
-            layout={"width": "17em" if name == "amplitude" else "15em"},
+            layout={"width": f"{12 + len(name) / 2}em", "flex": "1 1 auto", "max_width": "24em"},
         )
         for (name, (low, high)), value in zip(_RANGES.items(), values, strict=True)
     }

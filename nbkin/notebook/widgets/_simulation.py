@@ -32,8 +32,9 @@ def build(result: Simulation) -> Explorer:
     names = result.names[:_FEATURES]
     choices: list[Any] = [(name, (name,)) for name in names]
     choices += [(" and ".join(names[:2]), names[:2])] * (len(names) > 1)
+    menu = {"width": "14em", "margin": "2px 2em 2px 2px"}
     binning = {
-        "columns": w.Dropdown(description="of", options=choices, layout={"width": "14em"}),
+        "columns": w.Dropdown(description="of", options=choices, layout=menu),
         "start": slider("from time", [("0", 0), *stops], 0),
     }
     tabs = [
