@@ -124,7 +124,7 @@ def compare(first: Fingerprint, second: Fingerprint, labels: Sequence[str]) -> C
         samples = back(posterior.at_scores(table, rng.standard_normal(shape))).T
         return Estimate(value, low, high, samples, exact, level)
 
-    exacts = [one._exact_probability for one in (first, second)]
+    exacts: list[Any] = [one._exact_probability for one in (first, second)]
     known = first.names == second.names and exacts[0] is not None and exacts[1] is not None
     zero_scores = np.array([np.interp(0, row, posterior.SCORES) for row in shares])
     return Comparison(

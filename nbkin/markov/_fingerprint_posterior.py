@@ -27,7 +27,7 @@ _LARGEST_LOGIT = 200.0
 
 def needs_fallback(counts: Array) -> Array:
     """Whether a count, of ``(contacts, 2, 2)``, is too small for the prior b = -1."""
-    return (counts < 1).any(axis=(1, 2))
+    return counts.min(axis=(1, 2)) < 1
 
 
 def beta_parameters(counts: Array) -> Array:

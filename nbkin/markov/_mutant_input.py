@@ -154,7 +154,7 @@ def is_matrix(value: Any) -> bool:
         return len(value) > 1 and all(rows) and not isinstance(value[0][0], str)
     if hasattr(value, "columns") and set(map(str, value.index)) != set(map(str, value.columns)):
         return False
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     return len(shape) == 2 and shape[0] == shape[1] > 1
 
 

@@ -133,7 +133,7 @@ class Mutant(Result):
     @property
     def sampled(self) -> Array:
         """Whether the mutant has any transition from each state."""
-        return self.counts.any(axis=1)
+        return self.counts.sum(axis=1) > 0
 
     @cached_property
     def evidence(self) -> Array:

@@ -42,7 +42,7 @@ def forest(result: Fingerprint, ax: Axes | None, rows: Array | None = None) -> A
         ax.plot(replicas.ravel(), heights, label=_replica_name(result), zorder=1, **_REPLICA)
     _exact_marks(ax, estimate, y)
     ax.set_xlim(-0.02, 1.02)
-    return _legend_above(ax)
+    return legend_above(ax)
 
 
 def lifetimes(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
@@ -58,7 +58,7 @@ def lifetimes(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
     if ax.get_xlim()[1] > furthest:
         ax.set_xlim(result._clock.dt / 2, furthest)
     ax.locator_params(axis="x", numticks=7)
-    return _legend_above(ax)
+    return legend_above(ax)
 
 
 def barcode(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
@@ -113,7 +113,7 @@ def posterior(result: Fingerprint, ax: Axes | None, contact: str | int) -> Axes:
         f"lag {result._clock.describe(result.lags[row])}",
     ]
     ax.set_title("; ".join([*facts, *result.flags[row]]), fontsize="small", pad=24)
-    return _legend_above(ax)
+    return legend_above(ax)
 
 
 def differences(result: Comparison, ax: Axes | None, rows: Array | None = None) -> Axes:
@@ -126,7 +126,7 @@ def differences(result: Comparison, ax: Axes | None, rows: Array | None = None) 
     _intervals(ax, estimate, y, differs, color(1), "differs")
     _intervals(ax, estimate, y, ~differs, color(0), "within chance")
     _exact_marks(ax, estimate, y)
-    return _legend_above(ax)
+    return legend_above(ax)
 
 
 def _contact_axes(ax: Axes | None, xlabel: str, names: Sequence[str], rows: Array) -> Axes:
@@ -152,7 +152,8 @@ def _exact_marks(ax: Axes, estimate: Estimate, y: Array) -> None:
         ax.vlines(estimate.exact, y - 0.4, y + 0.4, label="exact", **EXACT)
 
 
-def _legend_above(ax: Axes) -> Axes:
+def legend_above(ax: Axes) -> Axes:
+    """Put the legend in one row above `ax`, where it hides no interval."""
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),

@@ -14,6 +14,7 @@ from nbkin.core._estimate import Estimate
 from nbkin.core._types import Array
 from nbkin.markov._mutant_result import Mutant
 from nbkin.markov._mutant_scores import SCORE_NAMES
+from nbkin.plots._fingerprint import legend_above
 from nbkin.plots._style import EXACT, SIGNED_MAP, axes, color, colorbar, log_scale, named, plain
 
 SAMPLING_SIZE = (7.0, 6.2)
@@ -38,7 +39,7 @@ def transfer(result: Mutant, ax: Axes | None) -> Axes:
         floor = min(0.01 / result.wild_counts.sum(axis=1).max(), result.transfer.value.min() / 2)
         ax.set_ylim(max(ax.get_ylim()[0], floor), ax.get_ylim()[1] ** 0.5)
     _state_ticks(ax.xaxis, result)
-    return _legend(ax)
+    return legend_above(ax)
 
 
 def populations(result: Mutant, ax: Axes | None) -> Axes:
@@ -47,7 +48,7 @@ def populations(result: Mutant, ax: Axes | None) -> Axes:
     _pairs(ax, np.arange(len(result.labels)), result.wild_populations, result.populations)
     ax.set_ylim(bottom=0)
     _state_ticks(ax.xaxis, result)
-    return _legend(ax)
+    return legend_above(ax)
 
 
 def timescales(result: Mutant, ax: Axes | None, k: int) -> Axes:
@@ -58,7 +59,7 @@ def timescales(result: Mutant, ax: Axes | None, k: int) -> Axes:
     ax.set_xticks(ranks)
     if np.any(own.value > 0):
         log_scale(ax, "y")
-    return _legend(ax)
+    return legend_above(ax)
 
 
 def matrix(result: Mutant, ax: Axes | None, which: str) -> Axes:
@@ -98,7 +99,7 @@ def sampling(result: Mutant, figure: Figure | None) -> Array:
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=SAMPLING_SIZE, layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=[1.35, 1])
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.35, 1])[:, 0]
     top, middle = above.subplots(2, 1, sharex=True)
     left, right = below.subplots(1, 2)
     steps = np.arange(1, len(log.chosen) + 1)
@@ -114,7 +115,7 @@ def sampling(result: Mutant, figure: Figure | None) -> Array:
     middle.set_ylim(-0.6, len(result.labels) - 0.4)
     _state_ticks(middle.yaxis, result)
     if affected.any():
-        _legend(middle)
+        legend_above(middle)
     matrix(result, left, "wild")
     matrix(result, right, "mutant")
     return np.array([top, middle, left, right])
@@ -144,15 +145,3 @@ def _state_ticks(axis: Any, result: Mutant) -> None:
     names = [plain(str(label)[:14]) for label in result.labels[shown]]
     crowded = axis.axis_name == "x" and len(names) * (max(map(len, names)) - 1) > 16
     axis.set_ticks(shown, names, fontsize="small", rotation=90 if crowded else 0)
-
-
-def _legend(ax: Axes) -> Axes:
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=3,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-    )
-    return ax
