@@ -2,7 +2,7 @@
 
     python benchmarks/coverage_dga.py [CASE ...]
 
-All cases take about 12 minutes on one core.
+All cases take about 10 minutes on one core.
 """
 
 import sys
