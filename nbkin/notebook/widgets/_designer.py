@@ -76,7 +76,7 @@ def designer(potential: str | Potential = "three_wells") -> Explorer:
     ]
     explorer = Explorer(exact(first), tabs, controls=controls, recompute=_solved, line=_cell)
     top = w.HBox([dimensions, count], layout={"flex_flow": "row wrap"})
-    explorer.children[0].children = [w.VBox([top, *rows, explorer._status])]
+    explorer.children[0].children = [w.VBox([top, *rows, explorer._status], layout={"flex": "1"})]
     return explorer
 
 
