@@ -60,6 +60,8 @@ def part_offsets(parts: Sequence[Part]) -> Array:
 
 def window(parts: Sequence[Part], offsets: Array, start: int, stop: int) -> list[Part]:
     """Return parts that hold frames `start` to `stop` alone, without reading them."""
+    if len(parts) == 1 and isinstance(parts[0], np.ndarray):
+        return [parts[0][start - offsets[0] : stop - offsets[0]]]
     first = min(int(np.searchsorted(offsets, start, side="right")), len(parts)) - 1
     last = max(int(np.searchsorted(offsets, stop, side="left")), first + 1)
     pieces: list[Part] = []

@@ -15,7 +15,7 @@ from nbkin.core._text import counted, number
 from nbkin.core._types import Array
 from nbkin.data._blocks import check_lag
 from nbkin.markov._chain import Chain, implied_timescales
-from nbkin.markov._draws import Draws
+from nbkin.markov._draws import BootstrapDraws, Draws
 from nbkin.markov._fit import Fit, bootstrap, fit, slow_events
 from nbkin.markov._series import StateSeries
 
@@ -24,7 +24,8 @@ _FEW_BLOCKS = 8
 _MOST_R_HAT = 1.05
 _POSTERIOR_DRAWS = 1000
 _POSTERIOR_ENTRIES = 10_000_000
-_EIGENVALUES_KEPT = 8
+_EIGENVALUES_KEPT = 6
+_SPARE_VECTORS = 9
 _CLEARLY_NEGATIVE = 0.2
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
@@ -73,7 +74,9 @@ class Analysis:
         """The slowest eigenvalues of each draw, shape ``(draws, count)``."""
         if count <= self.eigenvalues.shape[1]:
             return self.eigenvalues[:, :count]
-        return np.reshape(self.samples(lambda chain: chain.eigenvalues(count)), (-1, count))
+        return np.reshape(
+            self.samples(_eigenvalue_rule(self.point, self.draws, count)), (-1, count)
+        )
 
     def timescales(self, count: int, dt: float, **more: Any) -> Estimate:
         """The slowest timescales, for frames `dt` apart."""
@@ -109,7 +112,8 @@ def with_errors(
     eigenvalues, stationary = np.empty((0, count)), np.empty((0, len(point.active)))
     diagnosis = None
     if draws is not None:
-        both = draws.map(lambda chain: np.append(chain.eigenvalues(count), chain.stationary))
+        slowest = _eigenvalue_rule(point, draws, count)
+        both = draws.map(lambda chain: np.concatenate([slowest(chain), chain.stationary]))
         eigenvalues, stationary = both[:, :count].copy(), both[:, count:].copy()
         if options.errors == "bayes":
             from nbkin.markov._sampler import mixing
@@ -122,6 +126,18 @@ def with_errors(
     return Analysis(
         point, draws, intervals, events, eigenvalues, stationary, diagnosis, method, tuple(notes)
     )
+
+
+def _eigenvalue_rule(point: Fit, draws: Draws | None, count: int) -> Callable[[Chain], Array]:
+    """How to get a draw's eigenvalues. The bootstrap needs their spread alone, which is cheap."""
+    size = count + _SPARE_VECTORS
+    if (
+        not (isinstance(draws, BootstrapDraws) and point.chain.reversible)
+        or len(point.active) < 2 * size
+    ):
+        return lambda chain: chain.eigenvalues(count)
+    basis = np.column_stack([np.ones(len(point.active)), point.chain.spectrum(size)[1]])
+    return lambda chain: chain.eigenvalues_within(basis, count)
 
 
 def _draws(

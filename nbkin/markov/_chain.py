@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.sparse import linalg
 
 from nbkin.core._records import record
@@ -49,6 +50,17 @@ class Chain:
     def eigenvalues(self, count: int) -> Array:
         """The `count` slowest after the stationary one; see `spectrum`."""
         return self.spectrum(count, vectors=False)[0]
+
+    def eigenvalues_within(self, basis: Array, count: int) -> Array:
+        """The same for a reversible chain, by Rayleigh–Ritz in the span of `basis`.
+
+        With the constant and the slow eigenvectors of a nearby chain as the columns, the error is
+        of second order in the difference between the chains.
+        """
+        weighted = basis.T * self.stationary
+        moved = self.pattern.sparse(self.probabilities) @ basis
+        values, _, failed = lapack.dsygv(weighted @ moved, weighted @ basis, jobz="N")
+        return self.eigenvalues(count) if failed else np.clip(values[-2 : -2 - count : -1], -1, 1)
 
     def spectrum(self, count: int, vectors: bool = True) -> tuple[Array, Array]:
         """Eigenvalues in falling order, and right eigenvectors of unit variance as columns.

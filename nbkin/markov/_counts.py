@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,7 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from nbkin.core._errors import InputError, one_of
+from nbkin.core._jit import kernel
 from nbkin.core._limits import require_memory
+from nbkin.core._parallel import parallel_map
+from nbkin.core._records import read_only
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, block_sums, check_lag
 from nbkin.data._input import as_trajectories
@@ -25,6 +28,7 @@ COUNT_MODES = ("sliding", "sample", "scaled", "effective")
 
 # Small enough for the cache.
 _CHUNK_FRAMES = 2**17
+_TASK_FRAMES = 2**19
 
 
 @dataclass(frozen=True)
@@ -58,17 +62,21 @@ def block_table(
     tallies = list(
         block_sums(series.codes, edges, reduce, after=lag, chunk_frames=_CHUNK_FRAMES, raw=True)
     )
-    every = np.concatenate([tally.keys for tally in tallies])
-    keys = Tally.of(every, int(every.max(initial=0))).keys
-    sums = np.concatenate([tally.sums for tally in tallies]).astype(float)
     starts = np.cumsum([0, *(len(tally.keys) for tally in tallies)])
-    if len(keys) and keys[-1] <= 8 * len(every):
-        position = np.empty(keys[-1] + 1, np.intp)
-        position[keys] = np.arange(len(keys))
-        table = sums, position[every], starts
+    keys, sums = zip(*((tally.keys, tally.sums) for tally in tallies), strict=True)
+    return _table(np.concatenate(keys), np.concatenate(sums), starts)
+
+
+def _table(every: Array, sums: Array, starts: Array) -> tuple[Array, sparse.csr_array]:
+    """Number the distinct keys. Block b has the entries from ``starts[b]`` to ``starts[b + 1]``."""
+    size = int(every.max(initial=0)) + 1
+    if size <= 8 * len(every):
+        seen = np.bincount(every) > 0
+        keys, columns = np.flatnonzero(seen), (np.cumsum(seen, dtype=np.int32) - 1).take(every)
     else:
-        table = sums, np.searchsorted(keys, every), starts
-    return keys, sparse.csr_array(table, shape=(len(tallies), len(keys)))
+        keys, columns = np.unique(every, return_inverse=True)
+    layout = sums.astype(float), columns, starts
+    return keys, sparse.csr_array(layout, shape=(len(starts) - 1, len(keys)))
 
 
 def block_counts(
@@ -78,19 +86,28 @@ def block_counts(
 
     Windows start every `step` frames.
     """
-    width = len(series.labels) + 1
-    reduce = functools.partial(_count, lag, step, width, series.codes._offsets)
-    keys, table = block_table(series, edges, lag, reduce)
-    starts, ends = keys // width - 1, keys % width - 1
-    assigned = (starts >= 0) & (ends >= 0)
-    return starts[assigned], ends[assigned], table if assigned.all() else table[:, assigned]
+    codes, offsets, width = read_only(series.flat), series.codes._offsets, len(series.labels)
+    spans = np.append(np.arange(0, len(codes), _TASK_FRAMES), len(codes))
+    cuts = np.union1d(edges, spans)
+
+    def count(span: tuple[int, int]) -> tuple[Array, Array, Array]:
+        pieces = cuts[(cuts >= span[0]) & (cuts <= span[1])]
+        slots = 1 << min(width**2, 2 * int(span[1] - span[0])).bit_length()
+        held, tallies = np.zeros((2, slots), np.int32)
+        keys, sums = np.empty((2, span[1] - span[0] + 1), np.int32)
+        sizes = np.empty(len(pieces) - 1, np.int64)
+        _count(codes, offsets, pieces, lag, step, width, held, tallies, keys, sums, sizes)
+        return keys[: sizes.sum()].copy(), sums[: sizes.sum()].copy(), sizes
+
+    found = parallel_map(count, list(itertools.pairwise(spans)))
+    keys, sums, sizes = map(np.concatenate, zip(*found, strict=True))
+    keys, table = _table(keys, sums, np.append(0, np.cumsum(sizes))[np.searchsorted(cuts, edges)])
+    return keys // width, keys % width, table
 
 
 def raw_counts(series: StateSeries, lag: int, mode: str) -> sparse.csr_array:
     """Return the unscaled counts between all states: one for each lag if `mode` is "sample"."""
-    edges = np.unique(
-        np.linspace(0, series.codes._frames, 2 + series.codes._frames // 2**19, dtype=int)
-    )
+    edges = np.array([0, series.codes._frames])
     starts, ends, table = block_counts(series, edges, lag, lag if mode == "sample" else 1)
     return sparse.csr_array((table.sum(axis=0), (starts, ends)), shape=(len(series.labels),) * 2)
 
@@ -150,18 +167,44 @@ def dense(matrix: sparse.csr_array) -> Array:
     return matrix.toarray()
 
 
-def _count(lag: int, step: int, width: int, offsets: Array, chunk: Chunk) -> Tally:
-    codes = chunk.frames[:, 0]
-    if len(chunk.bounds) == 2 and step == 1:
-        stop = max(min(chunk.own.stop, len(codes) - lag), 0)
-        first, last = codes[:stop], codes[lag : lag + stop]
-    else:
-        starts = chunk.window_starts(lag)
-        if step > 1:
-            frames = starts + chunk.start
-            within = frames - offsets[np.searchsorted(offsets, frames, side="right") - 1]
-            starts = starts[within % step == 0]
-        first, last = codes[starts], codes[starts + lag]
-    # Shifted by one, so that unassigned frames have keys too.
-    keys = first.astype(np.int32) * width + last + (width + 1)
-    return Tally.of(keys, width**2)
+@kernel
+def _count(
+    codes: Array,
+    offsets: Array,
+    pieces: Array,
+    lag: int,
+    step: int,
+    width: int,
+    held: Array,
+    tallies: Array,
+    keys: Array,
+    sums: Array,
+    sizes: Array,
+) -> None:
+    """List the transitions of each piece, as keys and sums, by way of a hash table."""
+    mask, run, used = len(held) - 1, 0, 0
+    # Where every key has a slot of its own, it needs no scrambling.
+    scramble = 1 if width * width <= len(held) else 2654435761
+    for piece in range(len(sizes)):
+        first, start = used, pieces[piece]
+        while start < pieces[piece + 1]:
+            while offsets[run + 1] <= start:
+                run += 1
+            stop = min(pieces[piece + 1], offsets[run + 1] - lag)
+            for t in range(start + (offsets[run] - start) % step, stop, step):
+                source, target = codes[np.uint64(t)], codes[np.uint64(t + lag)]
+                if source < 0 or target < 0:
+                    continue
+                key = source * width + target
+                slot = np.uint64(key * scramble >> (16 if scramble > 1 else 0) & mask)
+                while scramble > 1 and tallies[slot] and held[slot] != key:
+                    slot = np.uint64(np.int64(slot) + 1 & mask)
+                if not tallies[slot]:
+                    held[slot], keys[used] = key, slot
+                    used += 1
+                tallies[slot] += 1
+            start = offsets[run + 1]
+        for entry in range(first, used):
+            place = keys[entry]
+            keys[entry], sums[entry], tallies[place] = held[place], tallies[place], 0
+        sizes[piece] = used - first

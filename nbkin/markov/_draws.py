@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -22,12 +22,15 @@ _DRAW_TOLERANCE = 0.1
 
 def each_draw(function: Callable[[int], Any], draws: int, states: int) -> Array:
     """Return ``function(draw)`` for all draws, stacked along the first axis."""
-    size = int(np.clip(4000 // states, 1, 50))
+    return in_groups(lambda group: map(function, group), draws, states)
+
+
+def in_groups(function: Callable[[range], Iterable[Any]], draws: int, states: int) -> Array:
+    """The same, where `function` gives the answers for a range of draws."""
+    size = int(np.clip(4000 // states, 1, 25))
     groups = [range(start, min(start + size, draws)) for start in range(0, draws, size)]
     with serial_blas():
-        answers = parallel_map(
-            lambda group: [function(i) for i in group], groups, label="Intervals"
-        )
+        answers = parallel_map(lambda group: list(function(group)), groups, label="Intervals")
         return np.array([answer for group in answers for answer in group])
 
 
@@ -43,9 +46,15 @@ class Draws:
         """One of the chains."""
         raise NotImplementedError
 
+    def chains(self, draws: range) -> Iterable[Chain]:
+        """Several of the chains."""
+        return map(self.chain, draws)
+
     def map(self, function: Callable[[Chain], Any]) -> Array:
         """``function(chain)`` for all draws, stacked along the first axis."""
-        return each_draw(lambda draw: function(self.chain(draw)), len(self), self.pattern.size)
+        return in_groups(
+            lambda group: map(function, self.chains(group)), len(self), self.pattern.size
+        )
 
 
 @record("bootstrap_draws")
@@ -64,7 +73,14 @@ class BootstrapDraws(Draws):
         return len(self.weights)
 
     def chain(self, draw: int) -> Chain:
-        counts = self._by_entry @ self.weights[draw]
+        return self._most_likely(self._by_entry @ self.weights[draw])
+
+    def chains(self, draws: range) -> Iterable[Chain]:
+        # One product for all of them reads the table once.
+        counts = np.ascontiguousarray((self._by_entry @ self.weights[draws].T).T)
+        return map(self._most_likely, counts)
+
+    def _most_likely(self, counts: Array) -> Chain:
         if self.start is None:
             return Chain.from_rows(self.pattern, counts)
         return Chain.from_flux(
@@ -73,7 +89,7 @@ class BootstrapDraws(Draws):
 
     @cached_property
     def _by_entry(self) -> Any:
-        return self.counts.T
+        return self.counts.T.tocsr()
 
 
 @record("posterior_draws")

@@ -104,9 +104,9 @@ class MarkovModel(Kinetics, Result):
     def to_sparse(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return the count matrix and the transition matrix as SciPy sparse arrays."""
         pattern = self._chain.pattern
-        counts = pattern.sparse(self._analysis.point.counts.copy())
+        counts = pattern.sparse(self._analysis.point.counts).copy()
         counts.eliminate_zeros()
-        probabilities = pattern.sparse(self._chain.probabilities.copy())
+        probabilities = pattern.sparse(self._chain.probabilities).copy()
         probabilities.eliminate_zeros()
         return counts, probabilities
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -48,6 +49,15 @@ class Pattern:
     def _row_lengths(self) -> Array:
         return np.diff(self.starts).astype(np.intp)
 
+    @cached_property
+    def _template(self) -> sparse.csr_array:
+        layout = (
+            np.zeros(len(self.rows)),
+            self.columns.astype(np.int32),
+            self.starts.astype(np.int32),
+        )
+        return sparse.csr_array(layout, shape=(self.size, self.size))
+
     def find(self, rows: Array, columns: Array) -> Array:
         """The positions of entries that are in the pattern."""
         return np.searchsorted(self.keys, rows.astype(np.int64) * self.size + columns)
@@ -67,8 +77,10 @@ class Pattern:
 
     def sparse(self, values: Array) -> sparse.csr_array:
         """The matrix with these entries."""
-        layout = values, self.columns.astype(np.int32), self.starts.astype(np.int32)
-        return sparse.csr_array(layout, shape=(self.size, self.size))
+        # A shallow copy skips the checks of the indices, which cost more than a product.
+        matrix = copy.copy(self._template)
+        matrix.data = values
+        return matrix
 
     def dense(self, values: Array) -> Array:
         """The same as an array."""

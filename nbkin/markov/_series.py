@@ -95,8 +95,8 @@ def from_labels(data: Trajectories) -> StateSeries:
         seen = np.zeros(int(values.max()) + 2, bool)
         seen[values] = True
         labels, unassigned = np.flatnonzero(seen[:-1]), seen[-1]
-        table = np.append(np.cumsum(seen[:-1]) - 1, UNASSIGNED)
-        codes = table.astype(code_type(len(labels)))[values]
+        table = np.append(np.cumsum(seen[:-1]) - 1, UNASSIGNED).astype(code_type(len(labels)))
+        codes = values.astype(table.dtype) if seen[:-1].all() else table[values]
     else:
         labels = np.unique(values)
         missing = np.array(UNASSIGNED).astype(labels.dtype if labels.dtype.kind == "i" else str)

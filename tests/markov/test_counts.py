@@ -98,3 +98,11 @@ def test_inefficiency_of_an_autoregressive_series():
     np.testing.assert_allclose(
         nbkin.statistical_inefficiency(series), expected, rtol=3 * np.sqrt(600 / size)
     )
+
+
+def test_counts_among_more_pairs_than_frames():
+    labels = np.random.default_rng(0).integers(0, 900, 3000).repeat(3)
+    table = nbkin.count_matrix(labels, 2)
+    expected = np.zeros((900, 900))
+    np.add.at(expected, (labels[:-2], labels[2:]), 1)
+    np.testing.assert_array_equal(table, expected[np.ix_(table.index, table.index)])

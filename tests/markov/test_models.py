@@ -183,3 +183,12 @@ def test_the_states_of_huge_data_go_to_a_temporary_file(double_well, monkeypatch
     expected = nbkin.msm(double_well, **options)
     monkeypatch.setattr("nbkin.markov._series.CODES_IN_MEMORY", 0)
     assert repr(nbkin.msm(double_well, **options)) == repr(expected)
+
+
+def test_the_spread_of_draws_matches_full_eigenproblems(model):
+    full = model._analysis.samples(lambda chain: chain.eigenvalues(3))
+    spreads = [
+        np.std(np.log(1 - values), axis=0) for values in (full, model.eigenvalues(3).samples)
+    ]
+    # 200 draws fix a spread only to 5%.
+    np.testing.assert_allclose(*spreads, rtol=0.02)

@@ -197,7 +197,7 @@ def test_every_widget_tab_and_control(run_notebook):
             in widget.locator(".nbkin-line").inner_text()
         )
     page.emulate_media(color_scheme="dark")
-    page.wait_for_selector('body[data-jp-theme-light="false"]')
+    page.wait_for_selector('body[data-jp-theme-light="false"]', state="attached")
     page.wait_for_selector("#jupyterlab-splash", state="detached")
     for index, name in enumerate(WIDGETS):
         widget = page.locator(".nbkin-widget").nth(index)
