@@ -17,7 +17,7 @@ Scale = Literal["linear", "log", "logit"]
 
 DEFAULT_DRAWS = 200
 
-_SCALES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+SCALES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "linear": (np.asarray, np.asarray),
     "log": (np.log, np.exp),
     "logit": (special.logit, special.expit),
@@ -91,7 +91,7 @@ class Intervals:
         return low, high
 
     def _student(self, value: Array, samples: Array, scale: Scale) -> tuple[Array, Array]:
-        forward, back = _SCALES[scale]
+        forward, back = SCALES[scale]
         freedom = 1 / (1 / self.freedom + 1 / (len(samples) - 1))
         factor = self.widening * special.stdtrit(freedom, (1 + self.level) / 2)
         with np.errstate(all="ignore"):

@@ -49,7 +49,7 @@ def read_molecular(path: str, top: Any, features: str | None) -> Table:
         import mdtraj as md
     except ImportError:
         raise InputError(
-            f"Reading {shown(path)} needs MDTraj: pip install 'nbkin[mdtraj]'."
+            f"Reading {shown(path)} needs MDTraj: pip install mdtraj."
         ) from None
     if not isinstance(features := features or "torsions", str | list | tuple):
         raise InputError("features must be text, such as 'torsions' or 'distances: name CA'.")

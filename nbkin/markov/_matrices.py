@@ -27,7 +27,7 @@ def from_counts(
     matrix: Any, lag: int, clock: Clock, options: Options
 ) -> tuple[StateSeries, Analysis]:
     """Estimate from counts. They cannot be resampled, so the intervals are the posterior's."""
-    counts, labels = _checked(matrix, "count_matrix")
+    counts, labels = checked_matrix(matrix, "count_matrix")
     if options.counts == "effective":
         raise InputError("Effective counts need the trajectories, not only their count matrix.")
     factors = np.full(len(labels), 1 / lag if options.counts == "scaled" else 1.0)
@@ -47,7 +47,7 @@ def from_transitions(
     matrix: Any, lag: int, clock: Clock, options: Options
 ) -> tuple[StateSeries, Analysis]:
     """Take a transition matrix as it is, with no intervals."""
-    probabilities, labels = _checked(matrix, "transition_matrix")
+    probabilities, labels = checked_matrix(matrix, "transition_matrix")
     sums = probabilities.sum(axis=1)
     if np.abs(sums - 1).max() > _ROUNDING:
         worst = np.argmax(np.abs(sums - 1))
@@ -75,7 +75,7 @@ def from_transitions(
     )
 
 
-def _checked(matrix: Any, name: str) -> tuple[sparse.csr_array, Array]:
+def checked_matrix(matrix: Any, name: str) -> tuple[sparse.csr_array, Array]:
     labels = None
     if hasattr(matrix, "columns"):
         if (

@@ -17,7 +17,7 @@ from nbkin.data._trajectories import Trajectories
 from nbkin.data._units import FRAMES, Clock
 from nbkin.markov._counts import Tally, block_table
 from nbkin.markov._discretise import discretise
-from nbkin.markov._matrices import _checked as checked_matrix
+from nbkin.markov._matrices import checked_matrix
 from nbkin.markov._model import MarkovModel
 from nbkin.markov._series import StateSeries, from_labels
 

@@ -45,6 +45,10 @@ def end_states(series: StateSeries, active: Array, A: Any, B: Any) -> tuple[Arra
     if np.any(source & target):
         shared = listing(series.labels[active][source & target])
         raise InputError(f"A and B overlap in the states {shared}. Move them apart.")
+    if series.sample is not None and is_geometric(series, A) and is_geometric(series, B):
+        in_a, in_b = (inside(end, series.sample, series.names, series.periods) for end in (A, B))
+        if np.any(in_a & in_b):
+            raise InputError("A and B overlap: some frames lie in both. Move them apart.")
     return source, target
 
 

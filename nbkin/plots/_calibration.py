@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from nbkin.core._estimate import Estimate
 from nbkin.markov._calibration import Calibration
-from nbkin.plots._style import EXACT, axes, color, error_bars, plain
+from nbkin.plots._style import EXACT, axes, color, error_bars, legend_above, legend_beside, plain
 
 
 def coverage(result: Calibration, ax: Axes | None) -> Axes:
@@ -48,7 +48,7 @@ def intervals(result: Calibration, ax: Axes | None, case: int, column: int) -> A
         )
     ax.plot(estimates.exact, label="exact", **EXACT)
     ax.set_title(plain(result._case_name(case)), fontsize="medium")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    legend_beside(ax)
     return ax
 
 
@@ -72,5 +72,5 @@ def _by_case(
     ax.set_xticks(range(len(ticks)), ticks)
     ax.set_xlim(-0.5, len(ticks) - 0.5)
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small")
+    legend_above(ax)
     return ax

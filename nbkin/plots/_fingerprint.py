@@ -16,7 +16,7 @@ from nbkin.data._input import column_indices
 from nbkin.markov._fingerprint_compare import Comparison
 from nbkin.markov._fingerprint_posterior import SCORES
 from nbkin.markov._fingerprint_result import Fingerprint
-from nbkin.plots._style import EXACT, axes, color, colorbar, log_scale, named, plain
+from nbkin.plots._style import EXACT, axes, color, colorbar, legend_above, log_scale, named, plain
 
 _DEFAULT_ROWS = 16
 _LONGEST_NAME = 36
@@ -150,22 +150,6 @@ def _intervals(ax: Axes, estimate: Estimate, y: Array, chosen: Array, ink: str, 
 def _exact_marks(ax: Axes, estimate: Estimate, y: Array) -> None:
     if estimate.exact is not None:
         ax.vlines(estimate.exact, y - 0.4, y + 0.4, label="exact", **EXACT)
-
-
-def legend_above(ax: Axes) -> Axes:
-    """Put the legend in one row above `ax`, where it hides no interval."""
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=5,
-        frameon=False,
-        fontsize="small",
-        handlelength=1.2,
-        handletextpad=0.4,
-        columnspacing=0.9,
-        borderaxespad=0.1,
-    )
-    return ax
 
 
 def _interval_name(estimate: Estimate) -> str:

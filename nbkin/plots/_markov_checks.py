@@ -10,7 +10,17 @@ from matplotlib.figure import Figure
 
 from nbkin.core._estimate import Estimate
 from nbkin.plots._markov import label_ticks
-from nbkin.plots._style import EXACT, axes, band, color, error_bars, log_scale, named, plain
+from nbkin.plots._style import (
+    EXACT,
+    axes,
+    band,
+    color,
+    error_bars,
+    legend_beside,
+    log_scale,
+    named,
+    plain,
+)
 
 if TYPE_CHECKING:
     from nbkin.markov._chapman import ChapmanKolmogorov
@@ -19,12 +29,6 @@ if TYPE_CHECKING:
     from nbkin.markov._lag_scan import LagScan
 
 _SERIES_SHOWN = 6
-_OUTSIDE: dict[str, Any] = {
-    "loc": "upper left",
-    "bbox_to_anchor": (1, 1),
-    "frameon": False,
-    "fontsize": "small",
-}
 
 
 def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
@@ -64,7 +68,7 @@ def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
     ax.set_ylim(shown.min() / 2, shown.max() * 2.5)
     ax.set_xlim(lags[0] / 1.15, lags[-1] * 1.15)
     log_scale(ax, "xy")
-    ax.legend(**_OUTSIDE)
+    legend_beside(ax)
     return ax
 
 
@@ -73,7 +77,7 @@ def chapman_kolmogorov(test: ChapmanKolmogorov, ax: Axes | None) -> Axes:
     ax = axes(ax, named("time", test._clock.unit), "probability of being in the same set")
     for i in range(min(len(test.names), _SERIES_SHOWN)):
         _compare(test, ax, i, i)
-    ax.legend(title="line: model\npoints: data", title_fontsize="small", **_OUTSIDE)
+    legend_beside(ax, "line: model\npoints: data")
     return ax
 
 
@@ -90,7 +94,7 @@ def chapman_kolmogorov_grid(test: ChapmanKolmogorov, figure: Figure | None) -> A
         ax.set_title(plain(f"from {test.names[start][:18]}"), fontsize="medium")
         for end in range(count):
             _compare(test, ax, start, end)
-    panels[-1].legend(title="line: model\npoints: data", title_fontsize="small", **_OUTSIDE)
+    legend_beside(panels[-1], "line: model\npoints: data")
     return panels
 
 
@@ -134,7 +138,7 @@ def survival(result: DwellRates, ax: Axes | None) -> Axes:
             )
     ax.set_ylim(least, 1.2)
     log_scale(ax, "y")
-    ax.legend(title="line: fitted rate", title_fontsize="small", **_OUTSIDE)
+    legend_beside(ax, "line: fitted rate")
     return ax
 
 
@@ -145,5 +149,5 @@ def inefficiency(result: EffectiveCounts, ax: Axes | None) -> Axes:
     ax.axhline(1 / result.settings["lag"], color=color(1), linewidth=1, label="scaled: 1 / lag")
     ax.set_ylim(0, 1.05)
     label_ticks(ax.xaxis, result.labels)
-    ax.legend(**_OUTSIDE)
+    legend_beside(ax)
     return ax

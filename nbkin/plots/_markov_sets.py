@@ -11,7 +11,7 @@ from nbkin.core._types import Array
 from nbkin.markov._metastable import MetastableSets
 from nbkin.markov._pathways import Pathways
 from nbkin.plots._markov import Layout, on_states
-from nbkin.plots._style import axes, color
+from nbkin.plots._style import axes, color, legend_beside
 
 _ARROWS_SHOWN = 12
 _WEAKEST_ARROW = 0.01
@@ -42,7 +42,7 @@ def members(sets: MetastableSets, ax: Axes | None) -> Axes:
     layout.scatter(ax, np.array([color(index) for index in owner]))
     for index in range(len(sets)):
         ax.plot([], [], "o", color=color(index), label=f"set {index}")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    legend_beside(ax)
     return ax
 
 

@@ -14,8 +14,17 @@ from nbkin.core._estimate import Estimate
 from nbkin.core._types import Array
 from nbkin.markov._mutant_result import Mutant
 from nbkin.markov._mutant_scores import SCORE_NAMES
-from nbkin.plots._fingerprint import legend_above
-from nbkin.plots._style import EXACT, SIGNED_MAP, axes, color, colorbar, log_scale, named, plain
+from nbkin.plots._style import (
+    EXACT,
+    SIGNED_MAP,
+    axes,
+    color,
+    colorbar,
+    legend_above,
+    log_scale,
+    named,
+    plain,
+)
 
 SAMPLING_SIZE = (7.0, 6.2)
 _MOST_TICKS = 12

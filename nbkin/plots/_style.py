@@ -77,3 +77,33 @@ def error_bars(estimate: Estimate) -> Any:
 def colorbar(ax: Axes, artist: Any, label: str) -> None:
     """Put a labelled colour scale beside `ax`."""
     ax.figure.colorbar(artist, ax=ax, label=label, fraction=0.06, pad=0.02)
+
+
+def legend_above(ax: Axes) -> Axes:
+    """Put the legend in one row above `ax`, where it hides no interval."""
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=5,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=0.9,
+        borderaxespad=0.1,
+    )
+    return ax
+
+
+def legend_beside(ax: Axes, title: str | None = None) -> Axes:
+    """Put the legend to the right of `ax`."""
+    size = "small"
+    ax.legend(
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=size,
+        title=title,
+        title_fontsize=size,
+    )
+    return ax

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nbkin.data._trajectories import Trajectories
-from nbkin.plots._style import axes, color, named, plain
+from nbkin.plots._style import axes, color, legend_beside, named, plain
 
 _POINTS = 3000
 _FEATURES = 4
@@ -30,7 +30,7 @@ def series(data: Trajectories, ax: Axes | None) -> Axes:
     for i, column in enumerate(values.T):
         ax.plot(frames * data.dt, column, color=color(i), linewidth=0.7, label=plain(data.names[i]))
     if len(data.names) > 1:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        legend_beside(ax)
     if len(data) > 1:
         ax.set_title(f"first of {len(data):,} trajectories", fontsize="medium")
     return ax

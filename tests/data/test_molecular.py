@@ -93,5 +93,5 @@ def test_limits_and_a_missing_extra(short, dcd, monkeypatch):
     with pytest.raises(InputError, match="4,371 distances, and the limit is 1,000"):
         nbkin.load(dcd, top=short, features="distances: all")
     monkeypatch.setitem(sys.modules, "mdtraj", None)
-    with pytest.raises(InputError, match=r"nbkin\[mdtraj\]"):
+    with pytest.raises(InputError, match="pip install mdtraj"):
         nbkin.load(dcd, top=short)
