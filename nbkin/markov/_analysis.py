@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -122,7 +121,7 @@ def with_errors(
             method += f"; effective size {size:.0f}, R-hat {r_hat:.2f}"
             if options.reversible and not r_hat <= _MOST_R_HAT + 10 / len(draws):
                 notes.append("The sampler's chains disagree. Raise draws and burn_in.")
-    notes = [*point.notes, *notes, *_spectrum_notes(point.chain)]
+    notes = [*point.notes, *notes, *_spectrum_notes(point)]
     return Analysis(
         point, draws, intervals, events, eigenvalues, stationary, diagnosis, method, tuple(notes)
     )
@@ -176,8 +175,8 @@ def _draws(
     return draws, Intervals.bootstrap(options.level, blocks, events), method
 
 
-def _spectrum_notes(chain: Chain) -> list[str]:
-    size = chain.pattern.size
+def _spectrum_notes(point: Fit) -> list[str]:
+    chain, size = point.chain, len(point.active)
     if size == 1:
         return ["A single state has no kinetics: the model has no timescale."]
     values = chain.eigenvalues(size - 1 if size <= 50 else 1)
@@ -186,6 +185,6 @@ def _spectrum_notes(chain: Chain) -> list[str]:
             f"The eigenvalue {number(values[-1])} is negative: the states alternate from lag to "
             "lag. That is no relaxation, so it has no timescale."
         ]
-    if values[0] < math.exp(-3):
-        return ["Every process is much faster than the lag, so the timescales are noise."]
+    if point.mode not in ("given", "none") and values[0] < point.noise:
+        return ["No process stands out from the noise at this lag, so the timescales mean little."]
     return []

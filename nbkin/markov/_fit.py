@@ -45,6 +45,13 @@ class Fit:
         values, vectors = self.chain.spectrum(1)
         return float(self.lag * implied_timescales(values)[0]), vectors[:, 0]
 
+    @property
+    def noise(self) -> float:
+        """A bound on the eigenvalues that counts with no kinetics at all would give by chance."""
+        windows = self.chain.pattern.row_sums(self.counts) @ (1 / self.factors)
+        # Half as much again as the edge of Wigner's semicircle.
+        return 1.5 * math.sqrt(2 * len(self.active) / windows) if windows else 0.0
+
     def positions(self, series: StateSeries) -> Array:
         """Each code's position among the connected states. Indexed by UNASSIGNED, it gives that."""
         table = np.full(len(series.labels) + 1, UNASSIGNED)

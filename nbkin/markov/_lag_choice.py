@@ -103,7 +103,7 @@ def judge_lag(series: StateSeries, point: Fit) -> list[str]:
 
 
 def _has_timescale(point: Fit) -> bool:
-    return 0 < point.slowest[0] < math.inf
+    return 0 < point.slowest[0] < math.inf and math.exp(-point.lag / point.slowest[0]) > point.noise
 
 
 def _attempt(series: StateSeries, lag: int, reversible: bool) -> Fit | None:

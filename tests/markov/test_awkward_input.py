@@ -174,3 +174,10 @@ def test_a_labelled_count_matrix_keeps_its_labels():
     np.testing.assert_allclose(model.timescales(), nbkin.msm(LABELS, lag=2).timescales())
     with pytest.raises(InputError, match="made from a matrix"):
         model.lag_scan()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_white_noise_gets_no_slow_timescale(seed):
+    model = nbkin.msm(np.random.default_rng(seed).normal(size=(5000, 2)))
+    assert model.lag == 1
+    assert any("stands out from the noise" in note for note in model.notes)
