@@ -26,6 +26,7 @@ def parallel_map(
     *,
     client: Any = None,
     label: str | None = None,
+    threads: bool = True,
 ) -> Iterator[Answer]:
     """Yield ``function(task)`` in order, with only a few answers in memory at a time.
 
@@ -36,7 +37,7 @@ def parallel_map(
     with progress(len(tasks), label) as advance:
         if client is not None:
             answers = _on_cluster(function, tasks, client)
-        elif len(tasks) < 2 or thread_count() == 1:
+        elif not threads or len(tasks) < 2 or thread_count() == 1:
             answers = (function(task) for task in tasks)
         else:
             answers = _on_threads(function, tasks)

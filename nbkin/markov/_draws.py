@@ -20,6 +20,11 @@ from nbkin.markov._reversible import reversible_flux
 _DRAW_TOLERANCE = 0.1
 
 
+def worth_threads(states: int) -> bool:
+    """Whether threads help. Small draws are many brief calls, which only contend for the GIL."""
+    return states > 250
+
+
 def each_draw(function: Callable[[int], Any], draws: int, states: int) -> Array:
     """Return ``function(draw)`` for all draws, stacked along the first axis."""
     return in_groups(lambda group: map(function, group), draws, states)
@@ -30,7 +35,12 @@ def in_groups(function: Callable[[range], Iterable[Any]], draws: int, states: in
     size = int(np.clip(4000 // states, 1, 25))
     groups = [range(start, min(start + size, draws)) for start in range(0, draws, size)]
     with serial_blas():
-        answers = parallel_map(lambda group: list(function(group)), groups, label="Intervals")
+        answers = parallel_map(
+            lambda group: list(function(group)),
+            groups,
+            label="Intervals",
+            threads=worth_threads(states),
+        )
         return np.array([answer for group in answers for answer in group])
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from nbkin.core._errors import InputError, listing
 from nbkin.core._estimate import Estimate
-from nbkin.core._parallel import parallel_map
+from nbkin.core._parallel import parallel_map, serial_blas
 from nbkin.core._records import record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
@@ -99,7 +99,10 @@ def lag_scan(model: MarkovModel, lags: Sequence[int | str] | None, count: int) -
             min(count + 2, len(analysis.point.active) - 1), clock.dt
         )
 
-    found = list(parallel_map(at, frames, label="Scanning lags"))
+    with serial_blas():
+        found = list(
+            parallel_map(at, frames, label="Scanning lags", threads=options.errors == "bayes")
+        )
     value, low, high = np.full((3, len(frames), count), np.nan)
     samples = np.full(
         (max((len(f[1].samples) for f in found if f), default=0), *value.shape), np.nan

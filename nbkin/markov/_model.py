@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from nbkin.core._errors import InputError, whole_number
+from nbkin.core._parallel import serial_blas
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
@@ -113,7 +114,10 @@ class MarkovModel(Kinetics, Result):
     def with_lag(self, lag: int | str) -> MarkovModel:
         """Return the model of the same states at another lag, in frames or as a time."""
         self._need_frames("Another lag")
-        return model_at(self._series, self._clock.frames(lag), self._options, dict(self.settings))
+        with serial_blas():
+            return model_at(
+                self._series, self._clock.frames(lag), self._options, dict(self.settings)
+            )
 
     def lag_scan(self, lags: Sequence[int | str] | None = None, k: int | None = None) -> LagScan:
         """Return the `k` slowest timescales (default 3) at each of `lags`, with intervals."""

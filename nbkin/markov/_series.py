@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from nbkin.core._errors import InputError, whole_number
+from nbkin.core._jit import kernel
 from nbkin.core._limits import MAX_STATES
-from nbkin.core._records import record
+from nbkin.core._records import read_only, record
 from nbkin.core._text import counted, percent
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, map_chunks
@@ -86,30 +87,12 @@ class StateSeries:
 
 def from_labels(data: Trajectories) -> StateSeries:
     """Number the labels that occur. The label -1 means that a frame has no state."""
-    values = data._read(0, data._frames)[:, 0]
-    if values.dtype.kind == "f" and np.abs(values).max() >= 2.0**63:
-        raise InputError("The labels are too large to be whole numbers. Give states= to cluster.")
-    values = values.astype(np.int64) if values.dtype.kind in "fb" else values
-    if values.dtype.kind == "i" and values.min() >= UNASSIGNED and values.max() < 2**20:
-        # One slot more, which UNASSIGNED reaches from the end.
-        seen = np.zeros(int(values.max()) + 2, bool)
-        seen[values] = True
-        labels, unassigned = np.flatnonzero(seen[:-1]), seen[-1]
-        table = np.append(np.cumsum(seen[:-1]) - 1, UNASSIGNED).astype(code_type(len(labels)))
-        codes = values.astype(table.dtype) if seen[:-1].all() else table[values]
-    else:
-        labels = np.unique(values)
-        missing = np.array(UNASSIGNED).astype(labels.dtype if labels.dtype.kind == "i" else str)
-        unassigned = labels.dtype.kind != "u" and missing in labels
-        labels = labels[labels != missing] if unassigned else labels
-        codes = np.searchsorted(labels, values).astype(code_type(len(labels)))
-        if unassigned:
-            codes[values == missing] = UNASSIGNED
+    labels, codes = _small_labels(data) or _any_labels(data)
     if not len(labels):
         raise InputError("Every frame has the label -1, which means that it has no state.")
     whole_number("The number of distinct labels", len(labels), most=MAX_STATES)
     notes = data.notes
-    if unassigned:
+    if codes.min() == UNASSIGNED:
         share = percent(float(np.mean(codes == UNASSIGNED)))
         notes += (
             f"{share} of frames have the label -1, which means unassigned: "
@@ -117,6 +100,46 @@ def from_labels(data: Trajectories) -> StateSeries:
         )
     facts = {"data": data._describe(), "states": counted(len(labels), "label")}
     return StateSeries(_as_codes(data, codes, data.names[0]), labels, facts, notes)
+
+
+def _small_labels(data: Trajectories) -> tuple[Array, Array] | None:
+    """The labels and codes in one pass, if all labels are small integers; else None."""
+    if any(part.dtype.kind != "i" or not part.dtype.isnative for part in data._parts):
+        return None
+    codes = _room_for(data._frames, np.int16)
+    # Shifted by one, for UNASSIGNED.
+    seen = np.zeros(2**15, bool)
+    for start in range(0, data._frames, data._chunk_frames):
+        for part in data._window(start, start + data._chunk_frames):
+            values = read_only(np.ascontiguousarray(part[:]).ravel())
+            if not _copy_labels(values, codes[start : start + len(values)], seen):
+                return None
+            start += len(values)
+    labels = np.flatnonzero(seen[1:])
+    if len(labels) and labels[-1] >= len(labels):
+        codes = np.append(np.cumsum(seen[1:]) - 1, UNASSIGNED).astype(np.int16)[codes]
+    return labels, codes
+
+
+@kernel
+def _copy_labels(values: Array, codes: Array, seen: Array) -> bool:
+    for t in range(len(values)):
+        slot = np.uint64(np.int64(values[t]) + 1)
+        if slot >= np.uint64(len(seen)):
+            return False
+        codes[t], seen[slot] = values[t], True
+    return True
+
+
+def _any_labels(data: Trajectories) -> tuple[Array, Array]:
+    values = data._read(0, data._frames)[:, 0]
+    if values.dtype.kind == "f" and np.abs(values).max() >= 2.0**63:
+        raise InputError("The labels are too large to be whole numbers. Give states= to cluster.")
+    values = values.astype(np.int64) if values.dtype.kind in "fb" else values
+    labels = np.unique(values)
+    assigned = labels != (str(UNASSIGNED) if labels.dtype.kind == "U" else UNASSIGNED)
+    table = np.where(assigned, np.cumsum(assigned) - 1, UNASSIGNED).astype(code_type(len(labels)))
+    return labels[assigned], table[np.searchsorted(labels, values)]
 
 
 def from_features(data: Trajectories, codes: Array, labels: Array, **fields: Any) -> StateSeries:

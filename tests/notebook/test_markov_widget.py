@@ -35,10 +35,8 @@ def test_the_slider_estimates_again_and_hands_over(shell):
     assert shell.user_ns["kept"] is widget.result
 
 
-def test_two_hundred_moves_leave_nothing_behind(monkeypatch):
-    monkeypatch.setattr("nbkin.notebook.widgets._explorer._SHARPNESS", 0.2)
+def test_two_hundred_moves_leave_nothing_behind():
     widget = nbkin.msm(LABELS, lag=1, draws=10).widget()
-    widget._tabs[0] = type(widget._tabs[0])("Blank", lambda result, figure: None)
     first, widgets = widget.result, len(w.widgets.widget._instances)
     for move in range(200):
         widget._controls["lag"].index = (move + 1) % 4

@@ -21,6 +21,7 @@ from nbkin.notebook._lines import magic_line
 from nbkin.notebook._pictures import DPI, png
 
 _RESULTS_KEPT = 24
+_PICTURES_KEPT = 24
 _SHARPNESS = 1.25
 
 
@@ -63,7 +64,7 @@ class Explorer(w.VBox):
             functools.partial(magic_line, line, original=result) if isinstance(line, str) else line
         )
         self._results = OrderedDict({repr(_values(self._controls)): result})
-        self._drawn: dict[int, tuple[Result, str]] = {}
+        self._picture = functools.lru_cache(_PICTURES_KEPT)(self._new_picture)
         self._summary, self._status, self._code = w.HTML(), w.HTML(), w.HTML()
         self._status.add_class("nbkin-status")
         self._failure = ""
@@ -90,7 +91,9 @@ class Explorer(w.VBox):
         """Close the widget with all its parts, and let go of the results that it kept."""
         for child in getattr(self, "children", ()):
             _close_tree(child)
-        self.__dict__.get("_results", {}).clear()
+        if hasattr(self, "_picture"):
+            self._results.clear()
+            self._picture.cache_clear()
         super().close()
 
     def _on_setting(self, change: Any = None) -> None:
@@ -127,17 +130,22 @@ class Explorer(w.VBox):
 
     def _draw(self) -> None:
         index = self._pages.selected_index or 0
-        tab, image = self._tabs[index], self._images[index]
-        view = _values(tab.controls)
-        if self._drawn.get(index) == (self.result, repr(view)):
-            return
-        self._drawn.pop(index, None)
+        image = self._images[index]
         try:
-            draw = functools.partial(tab.draw, self.result, **view)
-            image.value = png(draw, tab.size, DPI * _SHARPNESS)
-            self._drawn[index] = self.result, repr(view)
-        finally:
-            image.layout.visibility = "visible" if index in self._drawn else "hidden"
+            image.value = self._picture(
+                self.result, index, repr(_values(self._tabs[index].controls))
+            )
+        except BaseException:
+            image.layout.visibility = "hidden"
+            raise
+        image.layout.visibility = "visible"
+
+    def _new_picture(self, result: Result, index: int, view: str) -> bytes:
+        """`view` stands for the tab's controls in the key of the cache."""
+        tab = self._tabs[index]
+        return png(
+            functools.partial(tab.draw, result, **_values(tab.controls)), tab.size, DPI * _SHARPNESS
+        )
 
     @contextmanager
     def _working(self) -> Iterator[None]:
