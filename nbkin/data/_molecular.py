@@ -48,9 +48,7 @@ def read_molecular(path: str, top: Any, features: str | None) -> Table:
     try:
         import mdtraj as md
     except ImportError:
-        raise InputError(
-            f"Reading {shown(path)} needs MDTraj: pip install mdtraj."
-        ) from None
+        raise InputError(f"Reading {shown(path)} needs MDTraj: pip install mdtraj.") from None
     if not isinstance(features := features or "torsions", str | list | tuple):
         raise InputError("features must be text, such as 'torsions' or 'distances: name CA'.")
     if top is None and not path.lower().endswith(_WITH_TOPOLOGY):

@@ -70,6 +70,7 @@ def block_table(
 def _table(every: Array, sums: Array, starts: Array) -> tuple[Array, sparse.csr_array]:
     """Number the distinct keys. Block b has the entries from ``starts[b]`` to ``starts[b + 1]``."""
     size = int(every.max(initial=0)) + 1
+    columns: Array
     if size <= 8 * len(every):
         seen = np.bincount(every) > 0
         keys, columns = np.flatnonzero(seen), (np.cumsum(seen, dtype=np.int32) - 1).take(every)

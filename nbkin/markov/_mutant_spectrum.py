@@ -11,8 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from nbkin.core._estimate import Estimate
-from nbkin.core._resampling import SCALES
-from nbkin.core._resampling import Intervals, Scale
+from nbkin.core._resampling import SCALES, Intervals, Scale
 from nbkin.core._types import Array
 from nbkin.markov._chain import Chain, implied_timescales
 from nbkin.markov._connectivity import largest_connected_set

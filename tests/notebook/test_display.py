@@ -1,0 +1,53 @@
+from collections import deque
+from types import SimpleNamespace
+
+import pytest
+from IPython.core.interactiveshell import InteractiveShell
+
+import nbkin
+from nbkin.core._jit import kernel
+from nbkin.notebook import _display
+from nbkin.notebook._compiling import compile_notice
+from tests.chains import TWO_WELLS
+
+
+@pytest.fixture
+def front_end(monkeypatch):
+    """A shell that looks as it does under Jupyter, and records what is published."""
+    published = []
+    shell = SimpleNamespace(
+        kernel=None,
+        display_formatter=SimpleNamespace(active_types=["text/plain", "text/html"]),
+        display_pub=SimpleNamespace(publish=published.append),
+        parent_header={},
+        published=published,
+    )
+    monkeypatch.setattr(_display, "get_ipython", lambda: shell)
+    monkeypatch.setattr(_display, "_live", deque())
+    return shell
+
+
+def test_running_a_cell_again_closes_its_old_widget(front_end):
+    model, widgets = nbkin.msm(transition_matrix=TWO_WELLS), []
+    for cell, run in (("a", 1), ("a", 1), ("b", 2), ("a", 3)):
+        front_end.parent_header = {"metadata": {"cellId": cell}, "header": {"msg_id": run}}
+        assert _display._WIDGET_VIEW in model._repr_mimebundle_()
+        widgets.append(_display._live[-1][2])
+    assert [widget.comm is None for widget in widgets] == [True, True, False, False]
+
+
+def test_static_display_keeps_the_numbers_apart_from_the_pixels(front_end, monkeypatch):
+    monkeypatch.setattr(nbkin.config, "static", True)
+    bundle = nbkin.msm(transition_matrix=TWO_WELLS)._repr_mimebundle_()
+    assert set(bundle) == {"text/plain", "image/png"}
+    assert "timescale 1" in front_end.published[0]["text/html"]
+
+
+def test_compiling_is_announced_once(monkeypatch, capsys):
+    monkeypatch.setattr(nbkin.config, "progress", True)
+    # A function made by eval has no file, so no cache can hold it.
+    fresh = kernel(eval("lambda x: x + 1"))
+    for _ in range(2):
+        with compile_notice(InteractiveShell):
+            assert fresh(1) == 2
+    assert capsys.readouterr().err.count("Compiling") == 1
