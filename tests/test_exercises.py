@@ -66,7 +66,7 @@ def test_typical_mistakes_are_explained(checks):
 def test_other_students_mysteries_can_be_solved(checks, seed):
     runs = checks.landscapes.mystery(seed)
     model = nbkin.msm(runs, errors="none")
-    centers = nbkin.cluster(runs, len(model.pcca())).centers
+    centers = nbkin.cluster(runs, len(model.with_lag(2).pcca())).centers
     rate = model.rate(*(f"hypot(x - ({x}), y - ({y})) < 1" for x, y in centers[[0, -1]]))
     assert checks.verdict("mystery_states", centers, seed=seed) == checks.RIGHT
     assert checks.verdict("mystery_rate", rate, seed=seed) == checks.RIGHT
