@@ -9,6 +9,7 @@ os.chdir(sys.argv[1])
 buildpack = next(
     pack for kind in Repo2Docker().buildpacks if (pack := kind(Repo2Docker().base_image)).detect()
 )
+buildpack.platform = "linux/amd64"
 plan = buildpack.render()
 assert buildpack.python_version == "3.11", buildpack.python_version
 for step in ("binder/postBuild", "binder/start"):
