@@ -60,4 +60,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    nbkin.config.progress = False
     main()

@@ -188,10 +188,18 @@ def _count(
     scramble = 1 if width * width <= len(held) else 2654435761
     for piece in range(len(sizes)):
         first, start = used, pieces[piece]
+        # For a long piece, one sweep of the table is cheaper than listing slots as they fill.
+        sweep = scramble == 1 and step == 1 and 4 * (pieces[piece + 1] - start) > width * width
         while start < pieces[piece + 1]:
             while offsets[run + 1] <= start:
                 run += 1
             stop = min(pieces[piece + 1], offsets[run + 1] - lag)
+            if sweep:
+                sources, targets = codes[start : max(stop, start)], codes[start + lag :]
+                for t in range(len(sources)):
+                    if sources[t] | targets[t] >= 0:
+                        tallies[np.uint64(sources[t] * width + targets[t])] += 1
+                stop = start
             for t in range(start + (offsets[run] - start) % step, stop, step):
                 source, target = codes[np.uint64(t)], codes[np.uint64(t + lag)]
                 if source < 0 or target < 0:
@@ -205,6 +213,9 @@ def _count(
                     used += 1
                 tallies[slot] += 1
             start = offsets[run + 1]
+        for key in range(width * width if sweep else 0):
+            held[key], keys[used] = key, key
+            used += tallies[key] > 0
         for entry in range(first, used):
             place = keys[entry]
             keys[entry], sums[entry], tallies[place] = held[place], tallies[place], 0

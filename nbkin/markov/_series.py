@@ -12,6 +12,7 @@ import numpy as np
 from nbkin.core._errors import InputError, whole_number
 from nbkin.core._jit import kernel
 from nbkin.core._limits import MAX_STATES
+from nbkin.core._parallel import parallel_map
 from nbkin.core._records import read_only, record
 from nbkin.core._text import counted, percent
 from nbkin.core._types import Array
@@ -109,12 +110,17 @@ def _small_labels(data: Trajectories) -> tuple[Array, Array] | None:
     codes = _room_for(data._frames, np.int16)
     # Shifted by one, for UNASSIGNED.
     seen = np.zeros(2**15, bool)
-    for start in range(0, data._frames, data._chunk_frames):
+
+    def copy(start: int) -> bool:
         for part in data._window(start, start + data._chunk_frames):
             values = read_only(np.ascontiguousarray(part[:]).ravel())
             if not _copy_labels(values, codes[start : start + len(values)], seen):
-                return None
+                return False
             start += len(values)
+        return True
+
+    if not all(list(parallel_map(copy, range(0, data._frames, data._chunk_frames)))):
+        return None
     labels = np.flatnonzero(seen[1:])
     if len(labels) and labels[-1] >= len(labels):
         codes = np.append(np.cumsum(seen[1:]) - 1, UNASSIGNED).astype(np.int16)[codes]
@@ -127,7 +133,10 @@ def _copy_labels(values: Array, codes: Array, seen: Array) -> bool:
         slot = np.uint64(np.int64(values[t]) + 1)
         if slot >= np.uint64(len(seen)):
             return False
-        codes[t], seen[slot] = values[t], True
+        codes[t] = values[t]
+        # Threads share `seen`, and would fight over it if they wrote each time.
+        if not seen[slot]:
+            seen[slot] = True
     return True
 
 

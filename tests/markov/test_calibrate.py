@@ -21,7 +21,9 @@ def test_the_default_intervals_cover(layout):
         "population": lambda model: model.population("x < 0"),
         "passage": lambda model: model.mfpt("x < -2", "x > 2"),
     }
-    found = nbkin.calibrate("double_well", replicates=128, quantities=quantities, draws=60, **layout)
+    found = nbkin.calibrate(
+        "double_well", replicates=128, quantities=quantities, draws=60, **layout
+    )
     assert plausible(found.coverage.value, 128)
     # The spread of 128 replicates has a relative error of 1/16.
     assert np.all(found.width_ratio < 1 + 4 / 16)
