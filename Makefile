@@ -2,11 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS := .venv-peers
+# In a container there is often no other user, and JupyterLab would refuse to start.
+AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 
 .PHONY: lab test lint tutorials bench coverage
 
 lab: $(VENV)/.lab
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab tutorials/00_tour.ipynb
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab $(AS_ROOT) tutorials/00_tour.ipynb
 
 # nbval runs a notebook's cells in order in one kernel, so a file must stay on one worker.
 test: $(VENV)/.dev
