@@ -109,7 +109,7 @@ def test_files_as_people_save_them(read, variant):
         ("", "no rows"),
         ("1 2 3 4 5\n", "transpose"),
         (b"1\n2\n\0\1\2\3", "line 3: binary data"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
     ],
 )
 def test_what_is_broken_or_ambiguous_is_refused_with_line_and_cause(read, content, message):
