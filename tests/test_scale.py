@@ -80,6 +80,8 @@ def test_files_give_the_answers_of_arrays(analyse, runs, files):
 
 @ANALYSES
 def test_memory_does_not_grow_with_the_data(analyse, runs, tmp_path, monkeypatch):
+    # With more threads, the peak depends on which chunks happen to be in flight together.
+    monkeypatch.setattr(nbkin.config, "threads", 1)
     monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
     np.save(path := tmp_path / "run.npy", np.tile(np.concatenate(runs), (8, 1)))
     analyse(runs)

@@ -107,7 +107,8 @@ def test_a_formula_compiles_once():
     assert _integrator._compiled.cache_info().misses == compiled
 
 
-def test_memory_is_the_frames_and_a_constant():
+def test_memory_is_the_frames_and_a_constant(monkeypatch):
+    monkeypatch.setattr(nbkin.config, "threads", 1)
     bd_simulate(**WELLS, steps=1, particles=64)
     tracemalloc.start()
     run = bd_simulate(**WELLS, steps=200_000, particles=64, stride=20)

@@ -264,7 +264,8 @@ def test_a_real_prolif_export(shared_data):
     assert replicas.probability[0].covers(np.array([0.2, 0.9])).all()
 
 
-def test_many_contacts_take_less_memory_than_their_input():
+def test_many_contacts_take_less_memory_than_their_input(monkeypatch):
+    monkeypatch.setattr(nbkin.config, "threads", 1)
     data = np.random.default_rng(9).integers(0, 2, (40_000, 600), dtype=np.uint8)
     fingerprint(data[:100]).to_frame()
     tracemalloc.start()
