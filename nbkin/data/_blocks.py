@@ -159,12 +159,11 @@ def map_chunks(
     before: int = 0,
     after: int = 0,
     chunk_frames: int | None = None,
-    raw: bool = False,
     client: Any = None,
     label: str | None = None,
 ) -> Iterator[Sums]:
     """Yield ``function(chunk)`` for chunks that cover all frames, in order."""
-    tasks = _tasks(data, np.array([0, data._frames]), (before, after), chunk_frames, 1, raw)
+    tasks = _tasks(data, np.array([0, data._frames]), (before, after), chunk_frames, 1, raw=False)
     return parallel_map(functools.partial(_sum_task, function), tasks, client=client, label=label)
 
 

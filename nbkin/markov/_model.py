@@ -25,7 +25,6 @@ from nbkin.markov._kinetics import Kinetics
 from nbkin.markov._lag_choice import judge_lag
 from nbkin.markov._lag_scan import LagScan, lag_scan
 from nbkin.markov._metastable import MetastableSets, metastable_sets
-from nbkin.markov._partition import Partition
 from nbkin.markov._selection import states_in
 from nbkin.markov._series import UNASSIGNED, StateSeries, coded
 
@@ -212,10 +211,6 @@ class MarkovModel(Kinetics, Result):
         self._need_frames("This plot")
         index = whole_number("index", index, least=0, most=len(self._series.codes) - 1)
         return self._draw("trajectory", ax, index=index)
-
-    @property
-    def _partition(self) -> Partition | None:
-        return self._series.partition
 
     def _reversible_twin(self) -> MarkovModel:
         """A reversible model of the same counts, without intervals."""
