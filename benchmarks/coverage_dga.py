@@ -47,7 +47,7 @@ def study(name: str) -> None:
             lags["refused"] += 1
             continue
         lags[result.lag] += 1
-        points, weights = nbkin.exact(data._system.potential).quadrature()
+        points, weights = nbkin.exact(data.potential).quadrature()
         committor = result.committor(points)
         committor_errors.append(np.sqrt(weights @ (committor.value - committor.exact) ** 2))
         for quantity, e in {

@@ -16,7 +16,7 @@ from scipy import sparse
 from sklearn import cluster
 
 import nbkin
-from nbkin.markov._sampler import mixing
+from nbkin.chains._sampler import mixing
 
 THREADS = nbkin.config.threads
 LAGS = [1, 2, 5, 10, 20, 50, 100, 200, 350, 500]

@@ -33,7 +33,7 @@ CONTACTS = {
     "ALA_H_NME_H": (7, 17),
     "ACE_O_ALA_CB": (5, 10),
 }
-FOLDER = Path(__file__).parents[1] / "nbkin" / "data" / "datasets"
+FOLDER = Path(__file__).parents[1] / "nbkin" / "io" / "datasets"
 
 
 def new_context(seed: int, *forces: openmm.Force) -> openmm.Context:

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import nbkin
-from nbkin.data import _npy
-from nbkin.galerkin import _dga_sample
+from nbkin.core._records import internals
+from nbkin.io.formats import _npy
+from nbkin.methods.dga import _sample as _dga_sample
 
 WELL = "2*(x**2 - 1)**2 + y**2"
 REGIONS = {"A": "x < -0.7", "B": "x > 0.7"}
@@ -74,7 +75,7 @@ def client():
 
 @ANALYSES
 def test_files_give_the_answers_of_arrays(analyse, runs, files):
-    assert not nbkin.load(files)._in_memory
+    assert not internals(nbkin.load(files)).in_memory
     assert_same(analyse(files), analyse(runs))
 
 

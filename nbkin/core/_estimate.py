@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -37,7 +37,7 @@ def _on_value(operation: Callable[[Any, Any], Any], swapped: bool = False) -> An
     return method
 
 
-@record("estimate")
+@record
 class Estimate:
     """An estimated quantity. ``float()``, ``np.asarray()`` and arithmetic use its value.
 
@@ -60,8 +60,8 @@ class Estimate:
     low: Any
     high: Any
     samples: Array = field(default_factory=lambda: np.empty(0))
-    #: The exact value, or a function that computes it when first asked. Saved as the value.
-    _exact: Any = field(default=None, metadata={"saved_from": "exact"})
+    #: The exact value, or a function that computes it when first asked.
+    _exact: Any = None
     level: float = 0.95
     unit: str = ""
 
@@ -143,22 +143,8 @@ class Estimate:
             if np.size(self.value) > _ROWS_SHOWN:
                 lines.append(f"and {np.size(self.value) - _ROWS_SHOWN:,} more")
             return "\n".join(lines)
-        value, interval, exact = self._cells()
+        value, interval, exact = text_cells(self)
         return " ".join(filter(None, [value, interval, self.unit, exact and f"(exact {exact})"]))
-
-    def _cells(self) -> tuple[str, str, str]:
-        """The value, interval and exact value of a single number, each empty where absent."""
-        if isinstance(self.value, complex):
-            return f"{self.value:.3g}", "", ""
-        # One more digit where three would hide the interval.
-        digits = 4 if 0 < self.high - self.low < 0.02 * abs(self.value) else 3
-        ends = f"[{number(self.low, digits)}, {number(self.high, digits)}]"
-        unknown = self.exact is None or np.isnan(self.exact)
-        return (
-            number(self.value, digits),
-            "" if np.isnan(self.low) else ends,
-            "" if unknown else number(self.exact, digits),
-        )
 
     __add__, __radd__ = _on_value(operator.add), _on_value(operator.add, True)
     __sub__, __rsub__ = _on_value(operator.sub), _on_value(operator.sub, True)
@@ -173,3 +159,41 @@ class Estimate:
 
     def __abs__(self) -> Any:
         return abs(self.value)
+
+
+def text_cells(estimate: Estimate) -> tuple[str, str, str]:
+    """Return the value, interval and exact value of a single number, each empty where absent."""
+    if isinstance(estimate.value, complex):
+        return f"{estimate.value:.3g}", "", ""
+    # One more digit where three would hide the interval.
+    digits = 4 if 0 < estimate.high - estimate.low < 0.02 * abs(estimate.value) else 3
+    ends = f"[{number(estimate.low, digits)}, {number(estimate.high, digits)}]"
+    unknown = estimate.exact is None or np.isnan(estimate.exact)
+    return (
+        number(estimate.value, digits),
+        "" if np.isnan(estimate.low) else ends,
+        "" if unknown else number(estimate.exact, digits),
+    )
+
+
+def stacked(estimates: Sequence[Estimate], shape: tuple[int, ...] | None = None) -> Estimate:
+    """Join estimates of one shape along a new first axis, or along the axes `shape`.
+
+    The result has as many draws as the estimate with the most; the others' are padded with NaN.
+    """
+    first = estimates[0]
+    full = (*(shape or (len(estimates),)), *first.shape)
+    value, low, high = (
+        np.reshape([getattr(estimate, name) for estimate in estimates], full)
+        for name in ("value", "low", "high")
+    )
+    draws = max(len(estimate.samples) for estimate in estimates)
+    samples = np.full((draws, len(estimates), *first.shape), np.nan)
+    for i, estimate in enumerate(estimates):
+        samples[: len(estimate.samples), i] = estimate.samples
+
+    def exact() -> Array | None:
+        known = [estimate.exact for estimate in estimates]
+        return None if any(one is None for one in known) else np.reshape(known, full)
+
+    return Estimate(value, low, high, samples.reshape(draws, *full), exact, first.level, first.unit)

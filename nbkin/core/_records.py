@@ -1,19 +1,13 @@
-"""Immutable dataclasses that can be saved."""
+"""Immutable dataclasses, and the one way into what a public class keeps from its users."""
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any, Protocol, TypeVar, dataclass_transform
 
 import numpy as np
 
 Class = TypeVar("Class", bound=type)
-
-#: The class of each kind of record. Kinds and field names are part of the file format.
-KINDS: dict[str, type] = {}
-
-#: Field metadata for what a saved file leaves out; the field takes its default on loading.
-TRANSIENT = {"transient": True}
+Internals_co = TypeVar("Internals_co", covariant=True)
 
 
 class FrozenDict(dict[str, Any]):
@@ -38,27 +32,31 @@ def read_only(value: Any) -> Any:
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
-def record(kind: str) -> Callable[[Class], Class]:
-    """Make a frozen dataclass with read-only arrays, which saved files know as `kind`.
+def record(cls: Class) -> Class:
+    """Make a frozen dataclass whose arrays and dicts cannot be written to either."""
+    made: Any = dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+    initialise = made.__init__
 
-    Fields may hold None, numbers, text, arrays, SciPy sparse arrays, other records, and tuples,
-    lists and dicts of these. A callable is saved as a placeholder that explains its absence.
+    @functools.wraps(initialise)
+    def initialise_and_freeze(self: Any, *args: Any, **kwargs: Any) -> None:
+        initialise(self, *args, **kwargs)
+        for name in self.__dataclass_fields__:
+            if name in self.__dict__:
+                self.__dict__[name] = read_only(self.__dict__[name])
+
+    made.__init__ = initialise_and_freeze
+    return made
+
+
+class _HasInternals(Protocol[Internals_co]):
+    @property
+    def _internals(self) -> Internals_co: ...
+
+
+def internals(public: _HasInternals[Internals_co]) -> Internals_co:
+    """Return the internal interface of a public object.
+
+    Every plain member of a public class is a promise to users. What other modules of nbkin need
+    beyond those lives on a class of its own, in the field ``_internals``.
     """
-
-    def decorate(cls: Any) -> Any:
-        cls = dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
-        initialise = cls.__init__
-
-        @functools.wraps(initialise)
-        def initialise_and_freeze(self: Any, *args: Any, **kwargs: Any) -> None:
-            initialise(self, *args, **kwargs)
-            for name in self.__dataclass_fields__:
-                if name in self.__dict__:
-                    self.__dict__[name] = read_only(self.__dict__[name])
-
-        cls.__init__ = initialise_and_freeze
-        cls._kind = kind
-        KINDS[kind] = cls
-        return cls
-
-    return decorate
+    return public._internals

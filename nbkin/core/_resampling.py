@@ -9,13 +9,16 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
+from nbkin.core._errors import confidence_level, one_of, whole_number
 from nbkin.core._estimate import Estimate
+from nbkin.core._limits import MAX_DRAWS
 from nbkin.core._records import record
 from nbkin.core._types import Array
 
 Scale = Literal["linear", "log", "logit"]
 
 DEFAULT_DRAWS = 200
+_LARGEST_EXPONENT = 300
 
 SCALES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "linear": (np.asarray, np.asarray),
@@ -33,7 +36,7 @@ def block_weights(blocks: int, draws: int, seed: int) -> Array:
     return weights / weights.mean(axis=1, keepdims=True)
 
 
-@record("intervals")
+@record
 class Intervals:
     """The rule by which a result turns draws into intervals.
 
@@ -102,3 +105,82 @@ class Intervals:
             lowest, highest = self._equal_tails(samples)
             low, high = np.where(off_scale, lowest, low), np.where(off_scale, highest, high)
         return np.minimum(low, value), np.maximum(high, value)
+
+
+@record
+class ErrorOptions:
+    """The keywords that choose intervals, checked; they go into `settings` as they are."""
+
+    errors: str
+    level: float
+    draws: int
+    seed: int
+
+    @classmethod
+    def checked(cls, errors: Any, level: Any, draws: Any, seed: Any) -> ErrorOptions:
+        """Check what the user gave."""
+        return cls(
+            one_of("errors", errors, ("bootstrap", "none")),
+            confidence_level(level),
+            whole_number("draws", draws, least=2, most=MAX_DRAWS),
+            whole_number("seed", seed, least=0),
+        )
+
+    def bootstrap(self, blocks: int, events: float = math.inf) -> Bootstrap:
+        """Draw weights for `blocks` blocks; none if there is one block, or no wish for errors."""
+        draws = self.draws if self.errors != "none" and blocks > 1 else 0
+        return Bootstrap(block_weights(blocks, draws, self.seed), self.level, events)
+
+
+@record
+class Bootstrap:
+    """The draws of one result: a weight for each block in each draw.
+
+    An analysis either solves again on the weighted sums and calls `estimate`, or gives each
+    block's first-order effect on the value to `linearised`.
+    """
+
+    #: Shape ``(draws, blocks)``, with no rows where there are no intervals.
+    weights: Array
+    level: float
+    #: The rare events that the result rests on. Few of them widen the intervals.
+    events: float = math.inf
+
+    @property
+    def draws(self) -> int:
+        return self.weights.shape[0]
+
+    @property
+    def blocks(self) -> int:
+        return self.weights.shape[1]
+
+    @property
+    def intervals(self) -> Intervals:
+        """The rule that turns these draws into intervals."""
+        return Intervals.bootstrap(self.level, self.blocks if self.draws else 0, self.events)
+
+    def estimate(self, value: Any, samples: Any, scale: Scale = "linear", **known: Any) -> Estimate:
+        """Return `value` with the interval from its `samples`; see `Intervals.estimate`."""
+        return self.intervals.estimate(value, samples, scale, **known)
+
+    def linearised(
+        self, value: Any, shifts: Array, scale: Scale = "linear", **known: Any
+    ) -> Estimate:
+        """The same from ``∂ value / ∂ weight`` of each block, shape ``(blocks, *value.shape)``."""
+        return self.moved(value, np.tensordot(self.weights - 1, shifts, 1), scale, **known)
+
+    def moved(self, value: Any, moves: Array, scale: Scale, **known: Any) -> Estimate:
+        """The same from each draw's first-order change of the value, applied on `scale`."""
+        value = np.asarray(value, dtype=float)
+        samples = value + moves
+        if scale != "linear":
+            on_scale = (value > 0) & ((value < 1) | (scale == "log"))
+            safe = np.where(on_scale, value, 0.5)
+            steps = moves / (safe if scale == "log" else safe * (1 - safe))
+            steps = np.clip(steps, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+            if scale == "log":
+                scaled = safe * np.exp(steps)
+            else:
+                scaled = special.expit(special.logit(safe) + steps)
+            samples = np.where(on_scale, scaled, samples)
+        return self.estimate(value, samples, scale, **known)

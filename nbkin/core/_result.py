@@ -70,10 +70,20 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to one file, which `nbkin.load` opens."""
-        upward("data._saving", "save")(self, path)
+        upward("io.saved._saving", "save")(self, path)
 
     def __repr__(self) -> str:
         return self._summary().text(self.notes)
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
         return upward("notebook._display", "mime_bundle")(self)
+
+
+def summary_of(result: Result) -> Summary:
+    """Return what `result` says about itself, for a widget or a display."""
+    return result._summary()
+
+
+def has_widget(result: Result) -> bool:
+    """Whether `result` has settings to explore, and so shows as a widget."""
+    return result._widget is not None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nbkin.core._estimate import Estimate
+from nbkin.core._estimate import Estimate, text_cells
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,7 @@ class Summary:
     def _table(self) -> list[list[str]]:
         if not self.rows:
             return []
-        body = [[name, *e._cells(), e.unit] for name, e in self.rows[:_ROWS_SHOWN]]
+        body = [[name, *text_cells(e), e.unit] for name, e in self.rows[:_ROWS_SHOWN]]
         header = ["", "estimate", f"{100 * self.rows[0][1].level:g}% interval", "exact", "unit"]
         if len(self.rows) > _ROWS_SHOWN:
             body.append([f"and {len(self.rows) - _ROWS_SHOWN:,} more", "", "", "", ""])

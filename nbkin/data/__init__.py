@@ -1,1 +1,1 @@
-"""Trajectories, units, regions, readers and saving. Internal."""
+"""Frames in memory or on disk, with their columns, clock, regions and blocks. Internal."""

@@ -14,13 +14,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from nbkin.core._errors import InputError
 from nbkin.core._parallel import parallel_map
-from nbkin.core._text import counted
 from nbkin.core._types import Array
+from nbkin.data._frames import FrameStore, finite_numbers
 from nbkin.data._parts import Part, joined, part_offsets, window
-from nbkin.data._trajectories import Trajectories, finite_numbers
-from nbkin.data._units import Clock
 
 Sums = TypeVar("Sums")
 
@@ -28,22 +25,6 @@ MOST_BLOCKS = 128
 _FEWEST_BLOCKS = 16
 _LAGS_PER_BLOCK = 10
 _CHUNKS_PER_TASK = 8
-
-
-def check_lag(lengths: Array, lag: int, clock: Clock) -> list[str]:
-    """Return a note on the trajectories that are too short for `lag`; fail if all are."""
-    short = int((lengths <= lag).sum())
-    if short == len(lengths):
-        longest = int(lengths.max()) - 1
-        way_out = f"The largest usable lag is {clock.describe(longest)}."
-        raise InputError(
-            f"No trajectory is longer than the lag of {clock.describe(lag)}. "
-            + (way_out if longest else "Each has a single frame.")
-        )
-    if not short:
-        return []
-    runs = counted(len(lengths), "trajectory", "trajectories")
-    return [f"Skipped {short:,} of {runs}: too short for a lag of {clock.describe(lag)}."]
 
 
 def block_edges(lengths: Array, lag: int, memory: float = 0, most: int = MOST_BLOCKS) -> Array:
@@ -102,7 +83,7 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _BlockTask:
     """Some chunks of one block, with all that a remote worker needs to read them."""
 
     block: int
@@ -129,7 +110,7 @@ class _Task:
 
 
 def block_sums(
-    data: Trajectories,
+    data: FrameStore,
     edges: Array,
     reduce: Callable[[Chunk], Sums],
     *,
@@ -149,11 +130,11 @@ def block_sums(
     tasks = _tasks(data, edges, (before, after), chunk_frames, _CHUNKS_PER_TASK, raw)
     answers = parallel_map(functools.partial(_sum_task, reduce), tasks, client=client, label=label)
     for _, group in itertools.groupby(zip(answers, tasks, strict=True), lambda pair: pair[1].block):
-        yield functools.reduce(_add, (answer for answer, _ in group))
+        yield functools.reduce(add_sums, (answer for answer, _ in group))
 
 
 def map_chunks(
-    data: Trajectories,
+    data: FrameStore,
     function: Callable[[Chunk], Sums],
     *,
     before: int = 0,
@@ -163,40 +144,45 @@ def map_chunks(
     label: str | None = None,
 ) -> Iterator[Sums]:
     """Yield ``function(chunk)`` for chunks that cover all frames, in order."""
-    tasks = _tasks(data, np.array([0, data._frames]), (before, after), chunk_frames, 1, raw=False)
+    tasks = _tasks(
+        data, np.array([0, data.frame_count]), (before, after), chunk_frames, 1, raw=False
+    )
     return parallel_map(functools.partial(_sum_task, function), tasks, client=client, label=label)
 
 
 def _tasks(
-    data: Trajectories,
+    data: FrameStore,
     edges: Array,
     margins: tuple[int, int],
     chunk_frames: int | None,
     chunks_per_task: int,
     raw: bool,
-) -> list[_Task]:
-    size = max(chunk_frames or data._chunk_frames, sum(margins))
+) -> list[_BlockTask]:
+    size = max(chunk_frames or data.chunk_frames, sum(margins))
     tasks = []
     for block, (low, high) in enumerate(itertools.pairwise(edges.tolist())):
         all_cuts = np.append(np.arange(low, high, size), high)
         for i in range(0, len(all_cuts) - 1, chunks_per_task):
             cuts = all_cuts[i : i + chunks_per_task + 1]
             start, stop = max(int(cuts[0]) - margins[0], 0), int(cuts[-1]) + margins[1]
-            first, last = np.searchsorted(data._offsets, [start, stop], side="right")
-            offsets = data._offsets[first - 1 : last]
-            parts = data._window(start, stop)
+            first, last = np.searchsorted(data.offsets, [start, stop], side="right")
+            offsets = data.offsets[first - 1 : last]
+            parts = data.window(start, stop)
             tasks.append(
-                _Task(block, cuts, margins, parts, start, offsets, first - 1, data.names, raw)
+                _BlockTask(block, cuts, margins, parts, start, offsets, first - 1, data.names, raw)
             )
     return tasks
 
 
-def _sum_task(reduce: Callable[[Chunk], Sums], task: _Task) -> Sums:
-    return functools.reduce(_add, map(reduce, task.chunks()))
+def _sum_task(reduce: Callable[[Chunk], Sums], task: _BlockTask) -> Sums:
+    return functools.reduce(add_sums, map(reduce, task.chunks()))
 
 
-def _add(left: Any, right: Any) -> Any:
+def add_sums(left: Any, right: Any) -> Any:
+    """Add two sums, or two tuples of them entry by entry."""
     if isinstance(left, tuple):
-        sums = map(_add, left, right)
+        sums = map(add_sums, left, right)
         return type(left)(*sums) if hasattr(left, "_fields") else tuple(sums)
-    return left + right
+    # Whoever uses the total reports an overflow, once.
+    with np.errstate(over="ignore", invalid="ignore"):
+        return left + right

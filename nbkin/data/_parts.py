@@ -27,7 +27,7 @@ class Part(Protocol):
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowRange:
     """Some consecutive rows of a part that is not in memory."""
 
     part: Part
@@ -70,7 +70,7 @@ def window(parts: Sequence[Part], offsets: Array, start: int, stop: int) -> list
         if isinstance(part, np.ndarray):
             pieces.append(part[low:high])
         else:
-            pieces.append(Rows(part, low, (high - low, part.shape[1]), part.dtype))
+            pieces.append(RowRange(part, low, (high - low, part.shape[1]), part.dtype))
     return pieces
 
 

@@ -43,7 +43,7 @@ def parse_time(value: Any, name: str) -> tuple[float, str | None]:
     return positive_number(name, float(match[1])), unit
 
 
-@record("clock")
+@record
 class Clock:
     """The time between frames, and its unit."""
 

@@ -1,1 +1,1 @@
-"""Potentials, the integrator and exact references. Internal."""
+"""Brownian dynamics on model potentials, and its exact kinetics. Internal."""

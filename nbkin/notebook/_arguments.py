@@ -174,7 +174,7 @@ def _is_file_name(word: str, namespace: Namespace) -> bool:
 
 
 def _named_source(word: str, namespace: Namespace) -> str:
-    from nbkin.data._datasets import DATASETS
+    from nbkin.io._datasets import DATASETS
 
     if word in DATASETS or os.path.exists(word):
         return word

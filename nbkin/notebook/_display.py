@@ -10,7 +10,7 @@ from typing import Any
 from IPython import get_ipython
 
 from nbkin.core._config import config
-from nbkin.core._result import Result
+from nbkin.core._result import Result, has_widget, summary_of
 
 _WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 _STATIC_SIZE = (6.0, 3.6)
@@ -22,7 +22,7 @@ _live: deque[tuple[str | None, Any, Any]] = deque()
 
 def mime_bundle(result: Result) -> dict[str, Any]:
     """Return every form of `result` that the front end might use."""
-    summary = result._summary()
+    summary = summary_of(result)
     bundle: dict[str, Any] = {"text/plain": summary.text(result.notes)}
     shell = get_ipython()
     if shell is not None and shell.display_formatter.active_types == ["text/plain"]:
@@ -40,7 +40,7 @@ def mime_bundle(result: Result) -> dict[str, Any]:
     # HTML outranks PNG, so it has to hold the picture too.
     source = f"data:image/png;base64,{bundle['image/png']}"
     bundle["text/html"] = f'{table}<img alt="{escape(summary.title)}" src="{source}">'
-    if in_kernel and result._widget:
+    if in_kernel and has_widget(result):
         widget = result.widget()
         _keep_live(widget, shell)
         bundle[_WIDGET_VIEW] = {"version_major": 2, "version_minor": 0, "model_id": widget.model_id}

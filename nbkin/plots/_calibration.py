@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from nbkin.core._estimate import Estimate
-from nbkin.markov._calibration import Calibration
+from nbkin.methods.calibrate._result import Calibration
 from nbkin.plots._style import EXACT, axes, color, error_bars, legend_above, legend_beside, plain
 
 

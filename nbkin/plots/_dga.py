@@ -14,17 +14,17 @@ from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
 from nbkin.core._text import number
 from nbkin.core._types import Array
-from nbkin.galerkin._dga_bins import Bins, Variables, bins_over
-from nbkin.galerkin._dga_paths import BACKWARD, FORWARD, IN_A, IN_B
-from nbkin.galerkin._dga_projection import Projection, binned_mean, committor_projection
+from nbkin.methods.dga._bins import Bins, Variables, bins_over
+from nbkin.methods.dga._paths import BACKWARD, FORWARD, IN_A, IN_B
+from nbkin.methods.dga._projection import ProjectedCommittor, binned_mean, committor_projection
 from nbkin.plots import _style as style
 from nbkin.plots._style import EXACT, axes, color, colorbar, named, plain
 
 if TYPE_CHECKING:
-    from nbkin.galerkin._dga_maps import Map
-    from nbkin.galerkin._dga_result import DGA
-    from nbkin.galerkin._dga_scan import Scan
-    from nbkin.galerkin._feynman_kac import FeynmanKac
+    from nbkin.methods.dga._feynman_kac import FeynmanKac
+    from nbkin.methods.dga._maps import DgaMap
+    from nbkin.methods.dga._result import DGA
+    from nbkin.methods.dga._scan import DgaScan
 
 _CLEAR_MARGIN = 0.02
 _MOST_TICK_LABELS = 30
@@ -74,7 +74,7 @@ def committor(
     return ax
 
 
-def map_of(result: Map, ax: Axes | None, exact: bool = False) -> Axes:
+def map_of(result: DgaMap, ax: Axes | None, exact: bool = False) -> Axes:
     """Draw a free energy, density or current; with `exact`, the exact one in its place in 2-D."""
     bins, values = result._bins, result.values
     label = named(result.quantity, values.unit)
@@ -102,7 +102,7 @@ def map_of(result: Map, ax: Axes | None, exact: bool = False) -> Axes:
     return ax
 
 
-def rates(scan: Scan, ax: Axes | None) -> Axes:
+def rates(scan: DgaScan, ax: Axes | None) -> Axes:
     """Draw the rate against the lag, with one line for each basis."""
     ax = axes(ax, named("lag", scan._clock.unit), named("rate", scan.rate.unit))
     if not (scan.rate.value > 0).any():
@@ -180,7 +180,7 @@ def _arrows(ax: Axes, bins: Bins, current: Array, scaled_by: Array, label: str) 
         ax.quiver(*places, *arrows.T, angles="xy", scale_units="xy", scale=1, pivot="middle")
 
 
-def _outline_regions(ax: Axes, found: Projection) -> None:
+def _outline_regions(ax: Axes, found: ProjectedCommittor) -> None:
     grids = np.meshgrid(*found.bins.centers, indexing="ij")
     for letter, zone in (("A", IN_A), ("B", IN_B)):
         within = found.shares[zone] > 0.5

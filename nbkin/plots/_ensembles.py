@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
 from nbkin.core._types import Array
-from nbkin.dynamics._binned import Binned
-from nbkin.dynamics._ensemble import Displacement, Moments
-from nbkin.dynamics._free_energy import FreeEnergy, Histogram
+from nbkin.methods.ensembles._averages import Displacement, Moments
+from nbkin.methods.ensembles._binned import Binned
+from nbkin.methods.ensembles._free_energy import FreeEnergy, Histogram
 from nbkin.plots._landscapes import fit
 from nbkin.plots._style import ENERGY_MAP, EXACT, axes, band, color, colorbar, named, plain
 

@@ -12,10 +12,10 @@ from scipy import special
 from nbkin.core._estimate import Estimate
 from nbkin.core._text import counted
 from nbkin.core._types import Array
-from nbkin.data._input import column_indices
-from nbkin.markov._fingerprint_compare import Comparison
-from nbkin.markov._fingerprint_posterior import SCORES
-from nbkin.markov._fingerprint_result import Fingerprint
+from nbkin.data._columns import column_indices
+from nbkin.methods.fingerprint._compare import FingerprintComparison
+from nbkin.methods.fingerprint._posterior import SCORES
+from nbkin.methods.fingerprint._result import Fingerprint
 from nbkin.plots._style import EXACT, axes, color, colorbar, legend_above, log_scale, named, plain
 
 _DEFAULT_ROWS = 16
@@ -116,7 +116,7 @@ def posterior(result: Fingerprint, ax: Axes | None, contact: str | int) -> Axes:
     return legend_above(ax)
 
 
-def differences(result: Comparison, ax: Axes | None, rows: Array | None = None) -> Axes:
+def differences(result: FingerprintComparison, ax: Axes | None, rows: Array | None = None) -> Axes:
     """Draw the change in each contact's probability between two systems."""
     rows = result._select("difference", "", _DEFAULT_ROWS) if rows is None else rows
     label = plain("probability formed, {} minus {}".format(*result.labels))

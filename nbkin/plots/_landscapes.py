@@ -12,20 +12,20 @@ from matplotlib.ticker import MaxNLocator
 from nbkin.core._errors import InputError
 from nbkin.core._text import number
 from nbkin.core._types import Array
-from nbkin.data._input import default_names
+from nbkin.data._columns import default_names
 from nbkin.data._units import TIME_UNITS
-from nbkin.dynamics._domain import grid_points, terrain_of
-from nbkin.dynamics._exact import Reference
-from nbkin.dynamics._landscape import Potential
-from nbkin.dynamics._potentials import checked_box
-from nbkin.dynamics._wells import Wells
+from nbkin.dynamics.potentials._domain import grid_points, terrain_of
+from nbkin.dynamics.potentials._landscape import Potential
+from nbkin.dynamics.potentials._potentials import checked_box
+from nbkin.dynamics.potentials._wells import Wells
+from nbkin.dynamics.reference._exact import Reference
 from nbkin.plots._style import ENERGY_MAP, SIGNED_MAP, axes, color, colorbar, named
 
 _NODES = {1: 500, 2: 110}
 _ARROWS = 17
 
 
-class View:
+class LandscapeView:
     """A potential on a grid over its first one or two axes.
 
     With `integrate`, wells have their other axes integrated out. Otherwise the grid is a cut
@@ -95,10 +95,10 @@ def fit(ax: Axes, box: Array) -> None:
 
 def energy(potential: Potential, ax: Axes | None, box: Any = None, kT: float = 1) -> Axes:
     """Draw a potential as a curve or a map."""
-    return _energy(View(potential, kT, box), ax)
+    return _energy(LandscapeView(potential, kT, box), ax)
 
 
-def _energy(view: View, ax: Axes | None) -> Axes:
+def _energy(view: LandscapeView, ax: Axes | None) -> Axes:
     label = named("energy", f"kT = {view.kT:g}")
     ax = view.labelled(ax, label)
     if len(view.names) == 1:
@@ -115,7 +115,7 @@ def _energy(view: View, ax: Axes | None) -> Axes:
 
 def force(potential: Potential, ax: Axes | None, box: Any = None, kT: float = 1) -> Axes:
     """Draw the force as a curve, or its direction as arrows on the energy."""
-    view = View(potential, kT, box)
+    view = LandscapeView(potential, kT, box)
     if len(view.names) == 1:
         ax = view.labelled(ax, named("force", f"kT = {kT:g}"))
         ax.axhline(0, color="0.7", linewidth=0.8)
@@ -157,11 +157,11 @@ def committor(reference: Reference, ax: Axes | None, A: Any, B: Any) -> Axes:
     return ax
 
 
-def _cut(reference: Reference) -> View:
-    return View(reference.potential, reference.kT, integrate=False)
+def _cut(reference: Reference) -> LandscapeView:
+    return LandscapeView(reference.potential, reference.kT, integrate=False)
 
 
-def _field(view: View, values: Array, ax: Axes | None, name: str, span: Any) -> Axes:
+def _field(view: LandscapeView, values: Array, ax: Axes | None, name: str, span: Any) -> Axes:
     ax = view.labelled(ax, name)
     if values.ndim == 1:
         ax.plot(view.axes[0], values, color=color(0))

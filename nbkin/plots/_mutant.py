@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
 from nbkin.core._types import Array
-from nbkin.markov._mutant_result import Mutant
-from nbkin.markov._mutant_scores import SCORE_NAMES
+from nbkin.methods.mutant._result import Mutant
+from nbkin.methods.mutant._scores import SCORE_NAMES
 from nbkin.plots._style import (
     EXACT,
     SIGNED_MAP,

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
+from nbkin.core._records import internals
 from nbkin.core._types import Array
-from nbkin.dynamics._simulate import Simulation
-from nbkin.plots._landscapes import View, fit
+from nbkin.dynamics.integrator._simulate import Simulation
+from nbkin.plots._landscapes import LandscapeView, fit
 from nbkin.plots._style import axes, color, named
 from nbkin.plots._trajectories import series as series
 
@@ -30,10 +31,12 @@ def paths(simulation: Simulation, ax: Axes | None, until: int | None = None) -> 
         ax.set(xlim=(0, (length - 1) * simulation.dt), ylim=_around(whole.reshape(-1, 1))[0])
     else:
         ax = axes(ax, *simulation.names[:2])
-        first = simulation._offsets[:-1][:: -(-len(simulation) // _DOTS)]
-        ends = [simulation._take(first + frame)[:, :2] for frame in (0, length - 1, until)]
+        first = internals(simulation).offsets[:-1][:: -(-len(simulation) // _DOTS)]
+        ends = [
+            internals(simulation).take(first + frame)[:, :2] for frame in (0, length - 1, until)
+        ]
         box = _around(np.vstack([whole.reshape(-1, whole.shape[2])[:, :2], *ends[:2]]))
-        View(simulation.potential, simulation._system.kT, box).outline(ax)
+        LandscapeView(simulation.potential, internals(simulation).system.kT, box).outline(ax)
         # A line between frames that lie far apart would cross barriers anywhere.
         leaps = np.abs(np.diff(lines[..., :2], axis=1)).mean() / np.ptp(box, axis=1).mean()
         style = ".-" if leaps < _LONGEST_LEAP or until < _FEW_FRAMES else "."
@@ -55,8 +58,8 @@ def _spaced(until: int, paths: int) -> Array:
 
 def _frames(simulation: Simulation, paths: int, until: int) -> Array:
     """Evenly spaced frames of the first particles, shape ``(paths, frames, features)``."""
-    rows = simulation._offsets[:paths, None] + _spaced(until, paths)
-    return simulation._take(rows.ravel()).reshape(*rows.shape, -1)
+    rows = internals(simulation).offsets[:paths, None] + _spaced(until, paths)
+    return internals(simulation).take(rows.ravel()).reshape(*rows.shape, -1)
 
 
 def _around(points: Array) -> Array:

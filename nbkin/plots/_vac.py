@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from nbkin.core._errors import whole_number
 from nbkin.core._text import number
 from nbkin.core._types import Array
-from nbkin.dynamics._exact import reference_for
-from nbkin.galerkin._vac_result import Vac
+from nbkin.dynamics.reference._exact import reference_for
+from nbkin.methods.vac._result import Vac
 from nbkin.plots._style import (
     ENERGY_MAP,
     EXACT,

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from nbkin.core._errors import InputError
 from nbkin.core._types import Array
-from nbkin.galerkin._vac_analysis import VacErrors
+from nbkin.methods.vac._error_analysis import VacErrors
 from nbkin.plots._style import EXACT, axes, band, color, log_scale, named
 
 _DISTANCE = "projection distance"

@@ -7,7 +7,8 @@ import pytest
 
 import nbkin
 from nbkin import InputError, bd_simulate
-from nbkin.dynamics import _integrator, _schedule
+from nbkin.core._records import internals
+from nbkin.dynamics.integrator import _integrator, _schedule
 
 RUN = {"potential": "four_wells", "dt": 0.01, "x0": (0, 0), "steps": 3000, "stride": 7}
 
@@ -24,13 +25,15 @@ def test_the_file_holds_the_numbers_of_a_run_in_memory(tmp_path, small_tasks, pa
     expected = bd_simulate(**settings)
     np.testing.assert_array_equal(np.load(tmp_path / "run.npy"), expected)
     np.testing.assert_array_equal(run[-1], expected[-1])
-    assert not run._in_memory
+    assert not internals(run).in_memory
     assert repr(run) == repr(expected)
 
 
 KILLED = """
 import os, signal, sys, nbkin
-from nbkin.dynamics import _integrator, _on_disk, _schedule
+from nbkin.dynamics.integrator import _integrator
+from nbkin.dynamics.integrator import _on_disk
+from nbkin.dynamics.integrator import _schedule
 _schedule._TASK_VALUES, _on_disk._SECONDS_BETWEEN_CHECKPOINTS, nbkin.config.threads = 2**12, 0, 1
 calls = []
 def advance(*arguments):

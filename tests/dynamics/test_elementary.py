@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import nbkin
-from nbkin.dynamics import _elementary
-from nbkin.dynamics._lanes import lanewise
-from nbkin.dynamics._noise import key_for, philox
+from nbkin.dynamics.codegen import _elementary
+from nbkin.dynamics.codegen._lanes import lanewise
+from nbkin.dynamics.integrator._noise import key_for, philox
 
 RNG = np.random.default_rng(0)
 SIZES = np.geomspace(1e-300, 1e300, 20_001)

@@ -6,7 +6,8 @@ from scipy import integrate, special
 
 import nbkin
 from nbkin import InputError, exact, wells
-from nbkin.dynamics._exact import reference_for
+from nbkin.core._records import internals
+from nbkin.dynamics.reference._exact import reference_for
 
 A, B = "(x + 6)**2 + (y + 6)**2 < 1.5**2", "(x - 5)**2 + (y - 1)**2 < 1"
 
@@ -160,7 +161,7 @@ def test_what_cannot_be_done_is_said(ask, message):
 
 def test_the_reference_beside_an_estimate_is_shared_and_never_fails():
     def system(name):
-        return nbkin.bd_simulate(name, steps=1, dt=1e-3, x0=0)._system
+        return internals(nbkin.bd_simulate(name, steps=1, dt=1e-3, x0=0)).system
 
     assert reference_for(None) is reference_for(system("flat")) is None
     reference = reference_for(system("double_well"))

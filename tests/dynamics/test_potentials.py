@@ -8,7 +8,7 @@ from scipy import integrate
 
 import nbkin
 from nbkin import InputError, potential, wells
-from nbkin.dynamics._presets import PRESETS
+from nbkin.dynamics.potentials._presets import PRESETS
 
 
 def slopes(landscape, points, kT=1, step=1e-6):

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 import nbkin
 from nbkin import InputError, bd_simulate
-from nbkin.dynamics import _integrator, _schedule
+from nbkin.core._records import internals
+from nbkin.dynamics.integrator import _integrator, _schedule
 
 WELLS = {"potential": "four_wells", "dt": 0.01, "x0": (0, 0), "seed": 3}
 
@@ -83,7 +84,7 @@ def test_the_result_describes_the_run():
     np.testing.assert_array_equal(bd_simulate(**run.settings), run)
     assert f"seed {run.seed}" in repr(run)
     assert bd_simulate("harmonic", steps=1, dt=0.01, x0=0).seed != run.seed
-    assert run._system == bd_simulate("x**2/2", steps=1, dt=0.01, x0=0)._system
+    assert internals(run).system == internals(bd_simulate("x**2/2", steps=1, dt=0.01, x0=0)).system
 
 
 def test_many_dimensions():
@@ -142,7 +143,7 @@ def test_a_coarse_step_earns_a_note():
 
 
 def test_a_run_too_large_is_refused_with_a_stride_that_fits(monkeypatch):
-    monkeypatch.setattr("nbkin.dynamics._simulate.available_memory", lambda: 10**6)
+    monkeypatch.setattr("nbkin.dynamics.integrator._simulate.available_memory", lambda: 10**6)
     with pytest.raises(InputError, match=r"need 16 MB, and 1 MB .*stride = 100,"):
         bd_simulate(**WELLS, steps=10**6)
     assert len(bd_simulate(**WELLS, steps=10**6, stride=100)[0]) == 10_001
@@ -199,5 +200,9 @@ def test_a_saved_run_is_the_same(tmp_path):
     run.save(tmp_path / "run")
     loaded = nbkin.load(tmp_path / "run")
     np.testing.assert_array_equal(loaded, run)
-    assert (repr(loaded), loaded.seed, loaded._system) == (repr(run), 3, run._system)
+    assert (repr(loaded), loaded.seed, internals(loaded).system) == (
+        repr(run),
+        3,
+        internals(run).system,
+    )
     assert loaded.plot().has_data()

@@ -8,7 +8,7 @@ import nbkin
 from nbkin.core._jit import kernel
 from nbkin.notebook import _display
 from nbkin.notebook._compiling import compile_notice
-from tests.chains import TWO_WELLS
+from tests.known_chains import TWO_WELLS
 
 
 @pytest.fixture

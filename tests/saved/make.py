@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import nbkin
-from nbkin.data._saving import FORMAT_VERSION
+from nbkin.io.saved._saving import FORMAT_VERSION
 
 
 def numbers(result):

@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nbkin.core._errors import InputError
-from nbkin.dynamics import _potentials
-from nbkin.dynamics._exact import Reference, exact
-from nbkin.dynamics._landscape import Potential
-from nbkin.dynamics._wells import Wells
+from nbkin.dynamics.potentials import _potentials
+from nbkin.dynamics.potentials._landscape import Potential
+from nbkin.dynamics.potentials._wells import Wells
+from nbkin.dynamics.reference._exact import Reference, exact
 from nbkin.notebook.widgets._explorer import Explorer, Tab
 from nbkin.notebook.widgets._simulation import simulate_cell
 

@@ -12,12 +12,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nbkin.core._errors import InputError
+from nbkin.data._lags import lag_ladder
 from nbkin.data._regions import describe
-from nbkin.galerkin._dga import solve
-from nbkin.galerkin._dga_bins import CURRENT_BINS
-from nbkin.galerkin._dga_result import DGA
-from nbkin.galerkin._dga_scan import Scan, basis_size, resized, setup_like
-from nbkin.markov._lag_choice import lag_ladder
+from nbkin.methods.dga._bins import CURRENT_BINS
+from nbkin.methods.dga._call import solve
+from nbkin.methods.dga._result import DGA
+from nbkin.methods.dga._scan import DgaScan, basis_size, resized, setup_like
 from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider, slider
 from nbkin.plots import _dga as plots
 
@@ -45,7 +45,7 @@ def _controls(result: DGA) -> dict[str, w.ValueWidget]:
     assert result._data is not None
     steps = result.settings["memory"] + 1
     longest = int(np.median(result._data.lengths)) - 1 - result._space.basis.history
-    longest = max(min(longest, 100 * result.lag, result._data._frames // 50), result.lag)
+    longest = max(min(longest, 100 * result.lag, result._data.frame_count // 50), result.lag)
     lags = {lag * steps for lag in (*lag_ladder(longest / steps), longest // steps)}
     controls = {"lag": lag_slider(sorted(lags), result.lag, result._space.clock)}
     if size := basis_size(result.settings["basis"]):
@@ -144,7 +144,7 @@ class _Scans:
     """Draws the rate against the lag. Moving the lag only moves a marker on the last scan."""
 
     _key = ""
-    _scan: Scan | None = None
+    _scan: DgaScan | None = None
 
     def __call__(self, result: DGA, figure: Figure) -> None:
         key = repr([result.settings[name] for name in ("A", "B", "basis")])

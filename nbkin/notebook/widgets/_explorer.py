@@ -15,7 +15,7 @@ from IPython import get_ipython
 
 from nbkin.core._errors import InputError
 from nbkin.core._progress import no_progress
-from nbkin.core._result import Result
+from nbkin.core._result import Result, summary_of
 from nbkin.core._summary import as_html
 from nbkin.notebook._lines import magic_line
 from nbkin.notebook._pictures import DPI, png
@@ -119,7 +119,7 @@ class Explorer(w.VBox):
             self._draw()
 
     def _show(self) -> None:
-        self._summary.value = self.result._summary().html(self.result.notes)
+        self._summary.value = summary_of(self.result).html(self.result.notes)
         if self._line_for is not None:
             self.line = self._line_for(self.result)
             self._code.value = (

@@ -7,11 +7,11 @@ from typing import Any, get_args
 import ipywidgets as w
 from matplotlib.figure import Figure
 
-from nbkin.markov._fingerprint import refitted
-from nbkin.markov._fingerprint_compare import Comparison
-from nbkin.markov._fingerprint_lag import candidate_lags
-from nbkin.markov._fingerprint_result import Fingerprint
-from nbkin.markov._fingerprint_table import ComparisonOrder, Order
+from nbkin.methods.fingerprint._call import refitted
+from nbkin.methods.fingerprint._compare import FingerprintComparison
+from nbkin.methods.fingerprint._lag import candidate_lags
+from nbkin.methods.fingerprint._result import Fingerprint
+from nbkin.methods.fingerprint._table import ComparisonOrder, Order
 from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
 
 _PAGE = 20
@@ -20,10 +20,10 @@ _AUTOMATIC = 0
 _LABEL = {"description_width": "initial"}
 
 
-def build(result: Fingerprint | Comparison) -> Explorer:
+def build(result: Fingerprint | FingerprintComparison) -> Explorer:
     """Return the widget of `result`."""
     size = (7.0, max(2.6, 1.1 + 0.19 * min(len(result.names), _PAGE)))
-    if isinstance(result, Comparison):
+    if isinstance(result, FingerprintComparison):
         view = _view(result, get_args(ComparisonOrder))
         return Explorer(result, [Tab("Differences", _pager("differences"), view, size)])
     # The tabs share their controls, so that they all show the same contacts.
@@ -57,7 +57,7 @@ def build(result: Fingerprint | Comparison) -> Explorer:
     return Explorer(result, tabs, controls=controls, recompute=recompute, line="fingerprint")
 
 
-def _view(result: Fingerprint | Comparison, orders: tuple[str, ...]) -> dict[str, Any]:
+def _view(result: Fingerprint | FingerprintComparison, orders: tuple[str, ...]) -> dict[str, Any]:
     pages = -(-len(result.names) // _PAGE)
     sort = w.Dropdown(options=orders, description="sort by", style=_LABEL, layout={"width": "14em"})
     search = w.Text(description="search", placeholder="name or flag", continuous_update=False)

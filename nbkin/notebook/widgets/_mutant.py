@@ -9,9 +9,9 @@ from typing import Any, get_args
 import ipywidgets as w
 from matplotlib.figure import Figure
 
-from nbkin.markov._mutant_posterior import DEFAULT_PRIOR
-from nbkin.markov._mutant_result import Mutant
-from nbkin.markov._mutant_scores import Policy
+from nbkin.methods.mutant._posterior import DEFAULT_PRIOR
+from nbkin.methods.mutant._result import Mutant
+from nbkin.methods.mutant._scores import Policy
 from nbkin.notebook.widgets._explorer import Explorer, Tab
 from nbkin.plots._mutant import SAMPLING_SIZE
 

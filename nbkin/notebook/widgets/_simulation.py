@@ -11,9 +11,10 @@ import numpy as np
 from IPython import get_ipython
 from matplotlib.figure import Figure
 
-from nbkin.dynamics._free_energy import histogram
-from nbkin.dynamics._simulate import Simulation
-from nbkin.dynamics._wells import spelled
+from nbkin.core._records import internals
+from nbkin.dynamics.integrator._simulate import Simulation
+from nbkin.dynamics.potentials._wells import spelled
+from nbkin.methods.ensembles._free_energy import histogram
 from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
 from nbkin.plots._simulation import paths
 
@@ -80,7 +81,7 @@ def _paths(shown: Simulation, figure: Figure, until: int) -> None:
 
 
 def _landscape(shown: Simulation, figure: Figure) -> None:
-    shown.potential.plot_energy(figure.add_subplot(), kT=shown._system.kT)
+    shown.potential.plot_energy(figure.add_subplot(), kT=internals(shown).system.kT)
 
 
 def _histogram(shown: Simulation, figure: Figure, columns: tuple[str, ...], start: int) -> None:

@@ -8,9 +8,9 @@ from typing import Any
 import ipywidgets as w
 from matplotlib.figure import Figure
 
-from nbkin.galerkin._vac import solved
-from nbkin.galerkin._vac_result import Vac
-from nbkin.galerkin._vac_transform import component_names
+from nbkin.methods.vac._call import solved
+from nbkin.methods.vac._result import Vac
+from nbkin.methods.vac._transform import component_names
 from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider
 from nbkin.plots._style import color
 from nbkin.plots._vac_errors import side_legend

@@ -1,0 +1,1 @@
+"""The basis functions in which VAC and DGA expand their solutions. Internal."""

@@ -1,0 +1,1 @@
+"""Markov chains: counts, estimates, draws and linear algebra. Internal."""

@@ -1,0 +1,148 @@
+"""One transition matrix, and the linear algebra on it. Times here are in lags."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse import linalg
+
+from nbkin.chains._pattern import Pattern, solve_within
+from nbkin.chains._reversible import reversible_flux
+from nbkin.core._records import record
+from nbkin.core._types import Array
+
+_MOST_DENSE_EIGEN = 400
+
+
+@record
+class Chain:
+    """A connected Markov chain."""
+
+    pattern: Pattern
+    probabilities: Array
+    stationary: Array
+    reversible: bool
+
+    @classmethod
+    def from_flux(cls, pattern: Pattern, flux: Array) -> Chain:
+        """The reversible chain with a symmetric, unnormalised equilibrium flux."""
+        weights = pattern.row_sums(flux)
+        return cls(pattern, flux / pattern.spread(weights), weights / weights.sum(), True)
+
+    @classmethod
+    def from_rows(cls, pattern: Pattern, counts: Array) -> Chain:
+        """The chain with each row of `counts` normalised."""
+        visits = pattern.row_sums(counts)
+        probabilities = counts / pattern.spread(visits)
+        # Fix the weight of one state, and balance the others against it.
+        anchor = np.arange(pattern.size) == np.argmax(visits)
+        moves = np.where(pattern.rows == pattern.columns, 0, probabilities)
+        inflow = np.bincount(pattern.columns, moves * pattern.spread(anchor), pattern.size)
+        leaving = pattern.row_sums(moves)
+        weights = anchor + solve_within(
+            ~anchor, leaving, pattern.columns, pattern.rows, moves, inflow
+        )
+        weights = np.maximum(weights, np.finfo(float).tiny)
+        return cls(pattern, probabilities, weights / weights.sum(), False)
+
+    def eigenvalues(self, count: int) -> Array:
+        """The `count` slowest after the stationary one; see `spectrum`."""
+        return self.spectrum(count, vectors=False)[0]
+
+    def eigenvalues_within(self, basis: Array, count: int) -> Array:
+        """The same for a reversible chain, by Rayleigh–Ritz in the span of `basis`.
+
+        With the constant and the slow eigenvectors of a nearby chain as the columns, the error is
+        of second order in the difference between the chains.
+        """
+        weighted = basis.T * self.stationary
+        moved = self.pattern.sparse(self.probabilities) @ basis
+        values, _, failed = lapack.dsygv(weighted @ moved, weighted @ basis, jobz="N")
+        return self.eigenvalues(count) if failed else np.clip(values[-2 : -2 - count : -1], -1, 1)
+
+    def spectrum(self, count: int, vectors: bool = True) -> tuple[Array, Array]:
+        """Eigenvalues in falling order, and right eigenvectors of unit variance as columns.
+
+        A complex eigenvalue gives its modulus, with the sign of its real part; the two of a pair
+        give the real and imaginary parts of their eigenvector.
+        """
+        pattern, root = self.pattern, np.sqrt(self.stationary)
+        entries = self.probabilities
+        if self.reversible:
+            entries = np.sqrt(entries * entries[pattern.mirror])
+        found: Any
+        if pattern.size <= _MOST_DENSE_EIGEN or count > pattern.size // 8:
+            full, only = (
+                (np.linalg.eigh, np.linalg.eigvalsh)
+                if self.reversible
+                else (np.linalg.eig, np.linalg.eigvals)
+            )
+            found = (full if vectors else only)(pattern.dense(entries))
+        else:
+            found = self._few_eigenpairs(entries, count + 1, vectors)
+        values, columns = found if vectors else (found, np.empty((0, len(found))))
+        signed = np.where(values.real < 0, -np.abs(values), np.abs(values))
+        # A cycle has other eigenvalues of modulus 1, so the stationary one is found by value.
+        order = np.argsort(-signed, kind="stable")
+        order = order[order != np.argmax(values.real)][:count]
+        columns = np.where(values.imag < 0, columns.imag, columns.real)[:, order]
+        if vectors:
+            columns = columns / root[:, None] if self.reversible else columns
+            columns /= np.sqrt(self.stationary @ columns**2)
+            weightiest = np.argmax(np.round(self.stationary[:, None] * columns**2, 12), axis=0)
+            columns *= np.sign(columns[weightiest, np.arange(len(order))])
+        return np.clip(signed[order], -1, 1), columns
+
+    def _few_eigenpairs(self, entries: Array, count: int, vectors: bool) -> Array:
+        matrix, size = self.pattern.sparse(entries), self.pattern.size
+        solver, which = (linalg.eigsh, "LA") if self.reversible else (linalg.eigs, "LR")
+        # Very sparse matrices come from short lags, whose spectrum crowds near 1.
+        search = {"sigma": 1 + 1e-7} if len(entries) < 25 * size else {"which": which}
+        start = np.random.default_rng(0).random(size)
+        return solver(matrix, count, v0=start, tol=1e-12, return_eigenvectors=vectors, **search)
+
+    def first_passage(self, target: Array) -> Array:
+        """The mean number of steps from each state to the states marked in `target`."""
+        return self._solve(~target, np.ones(self.pattern.size))
+
+    def committor(self, source: Array, target: Array) -> Array:
+        """The probability of reaching `target` before `source`, from each state."""
+        arrivals = self.pattern.row_sums(self.probabilities * target[self.pattern.columns])
+        return np.clip(target + self._solve(~(source | target), arrivals), 0, 1)
+
+    def backward_committor(self, source: Array, target: Array) -> Array:
+        """The probability of having come from `source` rather than `target`."""
+        pattern = self.pattern
+        flux = (pattern.spread(self.stationary) * self.probabilities)[pattern.mirror]
+        reverse = flux / pattern.spread(self.stationary)
+        return Chain(pattern, reverse, self.stationary, self.reversible).committor(target, source)
+
+    def reactive_flux(self, source: Array, target: Array) -> tuple[Array, float]:
+        """The flux of reactive paths on the pattern, and the share of time last in `source`."""
+        came = self.stationary * self.backward_committor(source, target)
+        goes = self.committor(source, target)[self.pattern.columns]
+        return self.pattern.spread(came) * self.probabilities * goes, float(came.sum())
+
+    def _solve(self, domain: Array, source: Array) -> Array:
+        pattern = self.pattern
+        # Summing the ways out keeps the digits that 1 - p[i, i] would lose.
+        moves = np.where(pattern.rows == pattern.columns, 0, self.probabilities)
+        return solve_within(
+            domain, pattern.row_sums(moves), pattern.rows, pattern.columns, moves, source
+        )
+
+
+def most_likely(pattern: Pattern, counts: Array, reversible: bool) -> tuple[Chain, bool]:
+    """Return the maximum-likelihood chain for connected counts, and whether it converged."""
+    if not reversible:
+        return Chain.from_rows(pattern, counts), True
+    flux, _, converged = reversible_flux(pattern, counts)
+    return Chain.from_flux(pattern, flux), converged
+
+
+def implied_timescales(eigenvalues: Array, negative: float = np.nan) -> Array:
+    """Return ``-1 / log λ`` in lags, and `negative` where λ is not above zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(eigenvalues <= 0, negative, 1 / np.abs(np.log(eigenvalues)))

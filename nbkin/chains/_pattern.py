@@ -1,0 +1,120 @@
+"""Sparse matrices as vectors on one shared pattern, so that a draw costs no indexing."""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from nbkin.core._records import record
+from nbkin.core._types import Array
+
+
+@record
+class Pattern:
+    """The entries (i, j) where i → j or j → i was seen, and the diagonal, in row order."""
+
+    size: int
+    rows: Array
+    columns: Array
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> Pattern:
+        """The pattern of a square matrix with no negative entry."""
+        size = matrix.shape[0]
+        both = sparse.csr_array(matrix + matrix.T + sparse.eye_array(size))
+        both.sort_indices()
+        rows = np.repeat(np.arange(size, dtype=np.uint32), np.diff(both.indptr))
+        return cls(size, rows, both.indices.astype(np.uint32))
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each row starts, and where the last one ends."""
+        return np.searchsorted(self.rows, np.arange(self.size + 1)).astype(np.uint32)
+
+    @cached_property
+    def keys(self) -> Array:
+        """Each entry's position in the flattened dense matrix."""
+        return self.rows.astype(np.int64) * self.size + self.columns
+
+    @cached_property
+    def mirror(self) -> Array:
+        """The position of (j, i) for each (i, j)."""
+        return self.find(self.columns, self.rows)
+
+    @cached_property
+    def _row_lengths(self) -> Array:
+        return np.diff(self.starts).astype(np.intp)
+
+    @cached_property
+    def _template(self) -> sparse.csr_array:
+        layout = (
+            np.zeros(len(self.rows)),
+            self.columns.astype(np.int32),
+            self.starts.astype(np.int32),
+        )
+        return sparse.csr_array(layout, shape=(self.size, self.size))
+
+    def find(self, rows: Array, columns: Array) -> Array:
+        """The positions of entries that are in the pattern."""
+        return np.searchsorted(self.keys, rows.astype(np.int64) * self.size + columns)
+
+    def values(self, matrix: sparse.csr_array) -> Array:
+        """The entries of `matrix`, which lie within the pattern."""
+        pairs = matrix.tocoo()
+        return np.bincount(self.find(pairs.row, pairs.col), pairs.data, minlength=len(self.rows))
+
+    def row_sums(self, values: Array) -> Array:
+        """The sum of each row."""
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def spread(self, by_row: Array) -> Array:
+        """Each entry's row's value."""
+        return by_row.repeat(self._row_lengths)
+
+    def sparse(self, values: Array) -> sparse.csr_array:
+        """The matrix with these entries."""
+        # A shallow copy skips the checks of the indices, which cost more than a product.
+        matrix = copy.copy(self._template)
+        matrix.data = values
+        return matrix
+
+    def dense(self, values: Array) -> Array:
+        """The same as an array."""
+        matrix = np.zeros(self.size**2)
+        matrix[self.keys] = values
+        return matrix.reshape(self.size, self.size)
+
+
+def prefers_dense(size: int, entries: int) -> bool:
+    """Whether a dense factorisation is likely to beat a sparse one, given the fill-in."""
+    return size <= 300 or (size <= 3000 and entries > 40 * size)
+
+
+def solve_within(
+    domain: Array, diagonal: Array, rows: Array, columns: Array, values: Array, source: Array
+) -> Array:
+    """Solve ``diagonal[i] u[i] - Σ values[i, j] u[j] = source[i]`` in `domain`; u is 0 outside."""
+    size = int(domain.sum())
+    position = np.cumsum(domain) - 1
+    within = domain[rows] & domain[columns]
+    rows, columns, values = position[rows[within]], position[columns[within]], values[within]
+    solution = np.zeros(len(domain))
+    if not size:
+        return solution
+    if prefers_dense(size, len(values)):
+        coupling = np.bincount(rows * size + columns, values, minlength=size**2).reshape(size, size)
+        try:
+            solution[domain] = np.linalg.solve(np.diag(diagonal[domain]) - coupling, source[domain])
+        except np.linalg.LinAlgError:
+            # A posterior draw can close a state to within rounding.
+            solution[domain] = np.nan
+    else:
+        coupling = sparse.csc_array((values, (rows, columns)), shape=(size, size))
+        solution[domain] = spsolve(
+            (sparse.diags_array(diagonal[domain]) - coupling).tocsc(), source[domain]
+        )
+    return solution

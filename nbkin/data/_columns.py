@@ -1,0 +1,127 @@
+"""Naming, choosing and matching the columns of data."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._errors import InputError, listing, positive_number, suggestion
+from nbkin.core._records import internals
+from nbkin.core._text import counted
+from nbkin.core._types import Array
+from nbkin.data._frames import FrameStore
+from nbkin.data._parts import Mapped, Part
+from nbkin.data._trajectories import Trajectories
+
+Columns = str | int | Sequence[str | int] | None
+Periodic = str | float | Mapping[str, float | str] | None
+_TURNS = {"degrees": 360.0, "radians": 2 * math.pi}
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    """Return x, y, z for up to three features, and x1, x2, … for more."""
+    return tuple("xyz"[:count]) if count <= 3 else tuple(f"x{i + 1}" for i in range(count))
+
+
+def column_indices(names: Sequence[str], columns: Columns) -> list[int]:
+    """Return the positions of `columns`: names, positions from 0, or ``"phi,psi"``."""
+    if columns is None:
+        return list(range(len(names)))
+    if isinstance(columns, str):
+        columns = [columns] if columns in names else [name.strip() for name in columns.split(",")]
+    indices = []
+    for column in columns if np.iterable(columns) else [columns]:
+        position = str(column).removeprefix("-").isdecimal()
+        if isinstance(column, str) and column in names:
+            indices.append(names.index(column))
+        elif position and -len(names) <= int(column) < len(names):
+            indices.append(int(column) % len(names))
+        else:
+            raise InputError(f"There is no column {column!r}. {suggestion(column, names)}")
+    if not indices or len(set(indices)) < len(indices):
+        raise InputError("columns must name at least one column, and each only once.")
+    return indices
+
+
+def select_columns(data: FrameStore, columns: Columns) -> FrameStore:
+    """Return `data` with only `columns`, without reading what is on disk."""
+    indices = column_indices(data.names, columns)
+    take = functools.partial(np.take, indices=indices, axis=1)
+    parts: list[Part] = [
+        take(part)
+        if isinstance(part, np.ndarray)
+        else Mapped(part, take, (part.shape[0], len(indices)), part.dtype)
+        for part in data.parts
+    ]
+    return data.replace(
+        parts=tuple(parts),
+        names=tuple(data.names[i] for i in indices),
+        periods=tuple(data.periods[i] for i in indices),
+    )
+
+
+def matched_columns(given: Sequence[str], fitted: Sequence[str]) -> list[int]:
+    """Return where each of the `fitted` features is among the `given` ones.
+
+    Features are matched by name. Where either side has no names of its own, they go in order.
+    """
+    if set(fitted) <= set(given):
+        return [list(given).index(name) for name in fitted]
+    unnamed = default_names(len(fitted))
+    if len(given) == len(fitted) and unnamed in (tuple(given), tuple(fitted)):
+        return list(range(len(fitted)))
+    raise InputError(
+        f"This was fitted to {counted(len(fitted), 'feature')} ({listing(fitted)}), but these data "
+        f"have {len(given)} ({listing(given)}). Give the same features, by name or as a bare array."
+    )
+
+
+def matched(data: FrameStore, names: Sequence[str], periods: Sequence[float | None]) -> FrameStore:
+    """Return new `data` in the features that a result was fitted to; see `matched_columns`."""
+    indices = matched_columns(data.names, names)
+    if indices != list(range(len(data.names))):
+        data = select_columns(data, indices)
+    return data.replace(names=tuple(names), periods=tuple(periods))
+
+
+def as_points(points: Any, names: Sequence[str]) -> tuple[Array, bool]:
+    """Return points as an ``(n, features)`` array, and whether a single point was given.
+
+    Points with named columns are matched to `names` by `matched_columns`.
+    """
+    if isinstance(points, Trajectories):
+        points = internals(points)
+    if isinstance(points, FrameStore):
+        points = matched(points, names, (None,) * len(names)).numbers(0, points.frame_count)
+    elif hasattr(points, "columns") and all(isinstance(name, str) for name in points.columns):
+        points = points.iloc[:, matched_columns(list(points.columns), names)]
+    try:
+        array = np.asarray(points, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("Points must be numbers, with one row for each point.") from None
+    single = array.ndim == 0 or (array.ndim == 1 and len(names) > 1)
+    if array.ndim < 2:
+        array = array.reshape(1, -1) if single else array.reshape(-1, 1)
+    if array.ndim != 2 or array.shape[1] != len(names):
+        raise InputError(f"Points must have shape (n, {len(names)}); got {np.shape(points)}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"Point {np.argwhere(~np.isfinite(array))[0, 0]} is not finite.")
+    return np.ascontiguousarray(array), single
+
+
+def declared_periods(data: FrameStore, periodic: Periodic) -> tuple[float | None, ...]:
+    def period(value: Any) -> float:
+        if isinstance(value, str) and value not in _TURNS:
+            raise InputError(f"periodic cannot be {value!r}. {suggestion(value, _TURNS)}")
+        return _TURNS[value] if isinstance(value, str) else positive_number("A period", value)
+
+    if not isinstance(periodic, Mapping):
+        return (period(periodic),) * len(data.names)
+    periods = list(data.periods)
+    for name, value in periodic.items():
+        periods[column_indices(data.names, [name])[0]] = None if value is None else period(value)
+    return tuple(periods)

@@ -1,0 +1,1 @@
+"""Vector machine code for forces and noise. Internal."""

@@ -1,0 +1,131 @@
+"""The Euler–Maruyama kernel, compiled for one form of potential with a particle in each lane."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._types import Array
+from nbkin.dynamics.codegen._lanes import INTEGER, Code, Memory, Value, fma, minimum
+from nbkin.dynamics.integrator._noise import box_muller, key_for, random_bits
+from nbkin.dynamics.potentials._landscape import Drift
+from nbkin.dynamics.potentials._system import System
+
+#: The particles that move together: several vector registers, whose waits overlap.
+GROUP = 32
+_REGISTER = 8
+#: The normals that are drawn ahead; they stay in the first-level cache.
+_NOISE_AHEAD = 1024
+
+_compiling = threading.Lock()
+
+
+def advance(
+    system: System,
+    seed: int,
+    first_particle: int,
+    positions: Array,
+    steps: range,
+    stride: int,
+    frames: Array,
+) -> Array:
+    """Return `positions`, shape ``(particles, dimensions)``, moved through `steps`.
+
+    Step s leads from time s to s + 1. The positions at each new time that is a multiple of
+    `stride` go to `frames`, shape ``(particles, such times, dimensions)``.
+    """
+    count, dimensions = positions.shape
+    stored = steps.stop // stride - steps.start // stride
+    if frames.shape != (count, stored, dimensions) or dimensions != len(system.names):
+        raise ValueError("The kernel checks no bounds, and these shapes do not match.")
+    lanes = 1 if count == 1 else _REGISTER if count <= _REGISTER else GROUP
+    with _compiling:
+        run = _compiled(system.potential._drift, dimensions, lanes)
+    moved = np.array(positions, dtype=float, order="C")
+    numbers = system.potential._parameters(system.D * system.dt, system.kT)
+    parameters = np.append(numbers, np.sqrt(2 * system.D * system.dt))
+    run(
+        *(moved, frames, parameters, parameters[-1:]),
+        *(*key_for(seed), first_particle, count),
+        *(steps.start, steps.stop, stride, frames.strides[0] // frames.itemsize),
+    )
+    return moved
+
+
+@functools.lru_cache(maxsize=256)
+def _compiled(drift: Drift, dimensions: int, lanes: int) -> Callable[..., None]:
+    code = Code(arrays=4, integers=8)
+    positions, frames, parameters, kick = code.arrays
+    *key, first_particle, count, start, stop, stride, frames_apart = code.integers
+    x, moved = code.local(dimensions, lanes), code.local(dimensions, lanes)
+    until_frame, written = code.local(1, element=INTEGER), code.local(1, element=INTEGER)
+    noise = _Noise(code, tuple(key), dimensions, lanes)
+    # Lanes are picked out of this copy, so that x itself can stay in registers.
+    copy = code.local(dimensions, lanes)
+    numbers = copy.window(1)
+
+    def store(target: Memory, offset: Value, apart: Any, present: Value) -> None:
+        for axis in code.range(0, dimensions):
+            copy[axis] = x[axis]
+        for lane in code.range(0, present if lanes > 1 else 1):
+            for axis in code.range(0, dimensions):
+                target[offset + lane * apart + axis] = numbers[axis * lanes + lane]
+
+    for group in code.range(0, count, lanes):
+        present = minimum(count - group, lanes)
+        for lane in code.range(0, lanes):
+            # Spare lanes start where the last particle does, and are never stored.
+            particle = minimum(group + lane, count - 1)
+            for axis in code.range(0, dimensions):
+                numbers[axis * lanes + lane] = positions[particle * dimensions + axis]
+        for axis in code.range(0, dimensions):
+            x[axis] = copy[axis]
+        until_frame[0], written[0] = stride - start % stride, 0
+        for batch in code.range(start, stop, noise.steps):
+            noise.draw(first_particle + group, batch, end := minimum(batch + noise.steps, stop))
+            for step in code.range(batch, end):
+                for axis in code.range(0, dimensions):
+                    moved[axis] = fma(kick[0], noise.normal(step, axis), x[axis])
+                drift(code, x, moved, parameters)
+                for axis in code.range(0, dimensions):
+                    x[axis] = moved[axis]
+                until_frame[0] -= 1
+                with code.when(until_frame[0].equals(0)):
+                    store(frames, group * frames_apart + written[0], frames_apart, present)
+                    until_frame[0], written[0] = stride, written[0] + dimensions
+        store(positions, group * dimensions, dimensions, present)
+    return code.compile()
+
+
+class _Noise:
+    """The normals of a batch of steps. A particle's normal ``step * dimensions + axis`` is used."""
+
+    def __init__(self, code: Code, key: tuple[Value, ...], dimensions: int, lanes: int) -> None:
+        self._code, self._key, self._dimensions, self._lanes = code, key, dimensions, lanes
+        self.steps = max(_NOISE_AHEAD // (lanes * dimensions), 1)
+        # Room for the first of each pair, and then for the second.
+        self._half = (self.steps * dimensions // 2 + 2) * lanes + GROUP
+        self._normals = code.local(2 * -(-self._half // GROUP), GROUP)
+
+    def draw(self, particle: Value, start: Value, stop: Value) -> None:
+        """Emit the drawing, for `particle` and those in the following lanes."""
+        code, lanes, wide = self._code, self._lanes, self._normals.window(GROUP)
+        self._first_pair = (start * self._dimensions) >> 1
+        size = (((stop * self._dimensions + 1) >> 1) - self._first_pair) * lanes
+        # With few particles, the other lanes draw for later steps.
+        lane = code.lane_numbers(GROUP)
+        for i in code.range(0, size, GROUP):
+            pair = self._first_pair + i // lanes
+            pairs = pair if lanes == GROUP else pair + lane // lanes
+            bits = random_bits(self._key, particle + lane % lanes if lanes > 1 else particle, pairs)
+            wide[i], wide[self._half + i] = box_muller(*bits)
+
+    def normal(self, step: Value, axis: Any) -> Value:
+        """Return the noise of one step of the batch that was drawn last."""
+        index = step * self._dimensions + axis
+        place = (index & 1) * self._half + ((index >> 1) - self._first_pair) * self._lanes
+        return self._normals.window(self._lanes)[place]

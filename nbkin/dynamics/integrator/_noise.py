@@ -1,0 +1,60 @@
+"""Gaussian noise as a pure function of seed, particle and index.
+
+With no state to carry along, threads, chunks and restarts cannot change a number.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nbkin.dynamics.codegen._elementary import ONE_BITS, log_of_normal, sin_cos_near_zero, sqrt
+from nbkin.dynamics.codegen._lanes import FLOAT, INTEGER, Value, where
+
+_WORD = 2**32 - 1
+_MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
+_KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
+_ROUNDS = 10
+
+
+def key_for(seed: int) -> tuple[int, int]:
+    """Return the generator's two 32-bit key words."""
+    first, second = np.random.SeedSequence(seed).generate_state(2).tolist()
+    return first, second
+
+
+def philox(counter: tuple[Any, ...], key: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return the four words of Philox4x32-10 for four counter words and two key words.
+
+    Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3" (2011). Words sit
+    in 64-bit integers whose upper halves are ignored, since that is how vector units multiply.
+    """
+    a, b, c, d = counter
+    for turn in range(_ROUNDS):
+        low, high = (word + turn * step for word, step in zip(key, _KEY_STEPS, strict=True))
+        first, second = (a & _WORD) * _MULTIPLIERS[0], (c & _WORD) * _MULTIPLIERS[1]
+        a, b, c, d = (second >> 32) ^ (b ^ low), second, (first >> 32) ^ (d ^ high), first
+    return a & _WORD, b & _WORD, c & _WORD, d & _WORD
+
+
+def random_bits(key: tuple[Value, ...], particle: Value, pair: Value) -> tuple[Value, Value]:
+    """Return the two 64-bit numbers behind a particle's normals 2 `pair` and 2 `pair` + 1."""
+    a, b, c, d = philox((pair, pair >> 32, particle, particle >> 32), key)
+    return (a << 32) | b, (c << 32) | d
+
+
+def box_muller(radial: Value, angular: Value) -> tuple[Value, Value]:
+    """Return two independent standard normals, which reach out to 8.57."""
+    uniform = _between_one_and_two(radial) - (1 - 2.0**-53)
+    radius = sqrt(-2.0 * log_of_normal(uniform))
+    # An angle in one quarter of the circle; two spare bits flip and mirror it into the others.
+    sine, cosine = sin_cos_near_zero((_between_one_and_two(angular) - 1.5) * (math.pi / 2))
+    radius = (radius.view(INTEGER) | (angular << 63)).view(FLOAT)
+    mirrored = (angular & 2).equals(0)
+    return radius * where(mirrored, sine, cosine), radius * where(mirrored, cosine, sine)
+
+
+def _between_one_and_two(bits: Value) -> Value:
+    return ((bits >> 12) | ONE_BITS).view(FLOAT)

@@ -1,0 +1,220 @@
+"""Overdamped Brownian dynamics."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._errors import InputError, positive_number, whole_number
+from nbkin.core._limits import available_memory, byte_size
+from nbkin.core._records import read_only, record
+from nbkin.core._summary import Summary
+from nbkin.core._text import counted
+from nbkin.core._types import Array
+from nbkin.data._frames import FrameStore
+from nbkin.data._parts import Part
+from nbkin.data._trajectories import Trajectories
+from nbkin.data._units import TIME_UNITS, Clock
+from nbkin.dynamics.integrator._schedule import Run, integrate
+from nbkin.dynamics.potentials import _potentials
+from nbkin.dynamics.potentials._landscape import Potential
+from nbkin.dynamics.potentials._system import System
+
+_MOST_STEPS = 10**15
+_MOST_PARTICLES = 10**9
+#: D dt U'' / kT at which a well comes out about 10% too wide in variance.
+_COARSE_STEP = 0.2
+
+
+@record
+class Simulation(Trajectories):
+    """Simulated trajectories, one for each particle, that remember how they were made."""
+
+    _plots = "_simulation"
+    _default_plot = "paths"
+    _widget = "_simulation"
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats the run, also where none was given."""
+        return int(self.settings["seed"])
+
+    @property
+    def potential(self) -> Potential:
+        """The potential in which the particles moved."""
+        return self._internals.system.potential
+
+    def plot_paths(self, ax: Any = None) -> Any:
+        """Draw the first particles' paths: on the landscape, or in 1-D against time."""
+        return self._draw("paths", ax)
+
+    def plot_series(self, ax: Any = None) -> Any:
+        """Draw the first particle's coordinates against time."""
+        return self._draw("series", ax)
+
+    def _summary(self) -> Summary:
+        steps = f"{counted(self.settings['steps'], 'step')} of {self._internals.system.dt:g}"
+        facts = {"system": repr(self._internals.system), "run": f"{steps}, seed {self.seed}"}
+        return Summary("Brownian dynamics", facts | {"data": self._internals.describe()})
+
+
+def bd_simulate(
+    potential: str | Potential,
+    *,
+    steps: int,
+    dt: float,
+    x0: Any,
+    particles: int | None = None,
+    D: float = 1,
+    kT: float = 1,
+    stride: int = 1,
+    seed: int | None = None,
+    path: str | os.PathLike[str] | None = None,
+    client: Any = None,
+) -> Simulation:
+    """Simulate independent particles by overdamped Brownian dynamics.
+
+    Each step adds ``-(D / kT) ∇U dt`` and Gaussian noise of variance ``2 D dt`` on each axis. A
+    seed gives the same numbers on any CPU, and whatever the threads, stride or other particles.
+
+    Parameters
+    ----------
+    potential
+        A formula such as ``"4*(x**2 - 1)**2"``, a preset such as ``"four_wells"``, or the result
+        of `wells`, `flat` or `potential`.
+    steps
+        The steps that each particle takes.
+    dt
+        The time step.
+    x0
+        The start, which is frame 0: one point, or one for each particle.
+    particles
+        The number of particles. The default is one for each point in `x0`.
+    D
+        The diffusion coefficient.
+    kT
+        The thermal energy.
+    stride
+        The steps between stored frames.
+    seed
+        A whole number. By default one is drawn, and kept in the result's ``seed``.
+    path
+        A ``.npy`` file that takes the frames as they come, so that they need not fit in memory.
+        After an interrupt or a crash, the same call goes on from where the run stopped.
+    client
+        A ``dask.distributed.Client`` whose workers share the particles.
+
+    Returns
+    -------
+    Trajectories
+        One for each particle, with ``steps // stride + 1`` frames that lie ``stride * dt`` apart.
+    """
+    landscape = _potentials.potential(potential)
+    steps = whole_number("steps", steps, most=_MOST_STEPS)
+    stride = whole_number("stride", stride)
+    if stride > steps:
+        raise InputError(f"stride is {stride:,}, so {counted(steps, 'step')} would store no frame.")
+    points = _start_points(x0, landscape.dimensions)
+    count = _particle_count(particles, len(points))
+    system = System(
+        landscape if landscape.dimensions else _potentials.flat(points.shape[1]),
+        positive_number("D", D),
+        positive_number("kT", kT),
+        positive_number("dt", dt),
+    )
+    chosen = secrets.randbelow(2**32) if seed is None else whole_number("seed", seed, least=0)
+    run = Run(system, np.broadcast_to(points, (count, points.shape[1])), steps, stride, chosen)
+    if path is None:
+        part: Part = _in_memory(run, client)
+    else:
+        from nbkin.dynamics.integrator._on_disk import run_on_disk
+
+        run, part = run_on_disk(run, path, client, any_seed=seed is None)
+    settings = {
+        "potential": system.potential,
+        "steps": steps,
+        "dt": system.dt,
+        "x0": read_only(points[0] if len(points) == 1 else points),
+        "particles": count,
+        "D": system.D,
+        "kT": system.kT,
+        "stride": stride,
+        "seed": run.seed,
+    } | ({} if path is None else {"path": os.fspath(path)})
+    store = FrameStore(
+        (part,),
+        np.full(count, run.shape[1]),
+        system.names,
+        (None,) * len(system.names),
+        Clock(stride * system.dt, TIME_UNITS),
+        system,
+        notes=_time_step_notes(system, part),
+    )
+    return Simulation(store, notes=store.notes, settings=settings)
+
+
+def _start_points(x0: Any, dimensions: int | None) -> Array:
+    points = _potentials.finite_array("x0", x0)
+    shape = points.shape
+    if points.ndim < 2:
+        points = points.reshape(-1, 1) if dimensions == 1 else points.reshape(1, -1)
+    if points.ndim > 2 or points.shape[1] != (dimensions or points.shape[1]):
+        size = dimensions or "dimensions"
+        raise InputError(
+            f"x0 must be one point in {size}-D, or have shape (particles, {size}); got {shape}."
+        )
+    return points
+
+
+def _particle_count(particles: Any, points: int) -> int:
+    if particles is None:
+        return points
+    count = whole_number("particles", particles, most=_MOST_PARTICLES)
+    if points not in (1, count):
+        raise InputError(
+            f"x0 holds {points:,} points for {counted(count, 'particle')}. "
+            "Give one point, or one for each particle."
+        )
+    return count
+
+
+def _in_memory(run: Run, client: Any) -> Array:
+    count, frames, dimensions = run.shape
+    size, free = 8 * count * frames * dimensions, available_memory()
+    if size > free:
+        # Half of the memory stays free for the analysis.
+        room = free // (16 * count * dimensions) - 1
+        fitting = min(10 ** len(str(run.steps // max(room, 1))), run.steps)
+        remedy = f"Use stride = {fitting:_}" if room > 0 else "Use fewer particles"
+        raise InputError(
+            f"The frames need {byte_size(size)}, and {byte_size(free)} of memory is free. "
+            f"{remedy}, or write to disk with path = 'run.npy'."
+        )
+    out = np.empty(run.shape)
+    for _ in integrate(run, out, None, client):
+        pass
+    return out.reshape(-1, dimensions)
+
+
+def _time_step_notes(system: System, frames: Part) -> tuple[str, ...]:
+    """Warn where the step is too long for the curvature that the particles typically meet."""
+    rows = np.linspace(0, frames.shape[0] - 1, 64).astype(int).tolist()
+    points = np.concatenate([frames[row : row + 1] for row in rows])
+    # Over the length of one kick, a second difference of U / kT is 2 D dt U'' / kT.
+    kicks = np.sqrt(2 * system.D * system.dt) * np.eye(points.shape[1])[:8]
+    energy = system.reduced_energy
+    with np.errstate(all="ignore"):
+        bends = [
+            energy(points + kick) + energy(points - kick) - 2 * energy(points) for kick in kicks
+        ]
+        stiffness = float(np.median(np.nan_to_num(np.max(bends, axis=0), nan=0.0))) / 2
+    if stiffness < _COARSE_STEP:
+        return ()
+    return (
+        f"The time step is coarse for this potential (D dt U''/kT is about {stiffness:.2g}), so "
+        "wells come out too wide and estimates will miss the exact values. "
+        f"Try dt = {system.dt * 0.03 / stiffness:.1g}.",
+    )

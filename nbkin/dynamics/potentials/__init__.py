@@ -1,0 +1,1 @@
+"""Potentials, and the part of space that matters for each. Internal."""

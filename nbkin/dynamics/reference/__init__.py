@@ -1,0 +1,1 @@
+"""Exact answers, from the Smoluchowski equation on a grid or in closed form. Internal."""

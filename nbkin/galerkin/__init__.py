@@ -1,1 +1,0 @@
-"""Bases, VAC and DGA. Internal."""

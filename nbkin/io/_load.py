@@ -1,0 +1,71 @@
+"""The public way to read files and open saved results."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from nbkin.core._errors import InputError
+from nbkin.core._records import internals
+from nbkin.data._columns import Columns, Periodic
+from nbkin.data._trajectories import Trajectories, for_users
+from nbkin.io._disk import shown
+from nbkin.io._files import find_files, is_dataset
+from nbkin.io._input import is_files, read_data
+from nbkin.io.saved._saving import is_saved, load_saved
+
+
+def load(
+    source: Any,
+    *,
+    columns: Columns = None,
+    dt: float | str | None = None,
+    periodic: Periodic = None,
+    top: Any = None,
+    features: str | None = None,
+) -> Any:
+    """Read trajectories from files or from memory, or open a saved result.
+
+    The format is told from the content: .npy, .npz, CSV, TSV and whitespace text (also gzipped),
+    GROMACS .xvg, PLUMED COLVAR, Colvars .traj, cpptraj, ProLIF and GetContacts. With MDTraj, XTC,
+    DCD and the like are read too. Names, time step and periods come from the files, restarts are
+    joined, and large .npy files stay on disk.
+
+    Parameters
+    ----------
+    source
+        A path, a glob such as ``"runs/*/COLVAR"``, or a list of them; the name of a data set that
+        comes with nbkin; or an array, a DataFrame, `Trajectories`, or a list of one of these.
+    columns
+        The features to keep: names, ``"phi,psi"``, or positions from 0. A time or frame column is
+        no feature, and has no position. For a .npz file, also the name of an array in it.
+    dt
+        The time between frames, such as ``"10 ps"``. It replaces the one in the files.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by name.
+    top
+        The topology of a molecular trajectory: a PDB, GRO, PSF or prmtop file, or MDTraj's own.
+    features
+        What to compute from a molecular trajectory: ``"torsions"`` (the default: phi, psi and
+        chi1, in radians), ``"backbone"``, ``"sidechains"``, ``"distances"`` (between Cα atoms, in
+        nm) or ``"contacts"`` (0 or 1). Commas join several, and a colon adds an MDTraj selection,
+        as in ``"contacts: resname LIG"``.
+
+    Returns
+    -------
+    Trajectories, or the result that the file holds
+        ``t[i]`` is a frames × features array. ``t.notes`` lists what was mended or is in doubt.
+    """
+    if is_files(source) and not is_dataset(source):
+        paths = find_files(source)
+        if len(paths) == 1 and is_saved(paths[0]):
+            source = load_saved(paths[0])
+            if not isinstance(source, Trajectories):
+                if any(option is not None for option in (columns, dt, periodic, top, features)):
+                    raise InputError(
+                        f"{shown(paths[0])} holds a saved result, which opens without keywords."
+                    )
+                return source
+    store = read_data(source, columns=columns, dt=dt, periodic=periodic, top=top, features=features)
+    if not isinstance(source, Trajectories):
+        return for_users(store)
+    return source if store is internals(source) else for_users(store, source.settings)

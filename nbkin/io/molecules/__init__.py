@@ -1,0 +1,1 @@
+"""Molecular trajectories, reduced to features. Internal."""

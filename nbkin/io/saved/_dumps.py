@@ -1,0 +1,71 @@
+"""The classes that are still saved as a dump of their fields, until each has a `Schema`."""
+
+from typing import Any
+
+from nbkin.core._upward import upward
+
+DUMPED = {
+    "function_basis": "bases._fitted:FunctionBasis",
+    "delayed_basis": "bases._fitted:DelayedBasis",
+    "linear_basis": "bases._global:LinearBasis",
+    "product_basis": "bases._global:ProductBasis",
+    "indicator_basis": "bases._local:IndicatorBasis",
+    "gaussian_basis": "bases._local:GaussianBasis",
+    "basis_recipe": "bases._recipes:BasisRecipe",
+    "chain": "chains._chain:Chain",
+    "bootstrap_draws": "chains._draws:BootstrapDraws",
+    "posterior_draws": "chains._draws:PosteriorDraws",
+    "markov_fit": "chains._fit:ChainFit",
+    "pattern": "chains._pattern:Pattern",
+    "flat_potential": "dynamics.potentials._landscape:Flat",
+    "formula_potential": "dynamics.potentials._landscape:Formula",
+    "system": "dynamics.potentials._system:System",
+    "wells_potential": "dynamics.potentials._wells:Wells",
+    "exact": "dynamics.reference._exact:Reference",
+    "calibration": "methods.calibrate._result:Calibration",
+    "effective_counts": "methods.counts._effective:EffectiveCounts",
+    "dga_bins": "methods.dga._bins:Bins",
+    "feynman_kac_problem": "methods.dga._feynman_kac:BoundaryProblem",
+    "feynman_kac": "methods.dga._feynman_kac:FeynmanKac",
+    "linear_bootstrap": "methods.dga._field:Bootstrap",
+    "dga_field": "methods.dga._field:Field",
+    "dga_space": "methods.dga._field:Space",
+    "dga_map": "methods.dga._maps:DgaMap",
+    "dga_regions": "methods.dga._paths:Regions",
+    "dga": "methods.dga._result:DGA",
+    "dga_sample": "methods.dga._sample:Sample",
+    "dga_scan": "methods.dga._scan:DgaScan",
+    "dwell_rates": "methods.dwell._rates:DwellRates",
+    "msd": "methods.ensembles._averages:Displacement",
+    "moments": "methods.ensembles._averages:Moments",
+    "histogram": "methods.ensembles._free_energy:Histogram",
+    "free_energy": "methods.ensembles._free_energy:FreeEnergy",
+    "block_averages": "methods.ensembles._resampled:BlockAverages",
+    "fingerprint_comparison": "methods.fingerprint._compare:FingerprintComparison",
+    "fingerprint": "methods.fingerprint._result:Fingerprint",
+    "markov_options": "methods.msm._analysis:Options",
+    "markov_analysis": "methods.msm._analysis:Analysis",
+    "chapman_kolmogorov": "methods.msm._chapman:ChapmanKolmogorov",
+    "lag_scan": "methods.msm._lag_scan:LagScan",
+    "metastable_sets": "methods.msm._metastable:MetastableSets",
+    "pathways": "methods.msm._pathways:Pathways",
+    "markov_model": "methods.msm._result:MarkovModel",
+    "mutant_history": "methods.mutant._loop:History",
+    "mutant": "methods.mutant._result:Mutant",
+    "vac_errors": "methods.vac._error_analysis:VacErrors",
+    "vac": "methods.vac._result:Vac",
+    "vac_projection": "methods.vac._transform:Projection",
+    "vac_view": "methods.vac._view:VacView",
+    "voronoi": "states._partition:Voronoi",
+    "cells": "states._partition:Cells",
+    "grid": "states._partition:GridRequest",
+}
+
+
+def dumped_class(kind: str) -> Any:
+    return upward(*DUMPED[kind].split(":"))
+
+
+def dumped_kind(value: Any) -> str | None:
+    name = f"{type(value).__module__.removeprefix('nbkin.')}:{type(value).__name__}"
+    return next((kind for kind, place in DUMPED.items() if place == name), None)

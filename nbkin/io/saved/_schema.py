@@ -1,0 +1,95 @@
+"""What a saved file holds of each class.
+
+A `Schema` lists the fields that are saved, in the terms of molecular kinetics, and rebuilds the
+object from them. Kinds and field names are the file format, and the classes are free to change.
+Each package keeps its schemas in its module ``_saved.py``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from nbkin.core._upward import upward
+
+Class = TypeVar("Class")
+Fields = dict[str, Any]
+
+#: The packages that have schemas, in the order in which a kind is looked for.
+PACKAGES = (
+    "io.saved",
+    "dynamics",
+    "states",
+    "bases",
+    "methods.ensembles",
+    "methods.counts",
+    "methods.vac",
+    "methods.dga",
+    "methods.msm",
+    "methods.dwell",
+    "methods.fingerprint",
+    "methods.mutant",
+    "methods.calibrate",
+)
+
+
+@dataclass(frozen=True)
+class Schema(Generic[Class]):
+    """How objects of one class are saved.
+
+    Fields may hold None, numbers, text, arrays, SciPy sparse arrays, objects that have a schema,
+    and tuples, lists and dicts of these. A callable is saved as a placeholder that explains its
+    absence. A result's `notes` and `settings` are added to what `write` returns. Arrays in a field
+    named ``frames`` may stay on disk when the file is opened.
+    """
+
+    kind: str
+    cls: type[Class]
+    write: Callable[[Class], Fields]
+    read: Callable[[Fields], Class]
+
+
+class Saved(NamedTuple):
+    """An object as a file holds it, before it is built."""
+
+    kind: str
+    fields: Fields
+
+
+def notes_and_settings(fields: Fields) -> Fields:
+    """Return the keywords that the constructor of every result takes."""
+    return {"notes": fields["notes"], "settings": fields["settings"]}
+
+
+def members(source: Any, *names: str) -> Fields:
+    """Return the attributes `names` of `source`, as fields of the same names."""
+    return {name: getattr(source, name) for name in names}
+
+
+def picked(fields: Fields, *names: str) -> Fields:
+    """Return some of `fields`."""
+    return {name: fields[name] for name in names}
+
+
+def schemas(packages: Iterable[str] = PACKAGES) -> Iterable[Schema[Any]]:
+    """Yield the schemas of `packages`, importing each package only when it is reached."""
+    for package in packages:
+        yield from upward(f"{package}._saved", "SCHEMAS")
+
+
+def schema_named(kind: str) -> Schema[Any]:
+    """Return the schema of `kind`. Nothing else is ever built from a file."""
+    for schema in schemas():
+        if schema.kind == kind:
+            return schema
+    raise LookupError(kind)
+
+
+def schema_of(value: Any) -> Schema[Any] | None:
+    """Return the schema of the class of `value`, if it has one."""
+    module = type(value).__module__
+    if not module.startswith("nbkin."):
+        return None
+    homes = ["io.saved", *(name for name in PACKAGES if module.startswith(f"nbkin.{name}."))]
+    return next((schema for schema in schemas(homes) if schema.cls is type(value)), None)

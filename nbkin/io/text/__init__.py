@@ -1,0 +1,1 @@
+"""Text tables: their encoding, cells, headings and rows. Internal."""

@@ -1,1 +1,0 @@
-"""Markov state models, dwell times, fingerprints and mutants. Internal."""

@@ -1,0 +1,1 @@
+"""The coverage of an analysis, measured on simulated replicates. Internal."""

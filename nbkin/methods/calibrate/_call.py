@@ -1,0 +1,219 @@
+"""Measuring an analysis against the exact answer, over many simulated replicates."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._errors import InputError, suggestion, whole_number
+from nbkin.core._estimate import Estimate
+from nbkin.core._parallel import parallel_map
+from nbkin.core._progress import progress
+from nbkin.core._types import Array
+from nbkin.dynamics.integrator._simulate import bd_simulate
+from nbkin.dynamics.reference._exact import exact
+from nbkin.methods.calibrate._result import Calibration, calibration
+from nbkin.methods.msm._call import msm
+
+Quantities = Mapping[str, Callable[[Any], Estimate]]
+
+_SIMULATION = ("steps", "dt", "x0", "particles", "stride", "D", "kT")
+_BATCH_PARTICLES = 64
+_BATCH_FRAMES = 2**23
+
+
+def slowest_timescale(result: Any) -> Estimate:
+    """The quantity that `calibrate` measures unless it is told otherwise."""
+    return result.timescales(1)[0]
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Replicates that are simulated together, and the options of each analysis of them."""
+
+    replicates: range
+    simulation: dict[str, Any]
+    seed: int
+    analyses: dict[int, dict[str, Any]]
+
+
+def calibrate(
+    potential: Any,
+    analysis: Callable[..., Any] = msm,
+    *,
+    steps: int | None = None,
+    dt: float | None = None,
+    x0: Any = None,
+    particles: int = 1,
+    stride: int = 1,
+    D: float = 1.0,
+    kT: float = 1.0,
+    replicates: int = 100,
+    quantities: Quantities | None = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    seed: int = 0,
+    client: Any = None,
+    **options: Any,
+) -> Calibration:
+    """Simulate replicates, analyse each, and report bias, width and coverage against the truth.
+
+    Parameters
+    ----------
+    potential, steps, dt, stride, D, kT
+        The system and the length of each run, as in `bd_simulate`.
+    analysis
+        A function of the trajectories and of `options`, such as `msm`, `vac` or `dga`.
+    x0
+        One start, or one for each particle. By default each start is drawn from equilibrium.
+    particles
+        The trajectories in one replicate.
+    replicates
+        The number of independent data sets. Coverage has a standard error of about
+        ``0.22 / √replicates``.
+    quantities
+        By name, functions from a result to a single `Estimate` that has an exact value, such as
+        ``{"passage": lambda m: m.mfpt("x < -3", "x > 3")}``. By default, the slowest timescale.
+    sweep
+        Values to try for any options of the analysis or the simulation, such as
+        ``{"lag": [5, 20, 80]}``, in all combinations. Analyses share their simulated data.
+    seed
+        The seed of the simulations.
+    client
+        A ``dask.distributed`` client, whose workers simulate and analyse.
+    **options
+        Keywords for `analysis`.
+    """
+    quantities = dict(quantities or {"slowest timescale": slowest_timescale})
+    if not callable(analysis) or not all(map(callable, quantities.values())):
+        raise InputError("analysis, and each of the quantities, must be a function.")
+    replicates, seed = (
+        whole_number("replicates", replicates, least=2),
+        whole_number("seed", seed, least=0),
+    )
+    fixed = dict(zip(_SIMULATION, (steps, dt, x0, particles, stride, D, kT), strict=True))
+    cases = _cases(sweep or {}, analysis, options)
+    batches = _batches(cases, {"potential": potential, **fixed}, options, replicates, seed)
+    run = functools.partial(_run_batch, analysis, quantities)
+    numbers = np.full((len(cases), replicates, len(quantities), 5), np.nan)
+    failures: list[str] = []
+    noted = np.zeros((len(cases), replicates), bool)
+    with progress(len(batches), "Calibrating") as advance:
+        # Here one batch at a time uses every thread, which keeps interrupts quick.
+        answers = map(run, batches) if client is None else parallel_map(run, batches, client=client)
+        for answer in answers:
+            for case, replicate, outcome in answer:
+                if isinstance(outcome, str):
+                    failures.append(outcome)
+                else:
+                    numbers[case, replicate], noted[case, replicate] = outcome
+            if len(failures) >= replicates * len(cases):
+                raise InputError(f"The analysis failed on every replicate: {failures[0]}")
+            advance(1)
+    settings = {**fixed, **options, "replicates": replicates, "sweep": sweep, "seed": seed}
+    return calibration(cases, tuple(quantities), numbers, noted, failures, settings)
+
+
+def _cases(
+    sweep: Any, analysis: Callable[..., Any], options: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    if not isinstance(sweep, Mapping) or not all(
+        hasattr(values, "__len__") and not isinstance(values, str) and len(values)
+        for values in sweep.values()
+    ):
+        raise InputError(
+            "sweep must give a list of values for each option, as in {'lag': [5, 20]}."
+        )
+    parameters = inspect.signature(analysis).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        known = [*parameters, *_SIMULATION]
+        for name in (name for name in (*options, *sweep) if name not in known):
+            raise InputError(f"There is no option {name!r}. {suggestion(name, known)}")
+    return [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
+
+
+def _batches(
+    cases: list[dict[str, Any]],
+    fixed: dict[str, Any],
+    options: dict[str, Any],
+    replicates: int,
+    seed: int,
+) -> list[_Batch]:
+    groups: dict[str, tuple[dict[str, Any], dict[int, dict[str, Any]]]] = {}
+    for index, case in enumerate(cases):
+        own = {name: value for name, value in case.items() if name in _SIMULATION}
+        rest = {name: value for name, value in case.items() if name not in _SIMULATION}
+        groups.setdefault(repr(own), (fixed | own, {}))[1][index] = options | rest
+    batches = []
+    for simulation, analyses in groups.values():
+        particles = whole_number("particles", simulation["particles"])
+        frames = (
+            whole_number("steps", simulation["steps"])
+            // whole_number("stride", simulation["stride"])
+            + 1
+        )
+        size = max(min(_BATCH_PARTICLES // particles, _BATCH_FRAMES // (frames * particles)), 1)
+        for start in range(0, replicates, size):
+            members = range(start, min(start + size, replicates))
+            generator = np.random.default_rng([seed, start])
+            starts = _starts(simulation, particles, len(members), generator)
+            settings = simulation | {"x0": starts, "particles": len(starts)}
+            batches.append(_Batch(members, settings, int(generator.integers(2**62)), analyses))
+    return batches
+
+
+def _starts(
+    simulation: dict[str, Any], particles: int, replicates: int, generator: np.random.Generator
+) -> Array:
+    if simulation["x0"] is None:
+        points, weights = _equilibrium(simulation["potential"], simulation["D"], simulation["kT"])
+        return generator.choice(points, replicates * particles, p=weights / weights.sum())
+    # The simulator knows how to read x0, and frame 0 is its answer.
+    one_step: dict[str, Any] = {"steps": 1, "stride": 1, "seed": 0}
+    first = bd_simulate(**simulation | one_step)
+    return np.tile(np.asarray(first)[:, 0], (replicates, 1))
+
+
+def _equilibrium(potential: Any, D: float, kT: float) -> tuple[Array, Array]:
+    return exact(potential, D=D, kT=kT).quadrature()
+
+
+def _run_batch(
+    analysis: Callable[..., Any], quantities: Quantities, batch: _Batch
+) -> list[tuple[int, int, Any]]:
+    runs = bd_simulate(**batch.simulation, seed=batch.seed)
+    particles = len(runs) // len(batch.replicates)
+
+    def one(task: tuple[int, int]) -> tuple[int, int, Any]:
+        case, position = task
+        data = (
+            runs
+            if len(batch.replicates) == 1
+            else runs[position * particles : (position + 1) * particles]
+        )
+        try:
+            result = analysis(data, **batch.analyses[case])
+            estimates = {name: quantity(result) for name, quantity in quantities.items()}
+        except InputError as error:
+            return case, batch.replicates[position], str(error)
+        outcome = list(_numbers(estimates)), bool(getattr(result, "notes", ()))
+        return case, batch.replicates[position], outcome
+
+    return list(
+        parallel_map(one, list(itertools.product(batch.analyses, range(len(batch.replicates)))))
+    )
+
+
+def _numbers(estimates: Mapping[str, Any]) -> Iterator[list[float]]:
+    for name, estimate in estimates.items():
+        if not isinstance(estimate, Estimate) or np.size(estimate.value) != 1:
+            raise InputError(f"The quantity {name!r} must be an Estimate of a single number.")
+        if estimate.exact is None:
+            raise InputError(f"The quantity {name!r} has no exact value to calibrate against.")
+        parts = estimate.value, estimate.low, estimate.high, estimate.exact, estimate.level
+        yield [float(np.ravel(part)[0]) for part in parts]

@@ -1,0 +1,1 @@
+"""Count matrices and effective counts, as results of their own. Internal."""

@@ -1,0 +1,89 @@
+"""`nbkin.effective_counts`: Noé's correction of sliding counts, as a result."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nbkin.chains._counts import dense, raw_counts
+from nbkin.core._records import record
+from nbkin.core._result import Result
+from nbkin.core._summary import Summary
+from nbkin.core._text import number
+from nbkin.core._types import Array
+from nbkin.data._lags import check_lag
+from nbkin.methods.counts._matrix import labels_and_lag
+
+if TYPE_CHECKING:
+    import pandas as pd
+from nbkin.chains._effective import row_inefficiencies
+
+
+@record
+class EffectiveCounts(Result):
+    """Sliding counts with each row scaled to its number of independent transitions.
+
+    Attributes
+    ----------
+    labels
+        The label of each state, shape ``(states,)``.
+    count_matrix
+        The effective counts, shape ``(states, states)``; also ``np.asarray(result)``.
+    inefficiency
+        The factor of each row, between 0 and 1, shape ``(states,)``.
+    """
+
+    labels: Array
+    count_matrix: Array
+    inefficiency: Array
+    _facts: dict[str, str]
+
+    _plots = "_msm_checks"
+    _default_plot = "inefficiency"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.count_matrix, dtype=dtype, copy=copy or None)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each state's sliding counts, effective counts and inefficiency."""
+        import pandas as pd
+
+        effective = self.count_matrix.sum(axis=1)
+        columns = {"sliding": effective / self.inefficiency, "effective": effective}
+        return pd.DataFrame(columns | {"inefficiency": self.inefficiency}, index=self.labels)
+
+    def _summary(self) -> Summary:
+        sliding, effective = self.to_frame()[["sliding", "effective"]].sum()
+        ends = number(self.inefficiency.min()), number(self.inefficiency.max())
+        facts = {
+            "counts": f"{effective:,.1f} effective of {sliding:,.0f} sliding",
+            "inefficiency": "{} to {} by row".format(*ends),
+        }
+        return Summary("Effective counts", {**self._facts, **facts})
+
+
+def effective_counts(
+    data: Any, lag: int | str = 1, *, dt: float | str | None = None
+) -> EffectiveCounts:
+    """Return Noé's effective counts between all labels, with each row's inefficiency.
+
+    Parameters
+    ----------
+    data
+        State labels, in any form that `load` takes.
+    lag
+        Frames, or a time such as ``"2 ns"``.
+    dt
+        The time between frames, where the data do not give it.
+    """
+    series, frames = labels_and_lag(data, lag, dt)
+    shares, clock = row_inefficiencies(series, frames), series.codes.clock
+    return EffectiveCounts(
+        series.labels,
+        shares[:, None] * dense(raw_counts(series, frames, "sliding")),
+        shares,
+        {**series.facts, "lag": clock.describe(frames)},
+        notes=(*series.notes, *check_lag(series.codes.lengths, frames, clock)),
+        settings={"lag": frames, "dt": dt},
+    )

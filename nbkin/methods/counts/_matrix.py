@@ -1,0 +1,53 @@
+"""`nbkin.count_matrix`: transitions between labels, as a table."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from nbkin.core._errors import InputError, one_of
+from nbkin.data._lags import check_lag
+from nbkin.io._input import read_data
+from nbkin.states._series import StateSeries, from_labels
+
+if TYPE_CHECKING:
+    import pandas as pd
+from nbkin.chains._counts import COUNT_MODES, CountMode, dense, raw_counts, row_factors
+
+
+def count_matrix(
+    data: Any, lag: int | str = 1, *, counts: CountMode = "sliding", dt: float | str | None = None
+) -> pd.DataFrame:
+    """Count transitions between all labels, connected or not.
+
+    Parameters
+    ----------
+    data
+        State labels, in any form that `load` takes.
+    lag
+        Frames, or a time such as ``"2 ns"``.
+    counts
+        ``"sliding"``, ``"sample"``, ``"scaled"`` or ``"effective"``, as in `msm`.
+    dt
+        The time between frames, where the data do not give it.
+
+    Returns
+    -------
+    A states × states table indexed by label, with transitions from the row to the column.
+    """
+    import pandas as pd
+
+    series, frames = labels_and_lag(data, lag, dt)
+    mode = one_of("counts", counts, COUNT_MODES)
+    matrix = dense(raw_counts(series, frames, mode))
+    matrix *= row_factors(series, frames, mode)[:, None]
+    return pd.DataFrame(matrix, index=series.labels, columns=series.labels, copy=False)
+
+
+def labels_and_lag(data: Any, lag: int | str, dt: float | str | None) -> tuple[StateSeries, int]:
+    """Check that `data` are labels and are longer than `lag`; return both in working form."""
+    data = read_data(data, dt=dt)
+    if not data.holds_labels:
+        raise InputError("Counting needs one column of state labels. For features, use msm.")
+    frames = data.clock.frames(lag)
+    check_lag(data.lengths, frames, data.clock)
+    return from_labels(data), frames

@@ -1,0 +1,3 @@
+"""What a saved file holds of effective counts."""
+
+SCHEMAS = ()

@@ -1,0 +1,1 @@
+"""Dynamical Galerkin approximation: committors, rates and currents. Internal."""

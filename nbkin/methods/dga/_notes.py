@@ -1,0 +1,163 @@
+"""Doubts about a DGA result, each with its cause and remedy."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nbkin.core._errors import listing
+from nbkin.core._text import counted, number, percent
+from nbkin.core._types import Array
+from nbkin.methods.dga._field import Bootstrap, Space
+from nbkin.methods.dga._fit import DgaFit
+from nbkin.methods.dga._paths import BACKWARD, FORWARD, IN_A, PASSAGE, WEIGHT
+from nbkin.methods.dga._solve import Support
+
+_FEWEST_BLOCKS = 8
+_FEWEST_EVENTS = 5
+_WIDEST = 10.0
+#: A committor that is off [0, 1] by less than this, or at fewer frames than this, earns no note.
+_OVERSHOOT, _OVERSHOOT_SHARE = 0.01, 0.005
+_NEGATIVE_SHARE = 0.005
+#: A drift with the lag does not matter below this share, or below this share of the flux's error.
+_SLIGHT_DRIFT, _DRIFT_OF_ERROR = 0.02, 0.25
+_LARGE_DRIFT = 0.05
+
+
+def drift(found: DgaFit) -> tuple[float, float]:
+    """Return by what share the flux is higher at half the lag, and that share's standard error.
+
+    At long lags, projection error adds c / lag to the flux, and this is the flux's own bias. At
+    short ones the bias is a few times larger.
+    """
+    if found.early_flux is None or not found.flux[0] > 0:
+        return 0.0, 0.0
+    change = (found.early_flux - found.flux) / found.flux[0]
+    return float(change[0]), _standard_error(change)
+
+
+def has_settled(found: DgaFit) -> bool:
+    """Whether a longer lag is not worth its wider interval. A large drift needs less proof."""
+    change, noise = drift(found)
+    if not change:
+        return True
+    proof = min(2 * noise, max(noise, _LARGE_DRIFT))
+    error = _standard_error(found.flux / found.flux[0])
+    return abs(change) <= max(_SLIGHT_DRIFT, proof, _DRIFT_OF_ERROR * error)
+
+
+def _standard_error(sums: Array) -> float:
+    return float(np.sqrt(sums[1:].var() * len(sums[1:])))
+
+
+def effective_events(found: DgaFit) -> float:
+    """Return how many blocks carry the rate's error; with few transitions, about their number."""
+    squares = (found.rate[1:] - found.rate[1:].mean()) ** 2
+    return float(squares.sum() ** 2 / (squares**2).sum()) if squares.sum() > 1e-150 else np.inf
+
+
+def negative_share(weights: Array) -> float:
+    """Return the negative weights as a share of all, in absolute value."""
+    share = float(np.maximum(-weights, 0).sum() / np.abs(weights).sum())
+    return share if share > 1e-9 else 0.0
+
+
+def block_notes(bootstrap: Bootstrap) -> list[str]:
+    """Say where the data give too few blocks."""
+    if not bootstrap.draws or bootstrap.blocks >= _FEWEST_BLOCKS:
+        return []
+    verdict = "the intervals are rough" if bootstrap.blocks > 1 else "there are no intervals"
+    return [
+        f"The data make only {counted(bootstrap.blocks, 'independent block')} at this lag, so "
+        f"{verdict}. Add data, or shorten the lag."
+    ]
+
+
+def stuck_notes(support: Support, space: Space, trouble: str) -> list[str]:
+    """Name the functions that have data, but were dropped for `trouble`."""
+    if not support.stuck.any():
+        return []
+    names = _names(space, support.stuck)
+    return [f"Dropped functions that {trouble} ({names}); the solution there is NaN."]
+
+
+def dga_notes(
+    found: DgaFit, space: Space, bootstrap: Bootstrap, values: Array, zones: Array
+) -> list[str]:
+    """Return all doubts. `values` are the four solutions at the sampled frames."""
+    notes = _connection_notes(found, space, values, zones)
+    notes += stuck_notes(found.supports[FORWARD], space, "lead to neither A nor B")
+    if (found.supports[PASSAGE].stuck & ~found.supports[FORWARD].stuck).any():
+        notes += stuck_notes(found.supports[PASSAGE], space, "never lead to B")
+    if skipped := found.layout.windows - found.windows:
+        notes.append(
+            f"Skipped {counted(skipped, 'window')} with the unassigned label -1 at an end."
+        )
+    counts = found.sample.counts
+    if (share := negative_share(np.nan_to_num(values[WEIGHT]) * counts)) > _NEGATIVE_SHARE:
+        notes.append(
+            f"Negative weights make up {percent(share)} of the stationary distribution. Use a "
+            "larger or more local basis, or a longer lag."
+        )
+    for solution, name in ((FORWARD, "committor"), (BACKWARD, "backward committor")):
+        q = values[solution]
+        share = counts[abs(q - 0.5) > 0.5 + _OVERSHOOT].sum() / counts.sum()
+        if share > _OVERSHOOT_SHARE:
+            notes.append(
+                f"The {name} lies outside [0, 1] by over {_OVERSHOOT} at {percent(share)} of the "
+                f"frames, from {number(np.nanmin(q))} to {number(np.nanmax(q))}. It is not "
+                "clipped. Try another basis, or more data."
+            )
+    change, noise = drift(found)
+    if found.flux[0] <= 0:
+        notes.append("The flux is not positive, so the data do not resolve it. Add trajectories.")
+    elif abs(change) > max(_LARGE_DRIFT, 2 * noise) and not has_settled(found):
+        notes.append(
+            f"The rate has no plateau: at half the lag it changes by {change:+.0%}, a sign of bias "
+            "that the interval leaves out. Use a longer lag, a larger basis or memory; scan() "
+            "compares them."
+        )
+    few = block_notes(bootstrap)
+    rate = bootstrap.estimate(found.rate[0], found.rate[1:], "log")
+    if not few and (rate.high > _WIDEST * rate.low > 0 or _few_events(bootstrap)):
+        few.append(
+            "The rate rests on few crossings, so even its interval is uncertain. Start more "
+            "trajectories where the committor is near 0.5."
+        )
+    return notes + few
+
+
+def _few_events(bootstrap: Bootstrap) -> bool:
+    return bool(bootstrap.draws) and bootstrap.events < min(_FEWEST_EVENTS, bootstrap.blocks / 8)
+
+
+def _connection_notes(found: DgaFit, space: Space, values: Array, zones: Array) -> list[str]:
+    notes, support = [], found.supports[WEIGHT]
+    if np.isnan(found.flux[0]):
+        reaches_b = not np.isnan(values[PASSAGE][zones == IN_A]).all()
+        start, goal = "BA" if reaches_b else "AB"
+        notes.append(
+            f"Nothing in the data leads from {start} to {goal}, or the two lie apart from most of "
+            "the data, so there is no flux, rate or backward committor. Add trajectories that "
+            f"start in {start} and on the way."
+        )
+    if support.stuck.any():
+        notes.append(
+            f"The stationary distribution covers the largest connected part, with "
+            f"{percent(found.connected)} of the windows. It leaves out "
+            f"{_names(space, support.stuck)}."
+        )
+    unused = (~support.kept & ~support.stuck)[: space.basis.size]
+    # Each copy in a delayed basis may repeat the constant, which is no fault.
+    if unused.any() and not (space.basis.history and space.basis.spans_constant):
+        notes.append(
+            f"Dropped {counted(int(unused.sum()), 'function')} that too few windows start in, or "
+            f"that repeat others: {_names(space, unused)}."
+        )
+    return notes
+
+
+def _names(space: Space, chosen: Array) -> str:
+    names = space.basis.names
+    if space.texts is not None and len(names) == len(space.texts):
+        names = tuple(f"state {text}" for text in space.texts)
+    return listing((names[i] for i in np.flatnonzero(chosen[: len(names)])), most=5)

@@ -1,0 +1,169 @@
+"""What `dga` and `feynman_kac` share: checking the input, and choosing a basis and a first lag."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nbkin.bases._recipes import Basis, BasisRecipe, as_recipe, fit_basis, gaussians, indicators
+from nbkin.core._errors import InputError, confidence_level, one_of, whole_number
+from nbkin.core._limits import MAX_DRAWS, require_memory
+from nbkin.core._text import counted
+from nbkin.core._types import Array
+from nbkin.data._frames import FrameStore
+from nbkin.data._lags import check_lag
+from nbkin.methods.dga._field import Bootstrap, Space
+from nbkin.methods.dga._rows import is_local
+from nbkin.methods.dga._windows import Passes, WindowLayout, lay_out
+
+_MOST_MEMORY = 20
+_FEWEST_GAUSSIANS, _MOST_GAUSSIANS = 8, 600
+_LONGEST_GUESS = 32
+#: Windows count as having crossed a Gaussian once its autocorrelation has fallen to this.
+_OVERLAP = 0.7
+_PROBES = 2000
+_FEWEST_LAGS_IN_DATA = 200
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Data and a fitted basis, with the options that do not depend on the lag.
+
+    `reason` says why the basis was chosen, and is empty if the user gave it.
+    """
+
+    data: FrameStore
+    space: Space
+    passes: Passes
+    recipe: BasisRecipe | Basis
+    reason: str
+    steps: int
+    draws: int
+    level: float
+    seed: int
+
+    def layout(self, lag: Any) -> tuple[WindowLayout, list[str]]:
+        """Return the windows for a lag in any form, and a note on trajectories that have none."""
+        clock, history = self.space.clock, self.space.basis.history
+        frames = clock.frames(lag)
+        notes = check_lag(np.maximum(self.data.lengths - history, 1), frames, clock)
+        if frames % self.steps:
+            near = {max(frames // self.steps, 1), frames // self.steps + 1}
+            raise InputError(
+                f"With memory={self.steps - 1}, the lag must be a multiple of {self.steps} frames. "
+                f"Use {' or '.join(str(k * self.steps) for k in sorted(near))} frames."
+            )
+        return lay_out(self.data, frames, self.steps, history, self.seed), notes
+
+    def bootstrap(self, layout: WindowLayout, events: float = math.inf) -> Bootstrap:
+        return Bootstrap(layout.blocks, self.draws, self.seed, self.level, events)
+
+    @functools.cached_property
+    def longest_lag(self) -> int:
+        """Half of a typical trajectory, and short enough for the data to hold many windows."""
+        lengths = np.sort(np.maximum(self.data.lengths - self.space.basis.history, 1))
+        typical = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
+        return self.rounded(min((typical - 1) // 2, lengths.sum() // _FEWEST_LAGS_IN_DATA))
+
+    def first_lag(self) -> int:
+        """The shortest lag worth trying. It has a half, so that a drift can show.
+
+        Until trajectories cross a smooth function, its projection error does not change with the
+        lag, which looks like a plateau.
+        """
+        basis, longest = self.space.basis, self.longest_lag
+        if not is_local(basis) or basis._row_width == 1 or longest <= 2 * self.steps:
+            return min(self.rounded(max(min(longest / 4, _LONGEST_GUESS), 2 * self.steps)), longest)
+        lags = sorted({self.rounded(x) for x in np.geomspace(2 * self.steps, longest + 0.5, 16)})
+        room = np.maximum(self.data.lengths - longest, 0)
+        rng = np.random.default_rng(self.seed)
+        runs = rng.choice(len(room), _PROBES, p=room / room.sum())
+        starts = self.data.offsets[runs] + rng.integers(room[runs])
+        indices, places = np.unique(starts + np.array([0, *lags])[:, None], return_inverse=True)
+        values = basis.evaluate(self.passes.data.take(indices))
+        first, *later = (values[rows] for rows in places.reshape(-1, _PROBES))
+        limit = _OVERLAP * first.multiply(first).sum()
+        crossed = (
+            lag for lag, x in zip(lags, later, strict=True) if first.multiply(x).sum() < limit
+        )
+        return next(crossed, longest)
+
+    def rounded(self, lag: float) -> int:
+        """Return the usable lag at or below `lag`."""
+        return max(int(lag) // self.steps, 1) * self.steps
+
+    def settings(self, lag: int) -> dict[str, Any]:
+        """The keywords that repeat these choices."""
+        errors = {"draws": self.draws} if self.draws else {"errors": "none"}
+        basics = {"lag": lag, "basis": self.recipe, "memory": self.steps - 1}
+        return {**basics, "level": self.level, **errors, "seed": self.seed}
+
+    def facts(self, layout: WindowLayout, lag_reason: str) -> dict[str, str]:
+        """The lines of a summary that describe these choices."""
+        memory = f", with {counted(self.steps - 1, 'memory term')}" if self.steps > 1 else ""
+        pieces = "whole trajectories" if layout.whole else "consecutive frames"
+        facts = {
+            "data": self.data.describe(),
+            "basis": repr(self.space.basis) + (self.reason and f"; {self.reason}"),
+            "lag": self.space.clock.describe(layout.lag)
+            + memory
+            + (lag_reason and f"; {lag_reason}"),
+        }
+        if self.draws and layout.blocks > 1:
+            facts["errors"] = f"bootstrap of {layout.blocks} blocks of {pieces}"
+        return facts
+
+
+def set_up(
+    data: FrameStore,
+    basis: Any,
+    memory: Any,
+    errors: Any,
+    level: Any,
+    draws: Any,
+    seed: Any,
+    client: Any,
+) -> Setup:
+    """Check the options, and fit the basis."""
+    steps = whole_number("memory", memory, least=0, most=_MOST_MEMORY) + 1
+    draws = whole_number("draws", draws, least=2, most=MAX_DRAWS)
+    draws *= one_of("errors", errors, ("bootstrap", "none")) == "bootstrap"
+    level, seed = confidence_level(level), whole_number("seed", seed, least=0)
+    coded, texts = _coded(data)
+    recipe, reason = _default_basis(coded) if basis is None else (as_recipe(basis), "")
+    fitted = fit_basis(recipe, coded, seed)
+    require_memory(
+        8 * (12 * steps + 4) * fitted.size**2,
+        f"DGA with {fitted.size:,} functions",
+        "Use a smaller basis, or less memory.",
+    )
+    space = Space(fitted, data.periods, data.clock, coded.holds_labels, texts)
+    passes = Passes(coded, fitted, client)
+    return Setup(data, space, passes, recipe, reason, steps, draws, level, seed)
+
+
+def reading(**keywords: Any) -> dict[str, Any]:
+    """Return those keywords for reading data that were given, for a result's settings."""
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def _coded(data: FrameStore) -> tuple[FrameStore, Array | None]:
+    """Replace text labels by their positions in alphabetical order."""
+    if data.parts[0].dtype.kind != "U":
+        return data, None
+    texts, codes = np.unique(data.read(0, data.frame_count), return_inverse=True)
+    return data.replace(parts=(codes.reshape(-1, 1),)), texts
+
+
+def _default_basis(data: FrameStore) -> tuple[BasisRecipe, str]:
+    if data.holds_labels:
+        return indicators(), "one for each label, which is complete"
+    # Projection error falls, and the windows behind each function thin out, as the count grows.
+    count = math.sqrt(data.frame_count) / 3
+    count = min(max(count, _FEWEST_GAUSSIANS), 60 if len(data.names) == 1 else _MOST_GAUSSIANS)
+    reason = "smooth, spread evenly over the data, and as many as these support"
+    return gaussians(int(float(f"{count:.2g}"))), reason

@@ -1,0 +1,1 @@
+"""Rates from dwell times. Internal."""

@@ -1,0 +1,194 @@
+"""Rates from dwell times, as in sections 2.1.2 and 3.1.2 of Sapir's thesis."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from nbkin.chains._counts import dense, raw_counts
+from nbkin.core._errors import InputError, confidence_level, listing, one_of, whole_number
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import record
+from nbkin.core._resampling import DEFAULT_DRAWS
+from nbkin.core._result import Result
+from nbkin.core._summary import Summary
+from nbkin.core._types import Array
+from nbkin.data._columns import Columns, Periodic
+from nbkin.data._lags import check_lag
+from nbkin.io._input import read_data
+from nbkin.methods.msm._discretise import discretise
+from nbkin.states._series import UNASSIGNED, StateSeries
+from nbkin.states._truth import Truth
+
+_MOST_STATES = 100
+#: The thesis integrates the posterior up to this multiple of its mode.
+_THESIS_CUT = 5
+_FEW_EVENTS = 5
+
+
+@record
+class DwellRates(Result):
+    """Transition rates from the number of jumps and the time spent before them.
+
+    Attributes
+    ----------
+    labels
+        The label of each state, shape ``(states,)``.
+    rates
+        From row to column, shape ``(states, states)``, per unit of time; the diagonal is zero.
+    events
+        The number of jumps from row to column.
+    time
+        The time spent in each state, with unfinished dwells, shape ``(states,)``.
+    dwells
+        For each state, the lengths of its dwells that ended in a jump, in the time unit.
+    """
+
+    labels: Array
+    rates: Estimate
+    events: Array
+    time: Array
+    dwells: tuple[Array, ...]
+    _unit: str
+    _facts: dict[str, str]
+
+    _plots = "_msm_checks"
+    _default_plot = "survival"
+
+    def rate(self, start: Any, end: Any) -> Estimate:
+        """Return the rate from the state labelled `start` to the one labelled `end`."""
+        labels = self.labels.tolist()
+        if start not in labels or end not in labels or start == end:
+            raise InputError(f"Give two different labels among {listing(labels)}.")
+        return self.rates[labels.index(start), labels.index(end)]
+
+    def _summary(self) -> Summary:
+        pairs = itertools.permutations(range(len(self.labels)), 2)
+        rows = [
+            (f"rate {self.labels[i]} → {self.labels[j]}", self.rates[i, j])
+            for i, j in pairs
+            if self.events[i, j] or len(self.labels) == 2
+        ]
+        return Summary(
+            "Rates from dwell times", {**self._facts, "jumps": f"{self.events.sum():,}"}, rows
+        )
+
+
+def dwell_rates(
+    data: Any,
+    *,
+    states: Any = None,
+    cores: Any = None,
+    min_visit: int | str | None = None,
+    interval: Literal["posterior", "thesis"] = "posterior",
+    level: float = 0.95,
+    dt: float | str | None = None,
+    seed: int = 0,
+    columns: Columns = None,
+    periodic: Periodic = None,
+) -> DwellRates:
+    """Estimate each rate as jumps over time, with its Gamma posterior.
+
+    With the prior 1/k, n jumps in a time T give the posterior Gamma(n, T). Every crossing of a
+    border is a jump, so features need `cores` or `min_visit` to give the true rates.
+
+    Parameters
+    ----------
+    data, states, cores, min_visit, dt, seed, columns, periodic
+        As in `msm`. Features need `states` or `cores`.
+    interval
+        ``"posterior"`` has equal tails. ``"thesis"`` holds `level` of the mass on either side of
+        the mode of ``kⁿ exp(-kT)``, as in Sapir's equations 3.6 and 3.7, where it is 0.68.
+    level
+        The probability that each interval holds.
+    """
+    data = read_data(data, columns=columns, dt=dt, periodic=periodic)
+    level, seed = confidence_level(level), whole_number("seed", seed, least=0)
+    one_of("interval", interval, ("posterior", "thesis"))
+    if states is None and not np.iterable(cores) and not data.holds_labels:
+        raise InputError("Say what the states are, as in cores=['x < -3', 'x > 3'] or states=2.")
+    check_lag(data.lengths, 1, data.clock)
+    series, settings = discretise(data, states=states, cores=cores, min_visit=min_visit, seed=seed)
+    whole_number("The number of states", len(series.labels), least=2, most=_MOST_STATES)
+    counts = dense(raw_counts(series, 1, "sliding"))
+    time = counts.sum(axis=1) * data.dt
+    jumps = ~np.eye(len(counts), dtype=bool)
+    events = (counts * jumps).astype(int)
+    low, high = _thesis_ends(events, level) if interval == "thesis" else _equal_tails(events, level)
+    samples = np.random.default_rng(seed).standard_gamma(events, (5 * DEFAULT_DRAWS, *events.shape))
+    per_time = jumps / np.where(time > 0, time, np.nan)[:, None]
+    value, low, high, samples = (part * per_time for part in (events, low, high, samples))
+    dwells = _dwells(series)
+    return DwellRates(
+        series.labels,
+        Estimate(value, low, high, samples, lambda: _exact(series), level, data.clock.rate_unit),
+        events,
+        time,
+        dwells,
+        data.unit,
+        dict(series.facts),
+        notes=(*series.notes, *_doubts(series, events, dwells)),
+        settings={**settings, "interval": interval, "level": level, "dt": dt, "seed": seed},
+    )
+
+
+def _equal_tails(events: Array, level: float) -> tuple[Array, Array]:
+    # With no event the posterior is improper; the limit is then that of one event.
+    low, high = (
+        special.gammaincinv(np.maximum(events, 1), (1 + sign * level) / 2) for sign in (-1, 1)
+    )
+    return low * (events > 0), high
+
+
+def _thesis_ends(events: Array, level: float) -> tuple[Array, Array]:
+    below = special.gammainc(events + 1, events)
+    above = np.where(events > 0, special.gammainc(events + 1, _THESIS_CUT * events) - below, 1)
+    return special.gammaincinv(events + 1, below * (1 - level)), special.gammaincinv(
+        events + 1, below + level * above
+    )
+
+
+def _dwells(series: StateSeries) -> tuple[Array, ...]:
+    codes, offsets = series.flat, series.codes.offsets
+    bounds = np.union1d(np.flatnonzero(codes[1:] != codes[:-1]) + 1, offsets)
+    starts, ends = bounds[:-1], bounds[1:]
+    finished = ~np.isin(ends, offsets) & (codes[np.minimum(ends, len(codes) - 1)] != UNASSIGNED)
+    lengths = (ends - starts) * series.codes.dt
+    return tuple(lengths[finished & (codes[starts] == code)] for code in range(len(series.labels)))
+
+
+def _doubts(series: StateSeries, events: Array, dwells: tuple[Array, ...]) -> list[str]:
+    notes = []
+    few = series.labels[events.sum(axis=1) < _FEW_EVENTS]
+    if len(few):
+        notes.append(
+            f"Fewer than {_FEW_EVENTS} jumps leave the states {listing(few)}. Simulate for longer."
+        )
+    # Of exponential dwells, one in twenty is shorter than a twentieth of their mean.
+    brief = np.array([np.sum(times < times.sum() / max(len(times), 1) / 20) for times in dwells])
+    skewed = special.bdtrc(brief - 1, np.array([len(times) for times in dwells]), 0.05) < 1e-4
+    if skewed.any():
+        notes.append(
+            f"Too many dwells in the states {listing(series.labels[skewed])} are very brief: "
+            "recrossings of the border inflate the rates. Use cores."
+        )
+    return notes
+
+
+def _exact(series: StateSeries) -> Array | None:
+    """Known for two states: from core to core, or else the parts of the relaxation rate."""
+    if len(series.labels) != 2:
+        return None
+    truth = Truth(series, np.arange(2))
+    if series.cores is not None:
+        ends = [(None, np.arange(2) == code) for code in range(2)]
+        forward, backward = truth.between("rate", *ends)(), truth.between("rate", *ends[::-1])()
+    else:
+        weights, times = truth.populations()(), truth.timescales(1)()
+        forward, backward = (
+            (None, None) if weights is None or times is None else weights[::-1] / times[0]
+        )
+    return None if forward is None or backward is None else np.array([[0, forward], [backward, 0]])

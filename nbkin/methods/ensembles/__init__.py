@@ -1,0 +1,1 @@
+"""Averages over frames: histograms, free energies, moments and displacements. Internal."""

@@ -1,0 +1,194 @@
+"""Free energies and histograms of one or two features."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import read_only, record
+from nbkin.core._resampling import DEFAULT_DRAWS
+from nbkin.core._summary import Summary
+from nbkin.core._types import Array
+from nbkin.data._columns import Columns, Periodic
+from nbkin.io._input import read_data
+from nbkin.methods.ensembles._binned import Binned, binned_fields
+from nbkin.methods.ensembles._resampled import error_options
+
+
+@record
+class Histogram(Binned):
+    """The share of the frames in each bin, beside Boltzmann's where that is known."""
+
+    _default_plot = "histogram"
+    _quantity = "probability"
+
+    @cached_property
+    def probability(self) -> Estimate:
+        """The share of all frames in each bin, shape ``(bins,)`` or ``(bins, bins)``."""
+        return self._counts.estimate(lambda shares: shares, "logit", exact=lambda: self._boltzmann)
+
+    @cached_property
+    def standard_error(self) -> Array:
+        """The standard error of `probability`, from the scatter between trajectories or blocks."""
+        sums, sizes = self._counts.sums, self._counts.sizes
+        if len(sizes) < 2:
+            return read_only(np.full(sums.shape[1:], np.nan))
+        residuals = sums - np.multiply.outer(sizes, self.probability.value)
+        return read_only(np.sqrt(len(sizes)) * residuals.std(axis=0, ddof=1) / sizes.sum())
+
+    @property
+    def within_one_error(self) -> float | None:
+        """The share of the visited bins within one standard error of Boltzmann; 0.68 by chance."""
+        visited = self.standard_error > 0
+        if self._boltzmann is None or not visited.any():
+            return None
+        near = np.abs(self.probability.value - self._boltzmann) <= self.standard_error
+        return float(near[visited].mean())
+
+    def _summary(self) -> Summary:
+        facts = self._facts()
+        if (share := self.within_one_error) is not None:
+            facts["Boltzmann"] = f"{share:.0%} of bins within one standard error (68% expected)"
+        return Summary("Histogram", facts)
+
+
+@record
+class FreeEnergy(Binned):
+    """Minus the logarithm of the probability of each bin."""
+
+    _default_plot = "free_energy"
+    _quantity = "energy"
+
+    @cached_property
+    def energy(self) -> Estimate:
+        """The free energy of each bin in kT: zero in the fullest, and infinite in an empty one."""
+        fullest = self._counts.sums.sum(axis=0).max() / self._counts.sizes.sum()
+
+        def in_kT(shares: Array) -> Array:
+            with np.errstate(divide="ignore", over="ignore"):
+                return np.log(fullest / shares)
+
+        def exact() -> Array | None:
+            return None if self._boltzmann is None else in_kT(self._boltzmann)
+
+        return self._counts.estimate(in_kT, exact=exact, unit="kT")
+
+    def plot_error(self, ax: Any = None) -> Any:
+        """Draw half the width of each bin's interval."""
+        return self._draw("free_energy_error", ax)
+
+    def _summary(self) -> Summary:
+        facts, energy, shares = self._facts(), self.energy, self._counts.sums.sum(axis=0)
+        visited = shares > 0
+
+        def typical(errors: Array) -> float:
+            return float(np.sqrt(np.average(errors[visited] ** 2, weights=shares[visited])))
+
+        with np.errstate(invalid="ignore"):
+            if len(energy.samples):
+                half = typical((energy.high - energy.low) / 2)
+                facts[f"{100 * energy.level:g}% interval"] = f"±{half:.2g} kT, RMS over the frames"
+            if energy.exact is not None:
+                facts["from exact"] = (
+                    f"{typical(energy.value - energy.exact):.2g} kT, RMS over the frames"
+                )
+        return Summary("Free energy", facts)
+
+
+def histogram(
+    data: Any,
+    *,
+    columns: Columns = None,
+    bins: int | tuple[int, int] | None = None,
+    box: Any = None,
+    start: int | str = 0,
+    weights: Any = None,
+    errors: Literal["bootstrap", "none"] = "bootstrap",
+    level: float = 0.95,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    dt: float | str | None = None,
+    periodic: Periodic = None,
+    top: Any = None,
+    features: str | None = None,
+) -> Histogram:
+    """Count the frames of one or two features in bins, and compare with Boltzmann where known.
+
+    Parameters
+    ----------
+    data
+        Trajectories, arrays, a DataFrame, a path or a glob.
+    columns
+        One or two features. The default is the first two.
+    bins
+        The number of equal bins, or one number for each feature.
+    box
+        The range (low, high), or one for each feature. The default holds all frames.
+    start
+        The frames, or the time, to leave out at the beginning of each trajectory.
+    weights
+        A weight for each frame from `start` on: one array, or one for each trajectory.
+    errors, level, draws, seed
+        The kind of interval, its level, and the number and seed of the bootstrap's draws.
+    dt, periodic, top, features
+        As for `load`.
+
+    Returns
+    -------
+    Histogram
+        With ``probability``, ``standard_error``, ``within_one_error``, ``edges`` and ``centers``.
+    """
+    options = error_options(errors, level, draws, seed)
+    runs = read_data(data, columns=columns, dt=dt, periodic=periodic, top=top, features=features)
+    return Histogram(**binned_fields(runs, bins, box, start, weights, options))
+
+
+def free_energy(
+    data: Any,
+    *,
+    columns: Columns = None,
+    bins: int | tuple[int, int] | None = None,
+    box: Any = None,
+    start: int | str = 0,
+    weights: Any = None,
+    errors: Literal["bootstrap", "none"] = "bootstrap",
+    level: float = 0.95,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    dt: float | str | None = None,
+    periodic: Periodic = None,
+    top: Any = None,
+    features: str | None = None,
+) -> FreeEnergy:
+    """Estimate the free energy along one or two features, from data at equilibrium.
+
+    Parameters
+    ----------
+    data
+        Trajectories, arrays, a DataFrame, a path or a glob.
+    columns
+        One or two features. The default is the first two.
+    bins
+        The number of equal bins, or one number for each feature.
+    box
+        The range (low, high), or one for each feature. The default holds all frames.
+    start
+        The frames, or the time, to leave out at the beginning of each trajectory.
+    weights
+        A weight for each frame from `start` on, for data that are not at equilibrium.
+    errors, level, draws, seed
+        The kind of interval, its level, and the number and seed of the bootstrap's draws.
+    dt, periodic, top, features
+        As for `load`.
+
+    Returns
+    -------
+    FreeEnergy
+        With ``energy`` in kT, shape ``(bins,)`` or ``(bins, bins)``, ``edges`` and ``centers``.
+    """
+    options = error_options(errors, level, draws, seed)
+    runs = read_data(data, columns=columns, dt=dt, periodic=periodic, top=top, features=features)
+    return FreeEnergy(**binned_fields(runs, bins, box, start, weights, options))

@@ -1,0 +1,1 @@
+"""The probabilities and lifetimes of contacts. Internal."""

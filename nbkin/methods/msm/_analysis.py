@@ -1,0 +1,190 @@
+"""A chain at one lag, with its draws, its rule for intervals, and its doubts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nbkin.chains._chain import Chain, implied_timescales
+from nbkin.chains._draws import BootstrapDraws, Draws
+from nbkin.chains._fit import ChainFit, bootstrap, fit, slow_events
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import record
+from nbkin.core._resampling import DEFAULT_DRAWS, Intervals, Scale
+from nbkin.core._text import counted, number
+from nbkin.core._types import Array
+from nbkin.data._lags import check_lag
+from nbkin.states._series import StateSeries
+
+_FEW_EVENTS = 20
+_FEW_BLOCKS = 8
+_MOST_R_HAT = 1.05
+_POSTERIOR_DRAWS = 1000
+_POSTERIOR_ENTRIES = 10_000_000
+_EIGENVALUES_KEPT = 6
+_SPARE_VECTORS = 9
+_CLEARLY_NEGATIVE = 0.2
+_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+@record
+class Options:
+    """The checked keywords of `nbkin.msm` that apply once the states are known."""
+
+    counts: str
+    errors: str
+    reversible: bool
+    level: float
+    draws: int | None
+    burn_in: int
+    seed: int
+
+
+@record
+class Analysis:
+    """All that depends on the lag."""
+
+    point: ChainFit
+    draws: Draws | None
+    intervals: Intervals
+    #: The transitions of the slowest process; infinite where there is nothing to count them in.
+    events: float
+    #: The slowest few eigenvalues and the populations of each draw, which most uses need.
+    eigenvalues: Array
+    stationary: Array
+    #: The sampler's least effective sample size, and its largest R-hat.
+    mixing: tuple[float, float] | None
+    method: str
+    notes: tuple[str, ...]
+
+    def samples(self, function: Callable[[Chain], Any]) -> Any:
+        """``function(chain)`` for each draw."""
+        return () if self.draws is None else self.draws.map(function)
+
+    def estimate(self, function: Callable[[Chain], Any], scale: Scale, **more: Any) -> Estimate:
+        """``function(chain)`` with its interval."""
+        return self.intervals.estimate(
+            function(self.point.chain), self.samples(function), scale, **more
+        )
+
+    def eigenvalue_samples(self, count: int) -> Array:
+        """The slowest eigenvalues of each draw, shape ``(draws, count)``."""
+        if count <= self.eigenvalues.shape[1]:
+            return self.eigenvalues[:, :count]
+        return np.reshape(
+            self.samples(_eigenvalue_rule(self.point, self.draws, count)), (-1, count)
+        )
+
+    def timescales(self, count: int, dt: float, **more: Any) -> Estimate:
+        """The slowest timescales, for frames `dt` apart."""
+        lag = self.point.lag * dt
+        value = lag * implied_timescales(self.point.chain.eigenvalues(count))
+        # A draw whose eigenvalue is lost in noise is faster than anything that the lag resolves.
+        samples = lag * implied_timescales(self.eigenvalue_samples(count), negative=0.0)
+        return self.intervals.estimate(value, samples, "log", **more)
+
+
+def analyse(series: StateSeries, lag: int, options: Options) -> Analysis:
+    """Estimate a chain at `lag` frames from the states of all frames."""
+    notes = check_lag(series.codes.lengths, lag, series.codes.clock)
+    point = fit(series, lag, options.counts, options.reversible)
+    events = slow_events(series, point)
+    if events < _FEW_EVENTS:
+        amount = _WORDS[int(events)] if events < len(_WORDS) else f"{events:.0f}"
+        noun = "event" if events == 1 else "events" if events else "whole event"
+        widened = ", and these are widened" if options.errors == "bootstrap" else ""
+        notes.append(
+            f"The slowest process rests on {amount} {noun}, counting both directions. "
+            f"No intervals are reliable on so few{widened}. Simulate for longer."
+        )
+    return with_errors(series, point, options, events, notes)
+
+
+def with_errors(
+    series: StateSeries, point: ChainFit, options: Options, events: float, notes: list[str]
+) -> Analysis:
+    """Add the draws that `options` ask for to a point estimate."""
+    draws, intervals, method = _draws(series, point, options, events, notes)
+    count = min(_EIGENVALUES_KEPT, len(point.active) - 1)
+    eigenvalues, stationary = np.empty((0, count)), np.empty((0, len(point.active)))
+    diagnosis = None
+    if draws is not None:
+        slowest = _eigenvalue_rule(point, draws, count)
+        both = draws.map(lambda chain: np.concatenate([slowest(chain), chain.stationary]))
+        eigenvalues, stationary = both[:, :count].copy(), both[:, count:].copy()
+        if options.errors == "bayes":
+            from nbkin.chains._sampler import mixing
+
+            size, r_hat = diagnosis = mixing(np.hstack([eigenvalues[:, :1], stationary]))
+            method += f"; effective size {size:.0f}, R-hat {r_hat:.2f}"
+            if options.reversible and not r_hat <= _MOST_R_HAT + 10 / len(draws):
+                notes.append("The sampler's chains disagree. Raise draws and burn_in.")
+    notes = [*point.notes, *notes, *_spectrum_notes(point)]
+    return Analysis(
+        point, draws, intervals, events, eigenvalues, stationary, diagnosis, method, tuple(notes)
+    )
+
+
+def _eigenvalue_rule(point: ChainFit, draws: Draws | None, count: int) -> Callable[[Chain], Array]:
+    """How to get a draw's eigenvalues. The bootstrap needs their spread alone, which is cheap."""
+    size = count + _SPARE_VECTORS
+    if (
+        not (isinstance(draws, BootstrapDraws) and point.chain.reversible)
+        or len(point.active) < 2 * size
+    ):
+        return lambda chain: chain.eigenvalues(count)
+    basis = np.column_stack([np.ones(len(point.active)), point.chain.spectrum(size)[1]])
+    return lambda chain: chain.eigenvalues_within(basis, count)
+
+
+def _draws(
+    series: StateSeries, point: ChainFit, options: Options, events: float, notes: list[str]
+) -> tuple[Draws | None, Intervals, str]:
+    if options.errors == "none":
+        return None, Intervals("none", options.level), "none"
+    if options.errors == "bayes":
+        from nbkin.chains._sampler import sample_posterior
+
+        affordable = np.clip(
+            _POSTERIOR_ENTRIES // len(point.counts), DEFAULT_DRAWS, _POSTERIOR_DRAWS
+        )
+        count, pattern = options.draws or int(affordable), point.chain.pattern
+        posterior = sample_posterior(
+            pattern, point.counts, options.reversible, count, options.burn_in, options.seed
+        )
+        if point.mode in ("sliding", "effective"):
+            notes.append(
+                f"The interval may be too narrow: the posterior takes {point.mode} counts to be "
+                "independent, and they seldom are. errors='bootstrap' does not."
+            )
+        return (
+            posterior,
+            Intervals("posterior", options.level),
+            f"{len(posterior):,} posterior samples",
+        )
+    draws = bootstrap(series, point, options.draws or DEFAULT_DRAWS, options.seed)
+    blocks = len(draws.edges) - 1
+    if blocks < 2:
+        notes.append("The data are too short to resample at this lag, so there are no intervals.")
+        return None, Intervals("none", options.level), "none"
+    if blocks < _FEW_BLOCKS:
+        notes.append(f"The data make only {blocks} blocks at this lag, so the intervals are rough.")
+    method = f"bootstrap of {counted(blocks, 'block')}, {len(draws):,} draws"
+    return draws, Intervals.bootstrap(options.level, blocks, events), method
+
+
+def _spectrum_notes(point: ChainFit) -> list[str]:
+    chain, size = point.chain, len(point.active)
+    if size == 1:
+        return ["A single state has no kinetics: the model has no timescale."]
+    values = chain.eigenvalues(size - 1 if size <= 50 else 1)
+    if -values[-1] > max(values[0], _CLEARLY_NEGATIVE):
+        return [
+            f"The eigenvalue {number(values[-1])} is negative: the states alternate from lag to "
+            "lag. That is no relaxation, so it has no timescale."
+        ]
+    if point.mode not in ("given", "none") and values[0] < point.noise:
+        return ["No process stands out from the noise at this lag, so the timescales mean little."]
+    return []

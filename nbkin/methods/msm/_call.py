@@ -1,0 +1,166 @@
+"""`nbkin.msm`: from data and options to a Markov state model."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from nbkin.chains._counts import COUNT_MODES, CountMode
+from nbkin.core._errors import InputError, confidence_level, one_of, true_or_false, whole_number
+from nbkin.core._limits import MAX_DRAWS
+from nbkin.core._parallel import serial_blas
+from nbkin.data._columns import Columns, Periodic
+from nbkin.data._lags import check_lag
+from nbkin.data._units import Clock
+from nbkin.io._input import read_data
+from nbkin.methods.msm._analysis import Options
+from nbkin.methods.msm._discretise import discretise
+from nbkin.methods.msm._lag_choice import choose_lag
+from nbkin.methods.msm._matrices import from_counts, from_transitions
+from nbkin.methods.msm._result import MarkovModel, model_at
+
+
+class _Default(str):
+    """A default that can be told from the same word typed by the user."""
+
+
+_SLIDING: Any = _Default("sliding")
+
+
+def msm(
+    data: Any = None,
+    *,
+    lag: int | str | None = None,
+    states: Any = None,
+    counts: CountMode = _SLIDING,
+    errors: Literal["bootstrap", "bayes", "none"] = "bootstrap",
+    reversible: bool = True,
+    dt: float | str | None = None,
+    seed: int = 0,
+    cores: Any = None,
+    min_visit: int | str | None = None,
+    components: int | None = None,
+    level: float = 0.95,
+    draws: int | None = None,
+    burn_in: int = 20,
+    count_matrix: Any = None,
+    transition_matrix: Any = None,
+    columns: Columns = None,
+    periodic: Periodic = None,
+    top: Any = None,
+    features: str | None = None,
+    client: Any = None,
+) -> MarkovModel:
+    """Build a Markov state model, with an interval on every quantity.
+
+    Parameters
+    ----------
+    data
+        Features or state labels: arrays, DataFrames, `Trajectories`, paths or globs. One column
+        of whole numbers or text means labels, and the label -1 means unassigned.
+    lag
+        Frames, or a time such as 2ns. By default, the shortest lag at which the bias of the
+        slowest timescale is small beside its interval.
+    states
+        A number of k-means states, grid(bins), or centres of shape (states, features). By
+        default, up to 100 k-means states, by the amount of data.
+    counts
+        "sliding" uses every window, "sample" one for each lag, "scaled" is sliding divided by
+        the lag, and "effective" is Noé's correction. With errors="bayes" the default is "scaled".
+    errors
+        "bootstrap" reweights blocks of the data, "bayes" samples the posterior, "none" is fastest.
+    reversible
+        Whether the model obeys detailed balance.
+    dt
+        The time between frames, such as 10ps, where the data do not give it.
+    seed
+        The seed of the clustering and of the draws.
+    cores
+        A list or dict of regions, which become the states: each frame belongs to the core that it
+        visited last. Or a radius, which makes a core around the centre of each state.
+    min_visit
+        Visits shorter than this, in frames or as a time, are given to the state before them.
+    components
+        Cluster this many slow components from VAC in place of the features; 0 never does. By
+        default that happens for more than six features, unless states is given.
+    level
+        The probability that each interval is meant to hold.
+    draws
+        Bootstrap draws (by default 200) or posterior samples (200 to 1,000, by the model's size).
+    burn_in
+        Samples discarded from the start of each of the reversible sampler's four chains.
+    count_matrix
+        Counts, shape (states, states), in place of data. Intervals are then the posterior's.
+    transition_matrix
+        Probabilities with rows that sum to 1, in place of data. There are then no intervals.
+    columns
+        The features to use, by name or by position from 0, such as phi,psi.
+    periodic
+        "degrees", "radians" or a period, for all features; or a dict of these by feature name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
+    client
+        A dask.distributed client, whose workers read the files and assign the frames.
+
+    Returns
+    -------
+    A model with timescales(k), populations, mfpt(A, B), rate(A, B), committor(A, B), pcca(n),
+    lag_scan() and chapman_kolmogorov(). Times are in the data's unit.
+    """
+    if sum(given is not None for given in (data, count_matrix, transition_matrix)) != 1:
+        raise InputError("Give one of data, count_matrix and transition_matrix, as in %msm traj.")
+    errors_asked, mode = (
+        one_of("errors", errors, ("bootstrap", "bayes", "none")),
+        one_of("counts", counts, COUNT_MODES),
+    )
+    if counts is _SLIDING:
+        mode = "given" if data is None else "scaled" if errors == "bayes" else "sliding"
+    options = Options(
+        str(mode),
+        errors_asked,
+        true_or_false("reversible", reversible),
+        confidence_level(level),
+        None if draws is None else whole_number("draws", draws, least=2, most=MAX_DRAWS),
+        whole_number("burn_in", burn_in, least=0, most=MAX_DRAWS),
+        whole_number("seed", seed, least=0),
+    )
+    reading: dict[str, Any] = {
+        "columns": columns,
+        "periodic": periodic,
+        "top": top,
+        "features": features,
+    }
+    making: dict[str, Any] = {
+        "states": states,
+        "components": components,
+        "cores": cores,
+        "min_visit": min_visit,
+    }
+    settings = {**vars(options), "dt": dt}
+    if counts is _SLIDING:
+        del settings["counts"]
+    if data is None:
+        for name in (name for name, value in (reading | making).items() if value is not None):
+            raise InputError(f"{name} applies to trajectories, not to a matrix.")
+        clock = Clock().with_step(dt)
+        frames = 1 if lag is None else clock.frames(lag)
+        build, matrix = (
+            (from_transitions, transition_matrix)
+            if count_matrix is None
+            else (from_counts, count_matrix)
+        )
+        series, analysis = build(matrix, frames, clock, options)
+        return MarkovModel(
+            series, analysis, options, notes=analysis.notes, settings={**settings, "lag": frames}
+        )
+    data = read_data(data, dt=dt, **reading)
+    frames = 1 if lag is None else data.clock.frames(lag)
+    check_lag(data.lengths, frames, data.clock)
+    series, making = discretise(data, seed=options.seed, client=client, **making)
+    choice = None
+    with serial_blas():
+        if lag is None:
+            frames, reason, doubts = choose_lag(series, options.reversible)
+            choice = reason, doubts
+        return model_at(series, frames, options, making | settings | reading, choice)

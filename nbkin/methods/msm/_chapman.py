@@ -1,0 +1,172 @@
+"""The Chapman–Kolmogorov test: does the model predict the data at multiples of its lag?"""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from nbkin.chains._chain import Chain
+from nbkin.chains._draws import each_draw
+from nbkin.chains._fit import connected_counts
+from nbkin.core._errors import InputError
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import record
+from nbkin.core._result import Result
+from nbkin.core._summary import Summary
+from nbkin.core._text import number
+from nbkin.core._types import Array
+from nbkin.data._regions import describe
+from nbkin.data._units import Clock
+from nbkin.states._selection import states_in
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nbkin.methods.msm._result import MarkovModel
+
+_STATES_TESTED_SINGLY = 4
+#: Differences in probability below this fail no model, however precise the data.
+_NEGLIGIBLE = 0.005
+
+
+@record
+class ChapmanKolmogorov(Result):
+    """The probability of being in one set some time after being in another.
+
+    Attributes
+    ----------
+    names
+        The name of each set.
+    lags
+        The multiples of the model's lag, in frames, shape ``(steps,)``.
+    predicted, observed
+        From the model and from the data, shape ``(steps, from set, to set)``.
+    difference
+        Observed minus predicted, with intervals that hold for all entries at once.
+    passed
+        Whether every difference is within its interval of zero, or within 0.005 of that; None
+        for a model without intervals.
+    """
+
+    names: tuple[str, ...]
+    lags: Array
+    predicted: Estimate
+    observed: Estimate
+    difference: Estimate
+    passed: bool | None
+    _clock: Clock
+
+    _plots = "_msm_checks"
+    _default_plot = "chapman_kolmogorov"
+
+    def plot_grid(self, figure: Any = None) -> Any:
+        """Draw one panel for each starting set on `figure`; return the array of axes."""
+        return self._draw("chapman_kolmogorov_grid", figure)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each lag in frames and each pair of sets."""
+        import pandas as pd
+
+        parts = {
+            name: getattr(self, name).to_frame().iloc[:, :3] for name in ("predicted", "observed")
+        }
+        index = pd.MultiIndex.from_product(
+            [self.lags, self.names, self.names], names=["lag", "from", "to"]
+        )
+        return pd.concat(parts, axis=1).set_axis(index)
+
+    def _summary(self) -> Summary:
+        verdicts = {True: "passed", False: "failed", None: "none, since the model has no intervals"}
+        facts = {
+            "lags": " to ".join(map(self._clock.describe, self.lags[[0, -1]])),
+            "largest gap": f"{number(np.nanmax(np.abs(self.difference.value)), 2)} in probability",
+            "verdict": verdicts[self.passed],
+        }
+        return Summary(f"Chapman–Kolmogorov test on {len(self.names)} sets", facts)
+
+
+def chapman_kolmogorov(model: MarkovModel, sets: Any, steps: int) -> ChapmanKolmogorov:
+    """Compare powers of the transition matrix with direct counts from the same frames.
+
+    No second model is estimated, so the states are the same at every lag.
+    """
+    names, members = _sets(model, sets)
+    draws, intervals = model._blocks
+    usable = min(steps, (int(model._series.codes.lengths.max()) - 1) // model.lag)
+    if usable < min(steps, 2):
+        raise InputError("The test needs trajectories longer than twice the lag. Shorten the lag.")
+    lags = model.lag * np.arange(1, usable + 1)
+    tables = [_arrivals(model, draws.edges, lag, members) for lag in lags.tolist()]
+
+    def compare(weights: Array, chain: Chain) -> Array:
+        matrix, ahead, pairs = chain.pattern.sparse(chain.probabilities), members[:, :-1], []
+        for table in tables:
+            ahead, arrivals = matrix @ ahead, (table @ weights).reshape(members.shape)
+            starts = members[:, :-1].T * arrivals[:, -1]
+            with np.errstate(invalid="ignore"):
+                both = np.array([starts @ ahead, members[:, :-1].T @ arrivals[:, :-1]])
+                pairs.append(both / starts.sum(axis=1)[:, None])
+        return np.clip(np.stack(pairs, axis=1), 0, 1)
+
+    value = compare(np.ones(len(draws.edges) - 1), model._chain)
+    samples = each_draw(
+        lambda i: compare(draws.weights[i], draws.chain(i)), len(draws), len(members)
+    )
+    samples = samples.reshape(-1, *value.shape)
+    jointly = dataclasses.replace(intervals, level=1 - (1 - intervals.level) / value[0].size)
+    gap = jointly.estimate(value[1] - value[0], samples[:, 1] - samples[:, 0])
+    failed = (gap.low > _NEGLIGIBLE) | (gap.high < -_NEGLIGIBLE)
+    notes = [f"The trajectories allow only {usable} of {steps} steps."] * (usable < steps)
+    if failed.any():
+        step, start, end = np.unravel_index(
+            np.argmax(np.where(failed, np.abs(gap.value), 0)), gap.shape
+        )
+        said, seen = map(number, value[:, step, start, end])
+        notes.append(
+            f"From {names[start]} to {names[end]} after {model._clock.describe(lags[step])}, the "
+            f"model gives {said} and the data {seen}. Use a longer lag, more states or cores."
+        )
+    predicted, observed = (intervals.estimate(value[i], samples[:, i], "logit") for i in range(2))
+    passed = bool(not failed.any()) if len(samples) else None
+    settings = {"sets": sets, "steps": steps}
+    return ChapmanKolmogorov(
+        names,
+        lags,
+        predicted,
+        observed,
+        gap,
+        passed,
+        model._clock,
+        notes=tuple(notes),
+        settings=settings,
+    )
+
+
+def _sets(model: MarkovModel, sets: Any) -> tuple[tuple[str, ...], Array]:
+    """The names, and a states × sets table of members with a last column of ones."""
+    labels = model.labels
+    if sets is None and len(labels) <= _STATES_TESTED_SINGLY:
+        sets = {f"state {label}": [label] for label in labels.tolist()}
+    elif sets is None or isinstance(sets, numbers.Real):
+        # PCCA+ needs detailed balance, but its sets serve to test any model.
+        found = model._reversible_twin().pcca(sets).sets  # type: ignore[arg-type]
+        sets = {f"set {i}": members for i, members in enumerate(found) if len(members)}
+    elif not isinstance(sets, Mapping):
+        sets = {describe(region): region for region in ([sets] if isinstance(sets, str) else sets)}
+    columns = [states_in(model._series, model._active, region, "A set") for region in sets.values()]
+    if not columns:
+        raise InputError("Give at least one set to test.")
+    return tuple(map(str, sets)), np.column_stack([*columns, np.ones(len(labels))])
+
+
+def _arrivals(model: MarkovModel, edges: Array, lag: int, members: Array) -> sparse.csr_array:
+    """For each start state and set, each block's windows that end in the set."""
+    rows, columns, table = connected_counts(model._series, model._analysis.point, edges, lag)
+    pair, target = np.nonzero(members[columns])
+    gather = np.ones(len(pair)), (rows[pair] * members.shape[1] + target, pair)
+    return sparse.csr_array(gather, shape=(members.size, len(rows))) @ table.T

@@ -1,0 +1,126 @@
+"""Choosing a lag from the data, and judging one that was given.
+
+Lumping points into states makes the slowest eigenvalue ``exp(-δ - lag / t)``, with δ nearly
+independent of the lag. Two lags give δ, and so the share by which the timescale falls short.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nbkin.chains._fit import ChainFit, connected_counts, fit
+from nbkin.core._errors import InputError
+from nbkin.core._text import percent
+from nbkin.core._types import Array
+from nbkin.data._blocks import block_edges
+from nbkin.data._lags import lag_ladder, longest_lag
+from nbkin.states._series import StateSeries
+
+#: A bias of this many standard errors costs a 95% interval under one point of coverage.
+_BIAS_CHOSEN = 0.25
+_BIAS_NOTED = 0.6
+_NEGLIGIBLE_BIAS = 0.005
+_SMALLEST_NOTED = 0.02
+#: The bias falls a little more slowly than 1 / lag, because δ grows as faster processes die out.
+_DECAY = 0.8
+_BLOCKS = 32
+_LONGEST_IN_TIMESCALES = 0.3
+
+
+class _Shortfall(NamedTuple):
+    """The share by which the slowest timescale falls short at one lag, judged by a longer one."""
+
+    share: float
+    noise: float
+    #: The relative standard error of the timescale itself.
+    error: float
+
+
+def choose_lag(series: StateSeries, reversible: bool) -> tuple[int, str, list[str]]:
+    """Return the shortest lag whose bias is small beside the interval, the reason, and notes.
+
+    The bias is measured well at short lags and poorly at long ones. Following the noise would
+    stop at chance peaks of the timescale, so the bias is extrapolated until the data object.
+    """
+    at = functools.cache(lambda lag: _attempt(series, lag, reversible))
+    ladder = lag_ladder(longest_lag(series.codes.lengths))
+    chosen, bias, error = 1, math.nan, math.nan
+    for lag, longer in zip(ladder, [*ladder[1:], None], strict=True):
+        here = at(lag)
+        if here is None:
+            break
+        # A timescale that still grows with the lag is not yet the true one, and sets no limit.
+        if lag > max(_LONGEST_IN_TIMESCALES * here.slowest[0], 1) and not bias > 0.5:
+            break
+        chosen, bias = lag, bias * (chosen / lag) ** _DECAY
+        if found := _shortfall(series, here, at(longer) if longer else None):
+            share, noise, error = found
+            expected = max(share, 0) + noise if math.isnan(bias) else bias
+            bias = max(float(np.clip(expected, share - 2.5 * noise, share + 2.5 * noise)), 0)
+        if bias <= max(_BIAS_CHOSEN * error, _NEGLIGIBLE_BIAS):
+            return lag, "the shortest whose bias is small beside the interval", []
+    if math.isnan(bias):
+        doubt = "No lag could be tested: the runs are too short, or no process outlasts a frame."
+        return chosen, "no other is usable", [doubt]
+    doubt = (
+        f"No lag is good enough: at the best one the slowest timescale may be {_rough(bias)} too "
+        "short, which the interval does not include. Use longer runs or better states."
+    )
+    tolerable = bias <= max(_BIAS_NOTED * error, _SMALLEST_NOTED)
+    return chosen, "the longest that the data support", [] if tolerable else [doubt]
+
+
+def judge_lag(series: StateSeries, point: ChainFit) -> list[str]:
+    """Return a note if the slowest timescale clearly rises after the lag of `point`."""
+    if 2 * point.lag > longest_lag(series.codes.lengths) or not _has_timescale(point):
+        return []
+    reversible = point.chain.reversible
+    here = point if point.mode in ("sliding", "scaled") else _attempt(series, point.lag, reversible)
+    found = here and _shortfall(series, here, _attempt(series, 2 * point.lag, reversible))
+    if not found or found.share < max(_BIAS_NOTED * found.error, 3 * found.noise, _SMALLEST_NOTED):
+        return []
+    return [
+        f"The slowest timescale still rises with the lag: it may be {_rough(found.share)} too "
+        "short, which the interval does not include. Use a longer lag or more states."
+    ]
+
+
+def _has_timescale(point: ChainFit) -> bool:
+    return 0 < point.slowest[0] < math.inf and math.exp(-point.lag / point.slowest[0]) > point.noise
+
+
+def _attempt(series: StateSeries, lag: int, reversible: bool) -> ChainFit | None:
+    try:
+        point = fit(series, lag, reversible=reversible)
+    except InputError:
+        return None
+    return point if _has_timescale(point) else None
+
+
+def _shortfall(series: StateSeries, short: ChainFit, long: ChainFit | None) -> _Shortfall | None:
+    if long is None:
+        return None
+    edges = block_edges(series.codes.lengths, long.lag, most=_BLOCKS)
+    here, there = _influences(series, short, edges), _influences(series, long, edges)
+    ratio, gain = short.slowest[0] / long.slowest[0], long.lag / (long.lag - short.lag)
+    noise = gain * ratio * float(np.linalg.norm(here - there))
+    return _Shortfall(gain * (1 - ratio), noise, float(np.linalg.norm(here)))
+
+
+def _influences(series: StateSeries, point: ChainFit, edges: Array) -> Array:
+    """What each block adds, to first order, to the logarithm of the slowest timescale."""
+    timescale, vector = point.slowest
+    eigenvalue = math.exp(-point.lag / timescale)
+    rows, columns, table = connected_counts(series, point, edges, point.lag)
+    visits = np.bincount(rows, table.sum(axis=0), len(vector))
+    weights = point.chain.stationary[rows] / visits[rows]
+    surprises = table @ (weights * vector[rows] * (vector[columns] - eigenvalue * vector[rows]))
+    return (surprises - surprises.mean()) * timescale / (point.lag * max(eigenvalue, 1e-12))
+
+
+def _rough(bias: float) -> str:
+    return "far" if bias > 0.7 else percent(round(bias, 2))

@@ -1,0 +1,228 @@
+"""Metastable sets of a Markov model: their populations, rates and pathways."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nbkin.chains._chain import Chain, implied_timescales
+from nbkin.chains._pcca import memberships
+from nbkin.core._errors import InputError, listing, whole_number
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import record
+from nbkin.core._result import Result
+from nbkin.core._summary import Summary
+from nbkin.core._text import number
+from nbkin.core._types import Array
+from nbkin.methods.msm._pathways import Pathways, pathways
+
+if TYPE_CHECKING:
+    from nbkin.methods.msm._result import MarkovModel
+
+_MOST_SETS = 20
+_MOST_SETS_CHOSEN = 8
+_CLEAR_GAP = 2.0
+_RATES_SHOWN = 12
+
+
+@record
+class MetastableSets(Result):
+    """PCCA+ sets, numbered from 0 in order of rising population.
+
+    Kinetics are measured between the sets' cores: the purest half of each, by weight.
+
+    Attributes
+    ----------
+    sets
+        The labels in each set.
+    memberships
+        How far each state belongs to each set, shape ``(states, sets)``.
+    populations
+        The equilibrium probability of each set, shape ``(sets,)``.
+    rates
+        Shape ``(sets, sets)``: the direct transitions from the row's core to the column's, in a
+        unit of the time since the row's core was the last visited. The diagonal is zero.
+    """
+
+    sets: tuple[Array, ...]
+    memberships: Array
+    populations: Estimate
+    rates: Estimate
+    _cores: Array
+    _model: MarkovModel
+    _gap: str
+
+    _plots = "_msm_sets"
+    _default_plot = "network"
+
+    def __len__(self) -> int:
+        return len(self.sets)
+
+    def mfpt(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
+        """Return the mean first-passage time between the cores of sets, in the time unit."""
+        return self._model.mfpt(*self._ends(A, B), stopped=self._has_frames)
+
+    def rate(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
+        """Return the rate between the cores of sets, by any route."""
+        return self._model.rate(*self._ends(A, B), stopped=self._has_frames)
+
+    def flux(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
+        """Return the transitions between the cores of sets in a unit of time."""
+        return self._model.flux(*self._ends(A, B), stopped=self._has_frames)
+
+    def committor(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
+        """Return each set's probability of reaching the core of B before that of A."""
+        source, target = (self._cores @ self._chosen(end) for end in self._apart(A, B))
+        cores = self._cores
+
+        def mean(chain: Chain) -> Array:
+            with np.errstate(invalid="ignore"):
+                return (
+                    (chain.stationary * chain.committor(source, target))
+                    @ cores
+                    / (chain.stationary @ cores)
+                )
+
+        return self._model._analysis.estimate(mean, "logit")
+
+    def pathways(self, A: int | Sequence[int], B: int | Sequence[int]) -> Pathways:
+        """Split the flux from the sets A to the sets B into routes through the other sets."""
+        source, target = map(self._chosen, self._apart(A, B))
+        return pathways(self, source, target)
+
+    def representatives(self, index: int, n: int = 1, seed: int = 0) -> list[tuple[int, int]]:
+        """Return up to `n` (trajectory, frame) pairs from equilibrium within the core of a set."""
+        return self._model.representatives(self._core_labels(index), n, seed)
+
+    def plot_states(self, ax: Any = None) -> Any:
+        """Draw the states coloured by set; return the axes."""
+        return self._draw("members", ax)
+
+    @property
+    def _has_frames(self) -> bool:
+        return bool(self._model._series.codes.frame_count)
+
+    def _chosen(self, indices: Any) -> Array:
+        chosen = np.zeros(len(self), bool)
+        for index in np.ravel(indices).tolist():
+            chosen[whole_number("The number of a set", index, least=0, most=len(self) - 1)] = True
+        if not any(len(members) for members in itertools.compress(self.sets, chosen)):
+            raise InputError(f"The sets {indices} hold no state.")
+        return chosen
+
+    def _apart(self, A: Any, B: Any) -> tuple[Any, Any]:
+        if np.any(self._chosen(A) & self._chosen(B)):
+            raise InputError("A and B must be different sets.")
+        return A, B
+
+    def _core_labels(self, indices: Any) -> Array:
+        return self._model.labels[self._cores @ self._chosen(indices)]
+
+    def _ends(self, A: Any, B: Any) -> list[Array]:
+        return [self._core_labels(end) for end in self._apart(A, B)]
+
+    def _summary(self) -> Summary:
+        rows = [(f"population of set {i}", share) for i, share in enumerate(self.populations)]
+        flux = np.nan_to_num(self.populations.value[:, None] * self.rates.value)
+        busiest = np.argsort(-np.round(flux / max(flux.max(), 1e-300), 9), axis=None, kind="stable")
+        for i, j in sorted(divmod(int(k), len(self)) for k in busiest[:_RATES_SHOWN]):
+            if flux[i, j] > 0:
+                rows.append((f"rate {i} → {j}", self.rates[i, j]))
+        facts = {
+            "states in each": listing(map(len, self.sets), _MOST_SETS),
+            "spectral gap": self._gap,
+        }
+        return Summary(f"{len(self)} metastable sets (PCCA+)", facts, rows)
+
+
+def metastable_sets(model: MarkovModel, count: int | None) -> MetastableSets:
+    """Return `count` sets, or as many as the spectrum suggests."""
+    chain, states = model._chain, len(model.labels)
+    if not chain.reversible or states < 2:
+        raise InputError("PCCA+ needs a reversible model with two or more connected states.")
+    asked = count is not None
+    count = whole_number("sets", count, least=2, most=min(states, _MOST_SETS)) if asked else 0
+    values, vectors = chain.spectrum(min(max(count, _MOST_SETS_CHOSEN), states - 1))
+    # Below the lag nothing is resolved, so the ratios of such timescales mean nothing.
+    times = np.maximum(np.append(implied_timescales(values, 0.0), 0), 0.25)
+    gaps = times[:-1] / times[1:]
+    clear = np.flatnonzero(gaps[: _MOST_SETS_CHOSEN - 1] >= _CLEAR_GAP)
+    natural = 2 + int(clear[-1] if len(clear) else np.argmax(gaps))
+    count = count or natural
+    shares = memberships(vectors[:, : count - 1])
+    members = shares.argmax(axis=1)[:, None] == np.arange(count)
+    order = np.argsort(chain.stationary @ members, kind="stable")
+    shares, members = shares[:, order], members[:, order]
+    notes = []
+    if times[count - 2] < 1 and gaps[count - 2] < _CLEAR_GAP:
+        notes.append(
+            f"The lag outlasts timescale {count - 1}, so no spectral gap shows after {count} sets. "
+            f"It supports {natural}; a shorter lag may resolve more."
+        )
+    elif gaps[count - 2] < _CLEAR_GAP:
+        advice = f"The spectrum supports {natural}." if len(clear) else "No number of sets has one."
+        notes.append(f"No spectral gap follows {count} sets, so they are not metastable. {advice}")
+    if not members.any(axis=0).all():
+        notes.append(
+            f"The sets {listing(np.flatnonzero(~members.any(axis=0)))} are empty. Ask for fewer."
+        )
+    cores = _cores(shares, chain.stationary)
+    return MetastableSets(
+        tuple(model.labels[column] for column in members.T),
+        shares,
+        model._summed_populations(members, model._truth.populations(members)),
+        _rates(model, cores),
+        cores,
+        model,
+        f"timescale {count - 1} is {number(gaps[count - 2], 2)} times the next resolved",
+        notes=tuple(notes),
+        settings={"sets": count},
+    )
+
+
+def _cores(shares: Array, stationary: Array) -> Array:
+    """Mark the purest half, by weight, of each set; shape ``(states, sets)``.
+
+    A threshold on membership would not do: an outer state can be pure and still reach the barrier.
+    """
+    cores = shares.argmax(axis=1)[:, None] == np.arange(shares.shape[1])
+    for core, share in zip(cores.T, np.round(shares, 9).T, strict=True):
+        if core.any():
+            core &= share >= np.quantile(
+                share[core], 0.5, weights=stationary[core], method="inverted_cdf"
+            )
+    return cores
+
+
+def _rates(model: MarkovModel, cores: Array) -> Estimate:
+    """Rates from core to core; between whole sets, every recrossing of a border would count."""
+    unit = model._clock.rate_unit
+    if not model._series.codes.frame_count:
+        return model._analysis.estimate(
+            lambda chain: _chain_rates(chain, cores) / model._lag_time, "log", unit=unit
+        )
+    count, filled = cores.shape[1], np.flatnonzero(cores.any(axis=0))
+    solvers = [
+        model._windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
+        for i in filled
+    ]
+
+    def solve(weights: Array, stationary: Array) -> Array:
+        rates = np.zeros((count, count))
+        rates[filled] = [solver(weights, stationary) for solver in solvers]
+        return rates / model.dt
+
+    return model._resampled_estimate(solve, "log", unit=unit)
+
+
+def _chain_rates(chain: Chain, cores: Array) -> Array:
+    anywhere = cores.any(axis=1)
+    nearest = np.column_stack([chain.committor(anywhere & ~core, core) for core in cores.T])
+    onward = chain.pattern.sparse(chain.probabilities) @ nearest
+    with np.errstate(invalid="ignore"):
+        rates = (cores.T * chain.stationary) @ onward / (chain.stationary @ nearest)[:, None]
+    np.fill_diagonal(rates, 0)
+    return rates

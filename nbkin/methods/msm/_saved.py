@@ -1,0 +1,3 @@
+"""What a saved file holds of Markov models and what is derived from them."""
+
+SCHEMAS = ()

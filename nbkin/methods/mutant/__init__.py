@@ -1,0 +1,1 @@
+"""A mutant's kinetics, with the wild type as prior. Internal."""

@@ -1,0 +1,195 @@
+"""A mutant's kinetics with the wild type as prior, after R. T. McGibbon."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from nbkin.core._errors import (
+    InputError,
+    confidence_level,
+    one_of,
+    positive_number,
+    true_or_false,
+    whole_number,
+)
+from nbkin.core._limits import MAX_DRAWS
+from nbkin.core._resampling import DEFAULT_DRAWS
+from nbkin.data._columns import Columns, Periodic
+from nbkin.data._frames import FrameStore
+from nbkin.data._units import Clock
+from nbkin.io._input import read_data
+from nbkin.methods.mutant._exact import exact_answers
+from nbkin.methods.mutant._input import Observed, is_matrix, joint_labels, read_mutant, read_wild
+from nbkin.methods.mutant._loop import sample
+from nbkin.methods.mutant._posterior import DEFAULT_PRIOR, Posterior, Prior
+from nbkin.methods.mutant._result import Mutant
+from nbkin.methods.mutant._samplers import sampler_for
+from nbkin.methods.mutant._scores import Policy
+from nbkin.methods.mutant._spectrum import connected_states
+from nbkin.methods.mutant._starts import StartPicker
+
+_MOST_STATES_ALL_JOINED = 20
+_DEFAULT_STEPS = 300
+_MOST_STEPS = 10**7
+
+
+def mutant(
+    wild: Any,
+    data: Any = None,
+    *,
+    lag: int | str | None = None,
+    prior: tuple[float, float] | float = DEFAULT_PRIOR,
+    shared: bool = False,
+    support: Literal["all", "seen"] | None = None,
+    policy: Policy = "joint",
+    simulate: Any = None,
+    steps: int | None = None,
+    batch: int = 1,
+    columns: Columns = None,
+    dt: float | str | None = None,
+    periodic: Periodic = None,
+    top: Any = None,
+    features: str | None = None,
+    level: float = 0.95,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+) -> Mutant:
+    """Estimate a mutant's Markov model from little data, by borrowing the wild type's counts.
+
+    A wild-type count is worth q mutant counts, and q is learnt for each state, as in
+    R. T. McGibbon, *Notes on Simulating Mutants*.
+
+    Parameters
+    ----------
+    wild
+        A result of `msm`, state labels, or a square matrix of independent counts.
+    data
+        The mutant's state labels; or its features, which are assigned to the wild type's states;
+        or a square matrix of counts. A square array is always read as a matrix.
+    lag
+        In frames, or a time such as ``"2 ns"``. By default the model's lag, or else one frame.
+    prior
+        The two parameters of the Beta prior on q. The default expects a state to be either
+        untouched or much changed. A single number fixes q: 0 starts from scratch, and 1 pools.
+    shared
+        Whether all states have one q.
+    support
+        ``"all"`` gives every transition half a count, as in the note. ``"seen"`` allows only those
+        seen in either system and direction, with pseudocounts in the wild type's proportions.
+        The default is "all" for labels and matrices of up to 20 states.
+    policy
+        How to score states for further sampling: ``"joint"``, the information about the transition
+        probabilities and q together; ``"information"``, the note's gain at fixed q;
+        ``"eigenvalue"``, the fall in the variance of the slowest eigenvalue; or ``"even"``.
+    simulate
+        Runs the sampling loop against a transition matrix, a potential, or a function.
+        ``simulate(state)`` returns the state one lag later, or a trajectory that begins with its
+        starting frame. It is also passed ``rng`` and ``start`` (see `next_starts`) if it has
+        parameters of those names.
+    steps
+        The number of simulations in the loop; 300 by default.
+    batch
+        The number of simulations between updates.
+    columns, periodic, top, features
+        How to read `data`, as in `load`.
+    dt
+        The time between frames of `data`, and of a wild type that has none of its own.
+    level
+        The probability that each interval holds.
+    draws
+        The number of posterior draws behind the intervals.
+    seed
+        The seed of the draws, of the frames to restart from, and of the loop.
+
+    Returns
+    -------
+    Mutant
+        With `transfer`, `transition_matrix`, `timescales`, `populations`, `affected`, `scores`
+        and `next_starts`. Times are in the data's unit.
+    """
+    seed = whole_number("seed", seed, least=0)
+    if simulate is None and (steps is not None or batch != 1):
+        raise InputError("steps and batch belong to the sampling loop. Give simulate too.")
+    if simulate is not None:
+        steps = whole_number("steps", _DEFAULT_STEPS if steps is None else steps, 0, _MOST_STEPS)
+    settings: dict[str, Any] = {
+        "prior": _checked_prior(prior),
+        "shared": true_or_false("shared", shared),
+        "policy": one_of("policy", policy, get_args(Policy)),
+        "steps": steps,
+        "batch": whole_number("batch", batch),
+        "level": confidence_level(level),
+        "draws": whole_number("draws", draws, least=2, most=MAX_DRAWS),
+        "seed": seed,
+    }
+    if data is not None and not is_matrix(data):
+        data = read_data(
+            data, columns=columns, dt=dt, periodic=periodic, top=top, features=features
+        )
+    elif any(option is not None for option in (columns, periodic, top, features)):
+        raise InputError("columns, periodic, top and features apply to the mutant's trajectories.")
+    clock = data.clock if isinstance(data, FrameStore) else Clock().with_step(dt)
+    base = read_wild(wild, lag, clock, seed)
+    if not base.counts.any():
+        raise InputError("The wild type has no transitions. Check its counts, or lower the lag.")
+    connected_states(base.counts)  # Refuses now what would otherwise fail on display.
+    seen = read_mutant(data, base, seed)
+    labels = joint_labels(base.labels, seen.labels)
+    settings |= {"lag": base.lag, "support": _support(support, base)}
+    frames = {"mutant": seen.on(labels).frames, "wild": base.frames}
+    counts, history = seen.on(labels).counts, None
+    truth = data.system if isinstance(data, FrameStore) else None
+    if steps is not None:
+        sampler = sampler_for(simulate, base, np.random.default_rng([seed, 2]))
+        model = settings["prior"], settings["shared"], settings["support"] == "all"
+        posterior = Posterior(base.on(labels).counts, counts, *model)
+        picker = StartPicker(frames)
+        labels, history = sample(
+            posterior, labels, sampler, picker, policy, steps, settings["batch"]
+        )
+        counts, truth = history.counts(steps), sampler.truth
+    return Mutant(
+        labels=labels,
+        wild_counts=base.on(labels).counts,
+        counts=counts,
+        lag=base.lag,
+        _wild_states=len(base.labels),
+        _clock=base.clock,
+        _frames=frames,
+        _data=(base.description, seen.description),
+        _data_notes=(
+            *(f"Wild type: {n}" for n in base.notes),
+            *(f"Mutant: {n}" for n in seen.notes),
+        ),
+        _history=history,
+        _exact=functools.partial(
+            exact_answers, truth, labels, base.series, base.lag * base.clock.dt
+        ),
+        settings=settings | {"simulate": simulate},
+    )._with_notes()
+
+
+def _checked_prior(prior: Any) -> Prior:
+    if isinstance(prior, numbers.Real) and 0 <= float(prior) <= 1:
+        return float(prior)
+    if isinstance(prior, list | tuple | np.ndarray) and np.shape(prior) == (2,):
+        a, b = (positive_number("Each parameter of prior", value) for value in prior)
+        if not 1e-3 <= min(a, b) <= max(a, b) <= 1e6:
+            raise InputError("prior's parameters must lie from 0.001 to 1e6. To fix q, give one.")
+        return a, b
+    raise InputError(
+        "prior must be the two parameters of a Beta distribution, such as (0.5, 0.5), "
+        "or a fixed q from 0 to 1."
+    )
+
+
+def _support(support: str | None, wild: Observed) -> str:
+    if support is not None:
+        return one_of("support", support, ("all", "seen"))
+    # Half a count on every jump across a landscape would outweigh the real barrier crossings.
+    has_geometry = wild.series is not None and bool(wild.series.names)
+    return "seen" if has_geometry or len(wild.labels) > _MOST_STATES_ALL_JOINED else "all"

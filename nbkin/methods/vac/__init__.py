@@ -1,0 +1,1 @@
+"""The variational approach to conformational dynamics: slow coordinates. Internal."""

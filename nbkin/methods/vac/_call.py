@@ -1,0 +1,194 @@
+"""The variational approach to conformational dynamics."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+from nbkin.bases._local import IndicatorBasis
+from nbkin.bases._recipes import BasisLike, as_recipe, fit_basis, indicators
+from nbkin.core._errors import InputError, confidence_level, one_of, whole_number
+from nbkin.core._limits import MAX_DRAWS
+from nbkin.core._resampling import DEFAULT_DRAWS
+from nbkin.core._text import counted, number
+from nbkin.data._columns import Columns, Periodic
+from nbkin.data._frames import FrameStore
+from nbkin.data._lags import check_lag
+from nbkin.io._input import read_data
+from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
+from nbkin.methods.vac._lag_choice import automatic_count
+from nbkin.methods.vac._notes import doubts
+from nbkin.methods.vac._problem import VacProblem
+from nbkin.methods.vac._result import Vac
+from nbkin.methods.vac._sums import reader_for
+from nbkin.methods.vac._transform import numbered, text_labels
+from nbkin.methods.vac._view import projection_and_view
+from nbkin.methods.vac._weights import given_weights, wants_koopman
+
+_NOTABLE_SHORTFALL = 0.05
+
+
+def vac(
+    data: Any,
+    *,
+    lag: int | str | None = None,
+    basis: BasisLike = "linear",
+    k: int | None = None,
+    max_lag: int | str | None = None,
+    weights: Literal["koopman"] | Callable[..., Any] | Any = None,
+    errors: Literal["bootstrap", "none"] = "bootstrap",
+    level: float = 0.95,
+    draws: int = DEFAULT_DRAWS,
+    columns: Columns = None,
+    dt: float | str | None = None,
+    periodic: Periodic = None,
+    top: Any = None,
+    features: str | None = None,
+    seed: int = 0,
+    client: Any = None,
+) -> Vac:
+    """Find the combinations of basis functions that decorrelate most slowly.
+
+    With the default basis this is TICA. The dynamics must be reversible. A basis that cannot
+    follow a process makes its timescale too short, and the intervals do not include that.
+
+    Parameters
+    ----------
+    data
+        Trajectories, arrays of frames × features, DataFrames, paths or globs.
+    lag
+        Frames, or a time such as ``"2 ns"``. By default the one with the least predicted error.
+    basis
+        `linear`, `indicators`, `gaussians`, `polynomials`, `fourier`, `functions` or `delayed`,
+        called or by name; or a function of frames. State labels get indicators in place of linear.
+    k
+        The number of slow components that matter, up to 30: the lag is chosen for them, and they
+        are the default of the result's methods. By default those before a wide spectral gap.
+    max_lag
+        For integrated VAC, which averages over all lags from `lag` (by default 1) to this one.
+    weights
+        ``"koopman"`` for data out of equilibrium. Or your own: one for each frame, in any form
+        that `data` takes; one for each trajectory; or a function of frames. A window has the
+        weight of its first frame.
+    errors
+        ``"bootstrap"`` reweights blocks of the data; ``"none"`` skips the intervals.
+    level
+        The probability that an interval is meant to cover.
+    draws
+        The number of bootstrap draws.
+    columns
+        The features to use, by name or position.
+    dt
+        The time between frames, such as ``"10 ps"``.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period for all features, or a dict of these by name.
+    top
+        The topology of molecular trajectory files.
+    features
+        What to compute from such files, as in `load`.
+    seed
+        The seed of the clustering and the bootstrap.
+    client
+        A ``dask.distributed.Client`` whose workers read the data and return sums.
+
+    Returns
+    -------
+    A result with ``eigenvalues(k)``, ``timescales(k)``, ``transform(data, k)``, ``drivers(k)`` and
+    ``error_analysis()``.
+    """
+    settings = {
+        "lag": lag,
+        "basis": basis if isinstance(basis, str) else as_recipe(basis),
+        "k": None if k is None else whole_number("k", k, most=COMPONENTS_WITH_ERRORS),
+        "max_lag": max_lag,
+        "weights": weights,
+        "errors": one_of("errors", errors, ("bootstrap", "none")),
+        "level": confidence_level(level),
+        "draws": whole_number("draws", draws, least=2, most=MAX_DRAWS),
+        "seed": whole_number("seed", seed, least=0),
+    }
+    reading = {"columns": columns, "dt": dt, "periodic": periodic, "top": top, "features": features}
+    data = read_data(data, **reading)
+    # A lag that cannot work should fail before any clustering.
+    check_lag(data.lengths, _window(data, settings)[1], data.clock)
+    return solved(_problem(data, settings, client), settings | reading)
+
+
+def _window(data: FrameStore, settings: Mapping[str, Any]) -> tuple[int, int]:
+    """The first and last lag in frames, with 1 for a lag that is still to be chosen."""
+    frames = data.clock.frames
+    lag = 1 if settings["lag"] is None else frames(settings["lag"])
+    last = lag if settings["max_lag"] is None else frames(settings["max_lag"], "max_lag")
+    if last < lag:
+        raise InputError(f"max_lag cannot be below the lag, which is {data.clock.describe(lag)}.")
+    return lag, last
+
+
+def _problem(data: FrameStore, settings: Mapping[str, Any], client: Any) -> VacProblem:
+    recipe, notes, texts = as_recipe(settings["basis"]), data.notes, text_labels(data)
+    if repr(recipe) == "linear()" and data.holds_labels:
+        recipe = indicators()
+        notes += (
+            "One column of whole numbers or text holds state labels, so the basis has an indicator "
+            "for each. To treat numbers as a feature, use the basis polynomials(1).",
+        ) * (texts is None)
+    if texts is not None:
+        if repr(recipe) != "indicators()":
+            raise InputError("Text labels allow only the basis indicators, without arguments.")
+        data = numbered(data, texts)
+    weigher = given_weights(settings["weights"], data)
+    basis = fit_basis(recipe, data, settings["seed"])
+    if texts is not None and isinstance(basis, IndicatorBasis):
+        basis = dataclasses.replace(basis, names=tuple(f"state {text}" for text in texts))
+    if data.lengths.max() < basis.history + 2:
+        raise InputError(
+            f"The delays reach back {counted(basis.history, 'frame')}, and the longest trajectory "
+            f"has {data.lengths.max():,}. Use fewer or shorter delays."
+        )
+    reader = dataclasses.replace(reader_for(basis, data), weigher=weigher)
+    return VacProblem(data, reader, wants_koopman(settings["weights"]), texts, notes, client)
+
+
+def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
+    """Return the result for `problem` with the keywords `settings`, which are already checked."""
+    data, k, notes, reason = problem.data, settings["k"], list(problem.notes), ""
+    lag, last = _window(data, settings)
+    if settings["lag"] is None and settings["max_lag"] is None:
+        advice = problem.advice(k)
+        lag, last, k = advice.lag, advice.lag, advice.k
+        reason = "chosen for a low predicted error; see error_analysis()"
+        settings = {**settings, "lag": lag, "k": k}
+        if advice.shortfall > _NOTABLE_SHORTFALL:
+            notes.append(
+                "The slowest timescale still grows with the lag: here it is too short by "
+                f"{number(100 * advice.shortfall, 2)}% or more, which the interval leaves out. "
+                "For rates, use a richer basis, or pass transform() to msm."
+            )
+    notes += check_lag(problem.usable_lengths, last, data.clock)
+    with_errors = settings["errors"] != "none"
+    fit = problem.fit(lag, last, COMPONENTS_WITH_ERRORS * with_errors)
+    values = fit.spectrum.values
+    k = k or automatic_count([values])
+    if k > len(values):
+        raise InputError(f"k is {k}, but the basis has rank {len(values)} on these data.")
+    projection, view = projection_and_view(data, fit, problem.texts, settings["seed"])
+    weighted = "Koopman's, from the basis" if problem.koopman else "as given"
+    return Vac(
+        lag,
+        last,
+        k,
+        values,
+        fit.eigenvalues(settings["level"], settings["draws"], settings["seed"]),
+        fit.estimation_errors(),
+        projection,
+        view,
+        data.clock,
+        data.system,
+        data.describe(),
+        reason,
+        weighted if fit.reader.weigher else "",
+        problem,
+        notes=(*notes, *doubts(problem, fit, k, with_errors)),
+        settings=dict(settings),
+    )

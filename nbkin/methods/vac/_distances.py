@@ -1,0 +1,142 @@
+"""The distance between spans of functions, and VAC's errors where the exact answer is known.
+
+The theory is that of J. Weare, "Characterizing long timescale phenomena with trajectory data".
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+from scipy import sparse
+
+from nbkin.core._errors import InputError
+from nbkin.core._parallel import serial_blas
+from nbkin.core._types import Array
+from nbkin.dynamics.reference._exact import Reference
+from nbkin.dynamics.reference._refinement import ladder_for
+from nbkin.io._input import read_data
+from nbkin.methods.vac._spectrum import whitening
+from nbkin.methods.vac._sums import Reader, dense
+
+#: By dimension: the exact eigenfunctions that stand for the transition operator, and their grid.
+_MODES = {1: 120, 2: 48, 3: 36}
+_RUNG = {1: 3, 2: 2, 3: 1}
+#: A lag is too short to judge while the last of them has not decayed to this.
+_UNRESOLVED = 0.2
+
+
+def projection_distance(first: Any, second: Any, weights: Any = None) -> float:
+    """Return how far the span of `first` lies outside that of `second`: ‖proj[W⊥] proj[U]‖_F.
+
+    It is 0 if the second span holds the first, and √k if the k first functions are orthogonal to
+    it. Only the spans matter, and not the order, sign or scale of the functions.
+
+    Parameters
+    ----------
+    first, second
+        Values of functions at the same points, shapes ``(points, k)`` and ``(points, m)``, or
+        `Trajectories` such as ``transform`` gives.
+    weights
+        The weight of each point, shape ``(points,)``. By default all are equal.
+    """
+    left, right = _table(first), _table(second)
+    roots = np.ones((len(left), 1)) if weights is None else _table(weights)
+    if len(left) != len(right) or roots.shape != (len(left), 1):
+        raise InputError(
+            "The functions and weights need one row for each of the same points; got shapes "
+            f"{left.shape} and {right.shape}" + ("." if weights is None else f", {roots.shape}.")
+        )
+    if roots.min() < 0 or not roots.any():
+        raise InputError("weights cannot be negative, or all zero.")
+    return _distance(left * np.sqrt(roots), right * np.sqrt(roots))
+
+
+def _table(values: Any) -> Array:
+    if isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple):
+        values = np.array(values, dtype=object)
+    data = read_data(values)
+    return data.numbers(0, data.frame_count)
+
+
+def _distance(left: Array, right: Array) -> float:
+    inner, outer = _orthonormal(left), _orthonormal(right)
+    return float(np.linalg.norm(inner - outer @ (outer.T @ inner)))
+
+
+def _orthonormal(columns: Array) -> Array:
+    sizes = np.abs(columns).max(axis=0)
+    return scipy.linalg.orth(columns / np.where(sizes > 0, sizes, 1))
+
+
+class ExactErrors(NamedTuple):
+    """Distances from the span of k components at one lag. A bound is NaN where it says nothing."""
+
+    projection_error: float
+    approximation_error: float = math.nan
+    rayleigh_ritz_bound: float = math.nan
+    sharp_bound: float = math.nan
+    actual_estimation_error: float = math.nan
+    total_error: float = math.nan
+
+
+@functools.lru_cache(maxsize=2)
+def _modes(reference: Reference) -> tuple[Array, Array, Array, Array]:
+    """Points, the roots of their weights, rates, and eigenfunctions times those roots.
+
+    All come from one grid, since the distances are small differences that need them consistent.
+    """
+    ladder = ladder_for(reference._terrain)
+    mesh = ladder.mesh(_RUNG[ladder.dimensions])
+    with serial_blas():
+        rates, _, functions = mesh.spectrum(_MODES[ladder.dimensions])
+    visited = mesh.weights > 1e-20
+    roots = np.sqrt(mesh.weights[visited])
+    return mesh.points[visited], roots, reference.D * rates, functions[visited] * roots[:, None]
+
+
+class ExactProblem:
+    """VAC with endless data: a basis, and the exact transition operator as its slowest modes."""
+
+    def __init__(self, reader: Reader, reference: Reference) -> None:
+        points, roots, self._rates, functions = _modes(reference)
+        values = reader.basis.evaluate(points.copy())
+        values = sparse.diags_array(roots) @ (
+            values if reader.basis.sparse else reader.shifted(values)
+        )
+        mean, second = roots @ values, dense(values.T @ values)
+        white = whitening(second, mean, reader.shift)
+        #: From coefficients of the basis functions to those of an orthonormal basis.
+        self._coordinates = white.T @ (second - np.outer(mean, mean))
+        self._overlaps = white.T @ (values.T @ functions)
+
+    def errors(self, time: float, estimated: Array) -> ExactErrors:
+        """Judge the eigenvectors `estimated`, shape ``(basis size, k)``, at the lag `time`."""
+        k, overlaps, decay = estimated.shape[1], self._overlaps, np.exp(-self._rates * time)
+
+        def from_exact(span: Array) -> float:
+            return math.sqrt(max(k - np.sum((span.T @ overlaps[:, :k]) ** 2), 0))
+
+        found = _orthonormal(self._coordinates @ estimated)
+        least = math.sqrt(max(k - np.sum(overlaps[:, :k] ** 2), 0))
+        if decay[-1] > _UNRESOLVED or k > len(overlaps):
+            return ExactErrors(least, total_error=from_exact(found))
+        # The singular vectors of this root are C(τ)'s eigenvectors, even where λ is tiny.
+        vectors, roots, _ = np.linalg.svd(overlaps * np.sqrt(decay), full_matrices=False)
+        values = np.append(roots**2, 0)
+        moved = (vectors.T @ overlaps) * decay
+        leak = max(np.linalg.eigvalsh(moved @ moved.T - np.diag(roots**4))[-1], 0)
+        classic_gap, sharp_gap = decay[k - 1] - values[k], values[k - 1] - decay[k]
+        classic = math.hypot(1, math.sqrt(leak) / classic_gap) if classic_gap > 0 else math.nan
+        sharp = math.hypot(1, decay[k] / sharp_gap / 2) if sharp_gap > 0 else math.nan
+        return ExactErrors(
+            least,
+            from_exact(vectors[:, :k]),
+            least * classic,
+            least * sharp,
+            _distance(found, vectors[:, :k]),
+            from_exact(found),
+        )

@@ -1,0 +1,94 @@
+"""Doubts about a VAC estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nbkin.core._errors import listing
+from nbkin.core._text import counted, number, percent
+from nbkin.methods.vac._fit import VacFit
+from nbkin.methods.vac._problem import VacProblem
+
+_FEW_EVENTS = 10
+_WINDOWS_PER_FUNCTION = 10
+_LARGE_ERROR = 0.5
+_DRIFT_SCORE = 5.0
+_NEGATIVE_SHARE = 0.01
+
+
+def doubts(problem: VacProblem, fit: VacFit, k: int, with_errors: bool) -> Iterator[str]:
+    """Yield each doubt about the `k` slowest components, with its cause and remedy."""
+    yield from _about_basis(fit)
+    values, total = fit.spectrum.values, fit.total
+    possible = int(np.maximum(problem.usable_lengths - fit.reader.last, 0).sum())
+    if total.windows < possible:
+        yield f"Skipped {possible - total.windows:,} of {possible:,} windows with no label."
+    if problem.koopman and total.weightless > _NEGATIVE_SHARE * total.windows:
+        yield (
+            f"Koopman's weights were negative for {percent(total.weightless / total.windows)} of "
+            "windows, and were set to zero. A local basis such as gaussians(50) fits them better."
+        )
+    if stuck := int((values == 1).sum()):
+        yield (
+            f"The data fall into {stuck + 1} pieces between which no trajectory moves, so "
+            f"{counted(stuck, 'timescale')} cannot be measured. Add runs that cross between them, "
+            "or drop features that are constant within each run."
+        )
+    elif (events := fit.events()) < _FEW_EVENTS:
+        yield (
+            f"The slowest process happens only about {counted(max(round(events), 1), 'time')} in "
+            "these data, so its timescale is rough, whatever the interval. Simulate for longer."
+        )
+    if values[k - 1] <= 0 or values[-1] < -max(0.5, values[0]):
+        yield (
+            f"An eigenvalue of {number(min(values[k - 1], 0) or values[-1], 2)} has no "
+            "timescale: its component flips within a lag, or is lost in noise. Try another lag."
+        )
+    if fit.spread is None:
+        if with_errors:
+            yield "The data are too short to split into blocks, so there are no intervals."
+        return
+    if (error := fit.estimation_errors()[k - 1]) > _LARGE_ERROR and not stuck:
+        yield (
+            f"The span of {counted(k, 'component')} is poorly determined (estimation error "
+            f"{number(error, 2)}). Choose k at a gap in the spectrum, a shorter lag, or more data."
+        )
+    if fit.reader.weigher is None and (drifting := _drifting(fit, k)):
+        yield (
+            f"The runs drift along {listing(drifting)}, so they are out of equilibrium, which "
+            "biases the result. Use weights='koopman', or cut the start of each run."
+        )
+
+
+def _about_basis(fit: VacFit) -> Iterator[str]:
+    basis, rank = fit.reader.basis, len(fit.spectrum.values)
+    constant = [basis.names[i] for i in np.flatnonzero(~fit.spectrum.vectors.any(axis=1))]
+    dependent = basis.size - basis.spans_constant - len(constant) - rank
+    causes = [f"{listing(constant, 5)} had no data or never varied"] if constant else []
+    if dependent > 0:
+        causes.append(f"{dependent:,} depended on the others")
+    if causes:
+        size = counted(basis.size, "basis function")
+        yield f"The rank was cut to {rank:,}. Of {size}, {' and '.join(causes)}."
+    if fit.reader.lag <= basis.history:
+        yield (
+            f"The delays reach back {counted(basis.history, 'frame')}, so both ends of a window "
+            "can hold the same frames, which looks like slowness. Use a lag above that."
+        )
+    if fit.total.windows < _WINDOWS_PER_FUNCTION * rank:
+        yield (
+            f"There are {counted(fit.total.windows, 'window')} for {counted(rank, 'component')}, "
+            "so few that the eigenvalues mostly fit noise. Use a smaller basis or more data."
+        )
+
+
+def _drifting(fit: VacFit, k: int) -> list[str]:
+    """The slow components that change on average over a window, as none does in equilibrium."""
+    assert fit.spread is not None
+    drifts, shares = fit.spread.drift[:, :k], fit.spread.weight[:, None]
+    total = drifts.sum(axis=0)
+    noise = np.sqrt(((drifts - shares * total) ** 2).sum(axis=0))
+    significant = (np.abs(total) > _DRIFT_SCORE * noise + 1e-9) & (len(shares) >= _FEW_EVENTS)
+    return [f"slow{i + 1}" for i in np.flatnonzero(significant)]

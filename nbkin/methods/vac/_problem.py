@@ -1,0 +1,88 @@
+"""The data, basis and weights of a VAC analysis, ready to be solved at any lag."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._progress import progress
+from nbkin.core._types import Array
+from nbkin.data._frames import FrameStore
+from nbkin.data._lags import lag_ladder, longest_lag
+from nbkin.methods.vac._fit import VacFit, fit
+from nbkin.methods.vac._lag_choice import (
+    MOST_AUTOMATIC,
+    Advice,
+    Point,
+    advise,
+    climb,
+    excerpt,
+)
+from nbkin.methods.vac._sums import Reader
+
+
+@dataclass(frozen=True)
+class VacProblem:
+    """All that stays the same when the lag changes."""
+
+    data: FrameStore
+    reader: Reader
+    koopman: bool
+    #: The labels of data that held text, and now hold positions in this.
+    texts: Array | None
+    notes: tuple[str, ...]
+    client: Any = None
+
+    @property
+    def usable_lengths(self) -> Array:
+        """The frames of each run that have the past which the basis needs."""
+        return np.maximum(self.data.lengths - self.reader.basis.history, 0)
+
+    @property
+    def ladder(self) -> list[int]:
+        """The lags worth trying: 1, 2, 5, …, beyond any delays if the runs are long enough."""
+        lags = lag_ladder(longest_lag(self.usable_lengths))
+        return [lag for lag in lags if lag > self.reader.basis.history] or lags[-1:]
+
+    def fit(self, lag: int, last: int, components: int) -> VacFit:
+        """Solve over the lags `lag` to `last`, with errors for the leading `components`."""
+        reader = self.reader.at(lag, last)
+        return fit(
+            self.data, reader, koopman=self.koopman, components=components, client=self._workers
+        )
+
+    def scan(self, lags: Sequence[int] | None, k: int | None) -> Iterator[VacFit]:
+        """Yield a fit at each of `lags`, or at 1, 2, 5, … until `k` components have decayed."""
+
+        def fit_at(lag: int) -> VacFit:
+            found = self.fit(lag, lag, max(k or 0, MOST_AUTOMATIC))
+            advance(1)
+            return found
+
+        ladder = lags or self.ladder
+        with progress(len(ladder), "Scanning lags") as advance:
+            yield from map(fit_at, lags) if lags else climb(fit_at, ladder, k)
+
+    def advice(self, k: int | None) -> Advice:
+        """Recommend a lag. Large data are judged by an excerpt, unless they have given weights."""
+        basis, data = self.reader.basis, self.data
+        if self.reader.weigher is None:
+            width = basis._row_width**2 // 4 if self.reader.shift is None else basis.size
+            part = excerpt(data, max(width, len(data.names)))
+            data = part if part.lengths.max() > 4 * basis.history + 1 else data
+        fits = dataclasses.replace(self, data=data).scan(None, k)
+        return advise(
+            [Point.of(found, data.frame_count / self.data.frame_count) for found in fits], k
+        )
+
+    @property
+    def _workers(self) -> Any:
+        # A result may outlive its cluster.
+        return None if getattr(self.client, "status", "") == "closed" else self.client
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "client": None}

@@ -1,0 +1,278 @@
+"""The result of `vac`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nbkin.bases._fitted import Basis
+from nbkin.core._errors import InputError, true_or_false, whole_number
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import record
+from nbkin.core._result import Result
+from nbkin.core._summary import Summary
+from nbkin.core._text import counted, number
+from nbkin.core._types import Array
+from nbkin.data._columns import as_points
+from nbkin.data._frames import FrameStore
+from nbkin.data._lags import check_lag
+from nbkin.data._trajectories import Trajectories, for_users
+from nbkin.data._units import FRAMES, Clock
+from nbkin.io._input import is_files, read_data
+from nbkin.methods.vac._error_analysis import VacErrors, analyse
+from nbkin.methods.vac._estimates import exact_timescales, timescale_estimate
+from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
+from nbkin.methods.vac._problem import VacProblem
+from nbkin.methods.vac._spectrum import eigenvalues_of
+from nbkin.methods.vac._transform import Projection, component_names
+from nbkin.methods.vac._view import VacView
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FEWEST_ROWS, _MOST_ROWS = 3, 4
+_DRIVERS_NAMED = 3
+
+
+@record
+class Vac(Result):
+    """Slow coordinates and their timescales; made by `vac`.
+
+    Components are counted from the slowest, leaving out the constant. Wherever a method takes
+    `k`, the default is this result's own.
+
+    Attributes
+    ----------
+    lag, max_lag
+        The first and last lag, in frames; they differ only for integrated VAC.
+    k
+        The number of slow components: as asked for, or else those before a wide gap.
+    """
+
+    lag: int
+    max_lag: int
+    k: int
+    #: All eigenvalues, and the leading ones with their intervals.
+    _spectrum: Array
+    _leading: Estimate
+    _estimation_errors: Array
+    _projection: Projection
+    _view: VacView
+    _clock: Clock
+    _system: Any
+    _data_text: str
+    _lag_reason: str
+    _weights_text: str
+    _problem: VacProblem | None = field(default=None, metadata={"transient": True})
+
+    _plots = "_vac"
+    _default_plot = "spectrum"
+    _widget = "_vac"
+
+    @property
+    def basis(self) -> Basis:
+        """The fitted basis, with ``names`` and ``size``. It can be passed as ``basis=`` again."""
+        return self._projection.basis
+
+    @property
+    def rank(self) -> int:
+        """The number of components, which is that of independent, varying basis functions."""
+        return len(self._spectrum)
+
+    def eigenvalues(self, k: int | None = None) -> Estimate:
+        """Return the `k` largest eigenvalues, shape ``(k,)``; the first 30 have intervals.
+
+        For integrated VAC they are means over the window of lags.
+        """
+        k, leading = self._count(k, self.rank), self._leading
+
+        def padded(known: Array) -> Array:
+            missing = np.full((*known.shape[:-1], max(k - known.shape[-1], 0)), np.nan)
+            return np.concatenate([known[..., :k], missing], axis=-1)
+
+        exact = functools.partial(_exact_eigenvalues, self._system, k, self._lags, self._clock.dt)
+        low, high, samples = map(padded, (leading.low, leading.high, leading.samples))
+        return Estimate(self._spectrum[:k], low, high, samples, exact, leading.level)
+
+    def timescales(self, k: int | None = None) -> Estimate:
+        """Return the `k` slowest timescales in the data's time unit, shape ``(k,)``.
+
+        An eigenvalue of 0 or less has none, and gives NaN.
+        """
+        eigenvalues = self.eigenvalues(k)
+        exact = functools.partial(exact_timescales, self._system, len(eigenvalues))
+        return timescale_estimate(eigenvalues, *self._lags, self._clock, exact)
+
+    def transform(self, data: Any = None, k: int | None = None, scale: bool = True) -> Trajectories:
+        """Return the slow coordinates slow1, slow2, … along `data`, for `msm` or `dga`.
+
+        Parameters
+        ----------
+        data
+            Any data with these features; by default those of the analysis. Data on disk are
+            transformed when read. A delayed basis drops the frames that have no past.
+        k
+            The number of components.
+        scale
+            Whether to multiply each by its eigenvalue, so that distances reflect the kinetics.
+            If not, each has variance 1.
+        """
+        k = self._count(k, self._projection.vectors.shape[1])
+        factors = self._spectrum[:k] if true_or_false("scale", scale) else 1.0
+        source = self._needs_data("transform()").data if data is None else self._matched(data)
+        return for_users(self._projection.leading(k, factors).trajectories(source))
+
+    def eigenfunctions(self, points: Any, k: int | None = None) -> Array:
+        """Return the eigenfunctions at `points`, shape ``(n, features)``, as shape ``(n, k)``.
+
+        They have mean 0 and variance 1. A single point gives shape ``(k,)``.
+        """
+        if self.basis.history:
+            raise InputError("A delayed basis needs whole trajectories; use transform.")
+        projection = self._projection.leading(self._count(k, self._projection.vectors.shape[1]))
+        if projection.texts is not None:
+            labels = projection.matched(read_data(np.atleast_1d(points)))
+            return projection(labels.numbers(0, labels.frame_count))[
+                0 if np.ndim(points) == 0 else ...
+            ]
+        frames, single = as_points(points, self.basis.features)
+        return projection(frames)[0 if single else ...]
+
+    def drivers(self, k: int | None = None) -> pd.DataFrame:
+        """Return the correlation of each feature with each component, strongest for slow1 first.
+
+        The rows are the basis functions themselves, except for cells and Gaussians.
+        """
+        import pandas as pd
+
+        table = self._view.correlations[:, : self._count(k, self._view.correlations.shape[1])]
+        names = pd.Index(self._view.drivers, name="feature")
+        frame = pd.DataFrame(table, index=names, columns=list(component_names(table.shape[1])))
+        return frame.iloc[self._strongest(0)]
+
+    def condition_number(self, k: int | None = None) -> float:
+        """Return 1 / (λ_k - λ_{k+1}), by which noise in the matrices grows in the span of `k`."""
+        k = self._count(k, self.rank)
+        gap = self._spectrum[k - 1] - np.append(self._spectrum, 0)[k]
+        return float(1 / gap) if gap > 0 else np.inf
+
+    def estimation_error(self, k: int | None = None) -> float:
+        """Return the expected distance of the span of `k` from what endless data would give.
+
+        It is an RMS `projection_distance`, from the data alone; NaN with ``errors="none"``.
+        """
+        k = self._count(k, min(self.rank, COMPONENTS_WITH_ERRORS))
+        return float(self._estimation_errors[k - 1]) if self._estimation_errors.size else np.nan
+
+    def error_analysis(
+        self, lags: Sequence[int | str] | None = None, k: int | None = None
+    ) -> VacErrors:
+        """Return the approximation and estimation errors against lag, and a recommended lag.
+
+        Parameters
+        ----------
+        lags
+            Frames or times. By default 1, 2, 5, 10, … frames, until the components have decayed.
+        k
+            The number of components whose span is judged.
+        """
+        problem = self._needs_data("error_analysis")
+        k = self.settings["k"] if k is None else self._count(k, COMPONENTS_WITH_ERRORS)
+        frames = None
+        if lags is not None:
+            several = np.iterable(lags) and not isinstance(lags, str)
+            frames = sorted({self._clock.frames(lag) for lag in (lags if several else [lags])})
+            if not frames:
+                raise InputError("lags must hold at least one lag.")
+            check_lag(problem.usable_lengths, frames[-1], self._clock)
+        options = {name: self.settings[name] for name in ("level", "draws", "seed")}
+        return analyse(problem.data, problem.scan(frames, k), k, **options)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the timescale and eigenvalue of each slow component, with their intervals."""
+        return Summary("", rows=self._rows(min(max(self.k, _FEWEST_ROWS), self.rank))).frame()
+
+    def plot_spectrum(self, ax: Any = None) -> Any:
+        """Draw the leading eigenvalues, with the gap after the slow ones."""
+        return self._draw("spectrum", ax)
+
+    def plot_eigenfunctions(self, ax: Any = None, component: int | None = None) -> Any:
+        """Draw eigenfunctions, with the exact ones where known; `component` counts from 1."""
+        return self._draw("eigenfunctions", ax, component=component)
+
+    def plot_free_energy(self, ax: Any = None) -> Any:
+        """Draw the free energy in the first two components, in kT."""
+        return self._draw("free_energy", ax)
+
+    def plot_drivers(self, ax: Any = None, component: int = 1) -> Any:
+        """Draw the features that correlate most with `component`, which counts from 1."""
+        return self._draw("drivers", ax, component=component)
+
+    @property
+    def _lags(self) -> tuple[int, int]:
+        return self.lag, self.max_lag
+
+    def _count(self, k: Any, most: int) -> int:
+        k = self.k if k is None else whole_number("k", k)
+        if k > self.rank:
+            raise InputError(f"k is {k}, but the basis has rank {self.rank} on these data.")
+        return whole_number("k", k, most=most)
+
+    def _needs_data(self, what: str) -> VacProblem:
+        if self._problem is None:
+            raise InputError(f"{what} needs the data, which a saved result does not hold.")
+        return self._problem
+
+    def _matched(self, data: Any) -> FrameStore:
+        """Read `data` as the data of the analysis were read."""
+        reading = ("columns", "top", "features") if is_files(data) else ()
+        data = read_data(data, **{key: self.settings[key] for key in reading})
+        if data.unit == FRAMES or self.settings["dt"] is not None:
+            same = (data.dt, data.unit) == (self._clock.dt, self._clock.unit)
+            data = data if same else data.replace(clock=self._clock, system=None)
+        return self._projection.matched(data)
+
+    def _strongest(self, index: int) -> Array:
+        """The rows of the drivers of a component, strongest first."""
+        return np.argsort(-np.abs(self._view.correlations[:, index]).round(6), kind="stable")
+
+    def _rows(self, k: int) -> list[tuple[str, Estimate]]:
+        return [
+            (f"{name} {i + 1}", entry)
+            for name, estimate in (("timescale", self.timescales), ("eigenvalue", self.eigenvalues))
+            for i, entry in enumerate(estimate(k))
+        ]
+
+    def _summary(self) -> Summary:
+        shown = min(max(self.k, _FEWEST_ROWS), _MOST_ROWS, self.rank)
+        lag = " to ".join(map(self._clock.describe, dict.fromkeys(self._lags)))
+        error = self.estimation_error()
+        span = f"{counted(self.k, 'component')}; condition number {number(self.condition_number())}"
+        facts = {
+            "data": self._data_text,
+            "basis": f"{self.basis!r}, rank {self.rank:,}",
+            "weights": self._weights_text,
+            "lag": ": ".join(filter(None, [lag, self._lag_reason])),
+            "slow": span + ("" if np.isnan(error) else f", estimation error {number(error, 2)}"),
+        }
+        for i, name in enumerate(component_names(min(shown, _FEWEST_ROWS))):
+            column = self._view.correlations[:, i].round(2)
+            rows = [row for row in self._strongest(i)[:_DRIVERS_NAMED] if abs(column[row]) >= 0.1]
+            named = ", ".join(f"{self._view.drivers[row]} ({column[row]:+.2f})" for row in rows)
+            facts[name] = f"correlates with {named or 'no single feature'}"
+        if not np.isnan(error):
+            facts["intervals"] = "sampling error only; a limited basis makes timescales too short"
+        method = "TICA" if self.basis._call == "linear" else "VAC"
+        title = f"Slow coordinates ({'integrated ' * (self.max_lag > self.lag)}{method})"
+        return Summary(
+            title, {name: text for name, text in facts.items() if text}, self._rows(shown)
+        )
+
+
+def _exact_eigenvalues(system: Any, k: int, lags: tuple[int, int], dt: float) -> Array | None:
+    times = exact_timescales(system, k)
+    return None if times is None else eigenvalues_of(times / dt, *lags)

@@ -1,0 +1,3 @@
+"""What a saved file holds of slow coordinates."""
+
+SCHEMAS = ()

@@ -1,0 +1,229 @@
+"""From frames to the sums behind C(0) and C(τ), a block at a time."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from nbkin.bases._fitted import Basis
+from nbkin.bases._local import IndicatorBasis
+from nbkin.core._types import Array
+from nbkin.data._blocks import Chunk, block_sums
+from nbkin.data._frames import CHUNK_VALUES, FrameStore
+from nbkin.methods.vac._kernel import SIZES, pair_sums
+
+Reduced = TypeVar("Reduced")
+
+#: Takes a chunk, its rows where windows start and the basis values there; gives their weights.
+Weigher = Callable[[Chunk, Array, Any], Array]
+
+_SHIFT_SAMPLE = 256
+#: Dense products beat sparse ones until only about one entry in this many is filled.
+_DENSE_UNTIL = 8
+#: A sparse row costs at least as much as one with this many entries.
+_SPARSE_OVERHEAD = 4
+
+
+class CorrelationSums(NamedTuple):
+    """Weighted sums over windows from x to y, where x and y are basis values."""
+
+    windows: int
+    weightless: int
+    weight: float
+    #: Of (x + y) / 2.
+    first: Array
+    #: Of (x xᵀ + y yᵀ) / 2.
+    same: Any
+    #: Of (x yᵀ + y xᵀ) / 2.
+    lagged: Any
+    #: Of y - x.
+    drift: Array
+
+
+@dataclass(frozen=True)
+class VacWindows:
+    """The windows that start in one chunk. Each ends `lag` to `last` rows later, evenly."""
+
+    unshifted: Any
+    shift: Array | None
+    starts: Array
+    weights: Array
+    lag: int
+    last: int
+
+    @cached_property
+    def values(self) -> Any:
+        """The basis values in every row of the chunk, as the sums see them."""
+        return _shifted(self.unshifted, self.shift)
+
+    def at_start(self, values: Any) -> Any:
+        """Return the row of `values` where each window starts."""
+        return _rows(values, self.starts)
+
+    def at_end(self, values: Any) -> Any:
+        """Return the mean of `values` over each window's ends, at a cost that is not by the end."""
+        if self.last == self.lag:
+            return _rows(values, self.starts + self.lag)
+        running = np.cumsum(dense(values), axis=0)
+        ends = _rows(running, self.starts + self.last) - _rows(running, self.starts + self.lag - 1)
+        return ends / (self.last - self.lag + 1)
+
+    def row_weights(self) -> Array:
+        """Return each row's weight as a start plus that as an end, halved."""
+        count = self.values.shape[0]
+        as_start = np.bincount(self.starts, self.weights, count)
+        as_end: Array = np.bincount(self.starts + self.lag, self.weights, count + 1)
+        if self.last > self.lag:
+            steps = as_end - np.bincount(self.starts + self.last + 1, self.weights, count + 1)
+            as_end = np.maximum(np.cumsum(steps), 0) / (self.last - self.lag + 1)
+        return (as_start + as_end[:count]) / 2
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How chunks become `VacWindows`. It travels to remote workers, so it holds no frames."""
+
+    basis: Basis
+    #: Subtracted from the basis values, so that a large offset costs no digits. None keeps them
+    #: sparse.
+    shift: Array | None
+    lag: int = 1
+    last: int = 1
+    weigher: Weigher | None = None
+
+    def at(self, lag: int, last: int | None = None) -> Reader:
+        """Return the reader for another lag."""
+        return dataclasses.replace(self, lag=lag, last=last or lag)
+
+    def shifted(self, values: Any) -> Any:
+        """Return basis values as the sums see them."""
+        return _shifted(values, self.shift)
+
+    def windows(self, chunk: Chunk) -> VacWindows:
+        """Evaluate the basis on `chunk`, and find and weigh its windows."""
+        lag, last = self.lag, self.last
+        starts = chunk.window_starts(last, self.basis.history)
+        values = self.basis.evaluate(chunk.frames)
+        if isinstance(self.basis, IndicatorBasis) and values.nnz < values.shape[0]:
+            # A window needs a label at its start and at all of its ends.
+            before = values.indptr
+            at_ends = before[starts + last + 1] - before[starts + lag] == last - lag + 1
+            starts = starts[at_ends & (before[starts + 1] > before[starts])]
+        weights = np.ones(len(starts))
+        if self.weigher is not None:
+            weights = self.weigher(chunk, starts, self.shifted(_rows(values, starts)))
+        return VacWindows(values, self.shift, starts, weights, lag, last)
+
+    def over_blocks(
+        self, data: FrameStore, edges: Array, reduce: Callable[[VacWindows], Reduced], client: Any
+    ) -> Iterator[Reduced]:
+        """Yield the sum of ``reduce(windows)`` over each block."""
+        frames = self.basis._chunk_frames
+        if self.shift is not None or self.last > self.lag:
+            frames = min(frames, max(CHUNK_VALUES // self.basis.size, 256))
+        return block_sums(
+            data,
+            edges,
+            _OnChunks(self, reduce),
+            before=self.basis.history,
+            after=self.last,
+            chunk_frames=frames,
+            client=client,
+            label="VAC",
+        )
+
+
+@dataclass(frozen=True)
+class _OnChunks:
+    reader: Reader
+    reduce: Callable[[VacWindows], Any]
+
+    def __call__(self, chunk: Chunk) -> Any:
+        # An overflow is reported once, from the total.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.reduce(self.reader.windows(chunk))
+
+
+def reader_for(basis: Basis, data: FrameStore) -> Reader:
+    """Return a reader, having learnt the basis's offset and density from a few frames."""
+    values = basis._at(data, spread_frames(data, basis.history, _SHIFT_SAMPLE, 0))
+    if not basis.sparse:
+        # A median is one of the values, so that a constant column becomes exactly zero.
+        return Reader(basis, np.quantile(values, 0.5, axis=0, method="lower"))
+    crowded = basis.size <= _DENSE_UNTIL * max(values.nnz / values.shape[0], _SPARSE_OVERHEAD)
+    return Reader(basis, np.zeros(basis.size) if crowded else None)
+
+
+def spread_frames(data: FrameStore, history: int, most: int, seed: int) -> Array:
+    """Return the sorted indices of up to `most` frames that have `history` frames before them."""
+    before = np.concatenate([[0], np.cumsum(np.maximum(data.lengths - history, 0))])
+    count = min(most, int(before[-1]))
+    edges = np.arange(count + 1) * int(before[-1]) // count
+    ranks = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
+    run = np.searchsorted(before, ranks, side="right") - 1
+    return data.offsets[run] + history + ranks - before[run]
+
+
+def symmetrised_sums(windows: VacWindows) -> CorrelationSums:
+    """Reduce windows to `CorrelationSums`. It may overwrite their values."""
+    weights, shift = windows.weights, windows.shift
+    counts = len(weights), int((weights == 0).sum()), weights.sum()
+    if windows.last == windows.lag and shift is not None and len(shift) in SIZES:
+        pairs = dense(windows.unshifted), shift, windows.starts, windows.lag, weights
+        twice, drift, of_sums, of_steps = pair_sums(*pairs)
+        return CorrelationSums(
+            *counts, twice / 2, (of_sums + of_steps) / 4, (of_sums - of_steps) / 4, drift
+        )
+    values, row_weights = windows.values, windows.row_weights()
+    start, end = windows.at_start(values), windows.at_end(values)
+    first = row_weights @ values
+    if windows.last > windows.lag:
+        drift = weights @ end - weights @ start
+        product = _scaled(start.copy(), weights).T @ end
+        lagged, same = (product + product.T) / 2, _gram(values, row_weights)
+    else:
+        # x yᵀ + y xᵀ = x xᵀ + y yᵀ - (y - x)(y - x)ᵀ, and a symmetric product is half the work.
+        steps = end - start
+        drift, same = weights @ steps, _gram(values, row_weights)
+        lagged = same - _gram(steps, weights) / 2
+    return CorrelationSums(*counts, first, same, lagged, drift)
+
+
+def dense(matrix: Any) -> Array:
+    """Return a sparse or dense matrix as an array."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def _shifted(values: Any, shift: Array | None) -> Any:
+    return values if shift is None else dense(values) - shift
+
+
+def _rows(values: Any, indices: Array) -> Any:
+    """Sorted distinct rows, as a view where they follow one another."""
+    if len(indices) and indices[-1] - indices[0] == len(indices) - 1:
+        return values[indices[0] : indices[-1] + 1]
+    return values[indices]
+
+
+def _scaled(values: Any, factors: Array) -> Any:
+    """Multiply rows in place. Without weights, only those near the ends of runs need it."""
+    changed = np.flatnonzero(factors != 1)
+    if sparse.issparse(values):
+        values.data *= np.repeat(factors, np.diff(values.indptr))
+    elif len(changed) < len(factors) // 4:
+        values[changed] *= factors[changed, None]
+    else:
+        values *= factors[:, None]
+    return values
+
+
+def _gram(values: Any, weights: Array) -> Any:
+    """The weighted sum of each row's outer product; overwrites `values`."""
+    values = _scaled(values, np.sqrt(weights))
+    return values.T @ values

@@ -1,0 +1,66 @@
+"""The widget of a Markov model."""
+
+from __future__ import annotations
+
+import ipywidgets as w
+from matplotlib.figure import Figure
+
+from nbkin.methods.msm._lag_scan import default_lags
+from nbkin.methods.msm._result import MarkovModel
+from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider
+from nbkin.plots._msm_checks import timescales
+
+_PROCESSES_OFFERED = 6
+
+
+def build(model: MarkovModel) -> Explorer:
+    """Return the model's widget, whose slider estimates it again at another lag."""
+    states, has_frames = len(model.labels), bool(model._series.codes.frame_count)
+    tabs = [Tab("States", lambda shown, figure: shown.plot_states(figure.add_subplot()))]
+    if states > 1:
+        processes = range(1, min(states - 1, _PROCESSES_OFFERED) + 1)
+        if has_frames:
+            tabs.append(
+                Tab(
+                    "Timescales",
+                    lambda shown, figure: timescales(model._scan, figure.add_subplot(), shown.lag),
+                )
+            )
+        process = w.Dropdown(
+            description="process", options=list(processes), layout={"width": "12em"}
+        )
+        tabs.append(
+            Tab(
+                "Eigenvectors",
+                lambda shown, figure, k: shown.plot_eigenvector(k, figure.add_subplot()),
+                {"k": process},
+            )
+        )
+    if states > 1 and model._chain.reversible:
+        options = [("at the gap", None), *((str(k + 1), k + 1) for k in processes)]
+        count = w.Dropdown(description="sets", options=options, layout={"width": "15em"})
+        count.index = 0
+        tabs.append(Tab("Sets", _sets, {"count": count}, size=(8.5, 3.6)))
+    if states > 1 and has_frames:
+        tabs.append(Tab("CK test", _chapman_kolmogorov, size=(8.5, 3.4)))
+    controls = (
+        {"lag": lag_slider(default_lags(model), model.lag, model._clock)} if has_frames else {}
+    )
+    return Explorer(model, tabs, controls=controls, recompute=model.with_lag, line="msm")
+
+
+def _sets(model: MarkovModel, figure: Figure, count: int | None) -> None:
+    sets = model.pcca(count)
+    left, right = figure.subplots(1, 2)
+    sets.plot_states(left)
+    sets.plot(right)
+    if sets.notes:
+        figure.suptitle(sets.notes[0], fontsize="small")
+
+
+def _chapman_kolmogorov(model: MarkovModel, figure: Figure) -> None:
+    test = model.chapman_kolmogorov()
+    test.plot_grid(figure)
+    figure.suptitle(
+        f"Chapman–Kolmogorov verdict: {test._summary().facts['verdict']}", fontsize="medium"
+    )

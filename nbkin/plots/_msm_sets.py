@@ -1,0 +1,97 @@
+"""Pictures of metastable sets, and of the traffic between them."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from nbkin.core._text import number
+from nbkin.core._types import Array
+from nbkin.methods.msm._metastable import MetastableSets
+from nbkin.methods.msm._pathways import Pathways
+from nbkin.plots._msm import StateLayout, on_states
+from nbkin.plots._style import axes, color, legend_beside
+
+_ARROWS_SHOWN = 12
+_WEAKEST_ARROW = 0.01
+_BEND = 0.2
+
+
+def network(sets: MetastableSets, ax: Axes | None) -> Axes:
+    """Draw the sets as discs by population, with the rates between them."""
+    flux = sets.populations.value[:, None] * sets.rates.value
+    return _graph(sets, ax, sets.rates.value, flux, f"rates ({sets.rates.unit})")
+
+
+def flux_network(result: Pathways, ax: Axes | None) -> Axes:
+    """Draw the net flux from A to B."""
+    net = result.net_flux
+    return _graph(result._sets, ax, net.value, net.value, f"net flux ({net.unit})")
+
+
+def members(sets: MetastableSets, ax: Axes | None) -> Axes:
+    """Draw the states by the set that they belong to."""
+    model, owner = sets._model, sets.memberships.argmax(axis=1)
+    layout = StateLayout(model)
+    if layout.dimensions < 2:
+        ax = on_states(model, layout, ax, owner, "set")
+        ax.set_yticks(range(len(sets)))
+        return ax
+    ax = axes(ax, *layout.names)
+    layout.scatter(ax, np.array([color(index) for index in owner]))
+    for index in range(len(sets)):
+        ax.plot([], [], "o", color=color(index), label=f"set {index}")
+    legend_beside(ax)
+    return ax
+
+
+def _graph(
+    sets: MetastableSets, ax: Axes | None, numbers: Array, strengths: Array, title: str
+) -> Axes:
+    ax = axes(ax)
+    # On a circle, where no disc can hide another.
+    angles = np.pi - 2 * np.pi * np.arange(len(sets)) / len(sets)
+    spots = np.column_stack([1.5 * np.cos(angles), np.sin(angles)])
+    diameters = 16 + 22 * np.sqrt(sets.populations.value)
+    strengths = np.nan_to_num(strengths)
+    least = max(np.sort(strengths, axis=None)[-_ARROWS_SHOWN:][0], _WEAKEST_ARROW * strengths.max())
+    for i, j in np.argwhere((strengths >= 0.999 * least) & (strengths > 0)):
+        arrow = FancyArrowPatch(
+            spots[i],
+            spots[j],
+            connectionstyle=f"arc3,rad={_BEND}",
+            arrowstyle="-|>",
+            mutation_scale=13,
+            shrinkA=diameters[i] / 2 + 2,
+            shrinkB=diameters[j] / 2 + 2,
+            linewidth=0.6 + 2.2 * np.sqrt(strengths[i, j] / strengths.max()),
+            color="#555555",
+        )
+        ax.add_patch(arrow)
+        # At 40% of the way, so that the labels of crossing arrows miss one another.
+        chord = spots[j] - spots[i]
+        x, y = spots[i] + 0.4 * chord + 0.48 * _BEND * np.array([chord[1], -chord[0]])
+        box = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
+        ax.text(
+            x, y, number(numbers[i, j], 2), ha="center", va="center", fontsize="x-small", bbox=box
+        )
+    for i, (x, y) in enumerate(spots):
+        ax.plot(x, y, "o", markersize=diameters[i], color=color(i))
+        ax.text(x, y, str(i), ha="center", va="center", color="white", weight="bold")
+        reach = diameters[i] / 2
+        offset = (reach + 17) * np.cos(angles[i]), (reach + 8) * np.sin(angles[i])
+        share = f"{sets.populations.value[i]:.1%}"
+        ax.annotate(
+            share,
+            (x, y),
+            offset,
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize="small",
+        )
+    ax.set(xlim=(-2.3, 2.3), ylim=(-1.5, 1.5), aspect="equal")
+    ax.set_title(f"populations and {title}", fontsize="medium")
+    ax.set_axis_off()
+    return ax

@@ -1,0 +1,1 @@
+"""From frames to discrete states: labels, k-means, grids and cores. Internal."""
