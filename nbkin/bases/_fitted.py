@@ -83,6 +83,31 @@ class Basis:
         return f"{self._call}, {counted(self.size, 'function')}"
 
 
+def row_width(basis: Basis) -> int:
+    """Return about how many numbers `basis` stores for a frame."""
+    return basis._row_width
+
+
+def chunk_frames(basis: Basis) -> int:
+    """Return how many frames to evaluate at a time."""
+    return basis._chunk_frames
+
+
+def values_at(basis: Basis, data: FrameStore, indices: Array) -> Any:
+    """Return the values at frames with sorted `indices`, each with `history` frames before it."""
+    return basis._at(data, indices)
+
+
+def call_of(basis: Basis) -> str:
+    """Return the call that describes `basis`, such as ``gaussians(40)``."""
+    return basis._call
+
+
+def given_functions(basis: Basis) -> tuple[Function, ...]:
+    """Return the user's own formulas and callables, if `basis` is made of such."""
+    return basis._functions if isinstance(basis, FunctionBasis) else ()
+
+
 def check_size(size: int) -> None:
     """Refuse a basis whose matrices would be too large."""
     if size > MAX_BASIS_SIZE:

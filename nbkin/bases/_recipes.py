@@ -8,7 +8,7 @@ import numbers
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -31,13 +31,21 @@ from nbkin.core._errors import (
     whole_number,
 )
 from nbkin.core._limits import MAX_BASIS_SIZE, MAX_EXPRESSION_LENGTH
-from nbkin.core._records import record
+from nbkin.core._records import internals, record
 from nbkin.data._expressions import parse
 from nbkin.data._frames import FrameStore
 from nbkin.data._units import parse_time
 from nbkin.states._partition import grid
 
 __all__ = ["Basis", "BasisLike", "BasisRecipe", "as_recipe", "fit_basis"]
+
+
+class RecipeCall(NamedTuple):
+    """The call that made a recipe. Only keywords that differ from their defaults are kept."""
+
+    name: str
+    arguments: tuple[Any, ...]
+    keywords: Mapping[str, Any]
 
 
 @record
@@ -48,6 +56,10 @@ class BasisRecipe:
     _arguments: tuple[Any, ...] = ()
     #: Only those that differ from their defaults.
     _keywords: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def _internals(self) -> RecipeCall:
+        return RecipeCall(self._name, self._arguments, self._keywords)
 
     def __repr__(self) -> str:
         keywords = [f"{key}={_spelled(value)}" for key, value in self._keywords.items()]
@@ -186,6 +198,20 @@ def as_recipe(basis: Any) -> BasisRecipe | Basis:
         f"A {type(basis).__name__} is no basis. Use one such as linear, gaussians(40) or "
         "indicators(grid(20)), or a function of the frames."
     )
+
+
+def basis_size(recipe: Any) -> int | None:
+    """Return the count or degree in a call such as ``gaussians(40)``, if there is one."""
+    arguments = internals(recipe).arguments if isinstance(recipe, BasisRecipe) else ()
+    return arguments[0] if len(arguments) == 1 and isinstance(arguments[0], int) else None
+
+
+def resized(recipe: Any, size: Any) -> BasisRecipe:
+    """Return the same kind of basis with another count or degree."""
+    if basis_size(recipe) is None:
+        raise InputError(f"{recipe!r} has no size to vary. Give bases, such as [gaussians(50)].")
+    call = internals(recipe)
+    return _FACTORIES[call.name](whole_number("A size", size), **call.keywords)
 
 
 def fit_basis(basis: Any, data: FrameStore, seed: int = 0) -> Basis:
