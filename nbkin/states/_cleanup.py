@@ -15,7 +15,7 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.data._regions import describe, inside
-from nbkin.states._partition import Partition, embedded, unembedded
+from nbkin.states._partition import Partition, embedded, states_of_frames, unembedded
 from nbkin.states._series import UNASSIGNED, StateSeries, coded, from_features, from_labels
 
 
@@ -70,7 +70,7 @@ def with_radius(series: StateSeries, data: FrameStore, radius: float) -> StateSe
 
 def near_center(partition: Partition, radius: float, points: Array) -> Array:
     """Return the state of each point within `radius` of its centre, and UNASSIGNED for others."""
-    states = partition._assign(points)
+    states = states_of_frames(partition, points)
     centers = embedded(partition.centers, partition.periods)[states]
     distances = np.linalg.norm(embedded(points, partition.periods) - centers, axis=1)
     return np.where(distances <= radius, states, UNASSIGNED)

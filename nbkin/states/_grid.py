@@ -59,7 +59,7 @@ class Grid:
             offsets, span = columns[axis] - self.low[axis], self.high[axis] - self.low[axis]
             if period:
                 # The turn is centred on the grid, so that a point outside is by the nearer end.
-                margin = max(period - span, 0) / 2
+                margin = 0 if math.isclose(span, period) else (period - span) / 2
                 offsets = offsets - period * np.floor((offsets + margin) / period)
             if not nearest and not (period and span >= period):
                 outside |= (offsets < 0) | (offsets > span)

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from nbkin.core._errors import InputError, whole_number
+from nbkin.core._errors import InputError, listing, whole_number
 from nbkin.core._limits import MAX_STATES
 from nbkin.core._records import read_only, record
 from nbkin.core._text import counted
 from nbkin.core._types import Array
-from nbkin.data._blocks import map_chunks
-from nbkin.data._columns import as_points, default_names
+from nbkin.data._columns import Columns, Periodic, as_points, matched_columns, select_columns
 from nbkin.data._frames import FrameStore
-from nbkin.io._input import read_data
+from nbkin.io._input import Reading
+from nbkin.states._grid import Grid, covering_grid, extent
 from nbkin.states._kmeans import POINTS_PER_CENTER, kmeans, nearest
 
 _SAMPLE_VALUES = 2**24
@@ -33,20 +33,26 @@ class Partition:
         The middle of each state, shape ``(states, features)``.
     periods
         The period of each feature, or None where it has none.
+    names
+        The name of each feature.
     """
 
     centers: Array
     periods: tuple[float | None, ...]
+    names: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.centers)
 
     def assign(self, points: Any) -> Array:
-        """Return the state of each of `points`, shape ``(n, features)``, as n integers."""
-        return self._assign(as_points(points, default_names(len(self.periods)))[0])
+        """Return the state of each of `points`, shape ``(n, features)``, as n integers.
+
+        Named columns are matched to `names`; those of a bare array are taken in order.
+        """
+        return states_of_frames(self, as_points(points, self.names)[0])
 
     def _assign(self, points: Array) -> Array:
-        raise NotImplementedError
+        return states_of_frames(self, points)
 
 
 @record
@@ -55,10 +61,8 @@ class Voronoi(Partition):
 
     centers: Array
     periods: tuple[float | None, ...]
+    names: tuple[str, ...]
     method: str = "given centres"
-
-    def _assign(self, points: Array) -> Array:
-        return nearest(embedded(points, self.periods), embedded(self.centers, self.periods))
 
     def __repr__(self) -> str:
         return f"{counted(len(self), 'state')} from {self.method}"
@@ -66,31 +70,45 @@ class Voronoi(Partition):
 
 @record
 class Cells(Partition):
-    """A regular grid. Its outer cells reach to infinity, unless the feature is periodic."""
+    """A regular grid. Its outer cells reach to infinity, unless the feature is periodic.
+
+    Attributes
+    ----------
+    low, width, shape
+        Along each feature: where the grid starts, the width of a cell, and the number of cells.
+    axis_order
+        The features in the order that numbers the cells; the last one varies fastest.
+    """
 
     low: Array
     width: Array
     shape: tuple[int, ...]
     periods: tuple[float | None, ...]
+    names: tuple[str, ...]
+    axis_order: tuple[int, ...]
 
     @cached_property
     def centers(self) -> Array:  # type: ignore[override]
         """The middle of each cell, shape ``(states, features)``."""
-        cells = np.indices(self.shape).reshape(len(self.shape), -1).T
+        in_order = np.indices(_picked(self.shape, self.axis_order)).reshape(len(self.shape), -1)
+        cells = in_order[np.argsort(self.axis_order)].T
         return read_only(self.low + (cells + 0.5) * self.width)
-
-    def _assign(self, points: Array) -> Array:
-        states = np.zeros(len(points))
-        for axis, bins in enumerate(self.shape):
-            offset = points[:, axis] - self.low[axis]
-            if period := self.periods[axis]:
-                # Centred on the grid, so that a point outside it goes to the nearer end.
-                offset -= period * np.floor((offset - bins * self.width[axis] / 2) / period + 0.5)
-            states = states * bins + np.clip(np.floor(offset / self.width[axis]), 0, bins - 1)
-        return states.astype(np.int32)
 
     def __repr__(self) -> str:
         return f"{counted(len(self), 'state')} on a grid of {' × '.join(map(str, self.shape))}"
+
+
+def states_of_frames(partition: Partition, frames: Array) -> Array:
+    """Return the state of each of `frames`, which are finite and in the partition's features."""
+    if not isinstance(partition, Cells):
+        periods = partition.periods
+        return nearest(embedded(frames, periods), embedded(partition.centers, periods))
+    axes = list(partition.axis_order)
+    low, high = partition.low, partition.low + partition.width * partition.shape
+    bins = Grid(
+        low[axes], high[axes], _picked(partition.shape, axes), _picked(partition.periods, axes)
+    )
+    return bins.cells([frames[:, axis] for axis in axes], nearest=True).astype(np.int32)
 
 
 @record
@@ -124,7 +142,16 @@ def grid(bins: int | Sequence[int], bounds: Any = None) -> GridRequest:
     return GridRequest(counts if np.ndim(bins) else counts[0], bounds)
 
 
-def cluster(data: Any, states: Any, *, seed: int = 0) -> Partition:
+def cluster(
+    data: Any,
+    states: Any,
+    *,
+    seed: int = 0,
+    columns: Columns = None,
+    periodic: Periodic = None,
+    top: Any = None,
+    features: str | None = None,
+) -> Partition:
     """Divide the feature space of `data` into states, for reuse as ``states=`` in an analysis.
 
     Parameters
@@ -135,23 +162,30 @@ def cluster(data: Any, states: Any, *, seed: int = 0) -> Partition:
         A number of k-means states, ``grid(bins)``, or centres of shape ``(states, features)``.
     seed
         The seed of k-means.
+    columns, periodic, top, features
+        How to read the data; see `load`.
 
     Returns
     -------
     A partition with ``centers``, shape ``(states, features)``, and ``assign(points)``.
     """
-    return partition_for(read_data(data), states, whole_number("seed", seed, least=0))
+    frames = Reading(columns=columns, periodic=periodic, top=top, features=features).read(data)
+    seed = whole_number("seed", seed, least=0)
+    return partition_for(divided_features(frames, states), states, seed)
+
+
+def divided_features(data: FrameStore, states: Any) -> FrameStore:
+    """Return `data` without the features that `states`, if it is a partition, does not divide."""
+    if not isinstance(states, Partition):
+        return data
+    used = sorted(matched_columns(data.names, states.names))
+    return data if len(used) == len(data.names) else select_columns(data, used)
 
 
 def partition_for(data: FrameStore, states: Any, seed: int) -> Partition:
-    """Return the partition that a user's `states` asks for."""
+    """Return the partition that a user's `states` asks for, in the features of `data`."""
     if isinstance(states, Partition):
-        if len(states.periods) != len(data.names):
-            raise InputError(
-                f"The states are for {counted(len(states.periods), 'feature')}, "
-                f"but the data have {len(data.names)}."
-            )
-        return states
+        return _in_order_of(data.names, states)
     if isinstance(states, GridRequest):
         return _cells(data, states)
     if isinstance(states, numbers.Real):
@@ -164,7 +198,7 @@ def partition_for(data: FrameStore, states: Any, seed: int) -> Partition:
             f"(states, {len(data.names)})."
         ) from None
     whole_number("The number of centres", len(centers), most=MAX_STATES)
-    return Voronoi(centers.copy(), data.periods)
+    return Voronoi(centers.copy(), data.periods, data.names)
 
 
 def embedded(points: Array, periods: Sequence[float | None]) -> Array:
@@ -199,7 +233,7 @@ def _kmeans(data: FrameStore, count: int, seed: int) -> Voronoi:
         if period and sample[:, axis].min() >= 0:
             centers[:, axis] %= period
     # In order along the first feature, so that labels mean the same for any seed where they can.
-    return Voronoi(centers[np.lexsort(centers.T[::-1])], data.periods, "k-means")
+    return Voronoi(centers[np.lexsort(centers.T[::-1])], data.periods, data.names, "k-means")
 
 
 def _cells(data: FrameStore, request: GridRequest) -> Cells:
@@ -211,10 +245,34 @@ def _cells(data: FrameStore, request: GridRequest) -> Cells:
     if request.bounds:
         low, high = np.broadcast_to(request.bounds, (features, 2)).T
     else:
-        ends = list(map_chunks(data, lambda c: [(x.min(), x.max()) for x in c.frames.T]))
-        low, high = np.min(ends, axis=(0, 2)), np.max(ends, axis=(0, 2))
-        for axis, period in enumerate(data.periods):
-            if period:
-                low[axis] = 0 if low[axis] >= 0 else -period / 2
-                high[axis] = low[axis] + period
-    return Cells(np.array(low), np.where(high > low, high - low, 1) / shape, shape, data.periods)
+        low, high = extent(data)
+        # A constant feature lies in the first cell.
+        covering = covering_grid(low, np.where(high > low, high, low + 1), shape, data.periods)
+        low, high = covering.low, covering.high
+    width = (high - low) / shape
+    return Cells(np.array(low), width, shape, data.periods, data.names, tuple(range(features)))
+
+
+def _in_order_of(names: Sequence[str], partition: Partition) -> Partition:
+    """The same states with the same numbers, for frames whose features are `names`."""
+    places = matched_columns(names, partition.names)
+    if len(places) != len(names):
+        raise InputError(
+            f"The states divide {listing(partition.names)}, but the data have {listing(names)}. "
+            "Choose the features with columns=."
+        )
+    if places == sorted(places):
+        return partition
+    order = np.argsort(places).tolist()
+    periods = _picked(partition.periods, order)
+    if isinstance(partition, Cells):
+        low, width = partition.low[order], partition.width[order]
+        axis_order = _picked(places, partition.axis_order)
+        return Cells(low, width, _picked(partition.shape, order), periods, tuple(names), axis_order)
+    assert isinstance(partition, Voronoi)
+    centers = np.ascontiguousarray(partition.centers[:, order])
+    return Voronoi(centers, periods, tuple(names), partition.method)
+
+
+def _picked(values: Sequence[Any], positions: Sequence[int]) -> tuple[Any, ...]:
+    return tuple(values[position] for position in positions)

@@ -56,9 +56,6 @@ DUMPED = {
     "vac": "methods.vac._result:Vac",
     "vac_projection": "methods.vac._transform:Projection",
     "vac_view": "methods.vac._view:VacView",
-    "voronoi": "states._partition:Voronoi",
-    "cells": "states._partition:Cells",
-    "grid": "states._partition:GridRequest",
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import numbers
 from typing import Any
@@ -17,7 +18,7 @@ from nbkin.data._frames import FrameStore
 from nbkin.methods.vac._call import vac
 from nbkin.states._cleanup import from_cores, with_radius, without_short_visits
 from nbkin.states._kmeans import nearest
-from nbkin.states._partition import partition_for
+from nbkin.states._partition import divided_features, partition_for, states_of_frames
 from nbkin.states._series import StateSeries, coded, from_features, from_labels
 
 _MOST_STATES_CHOSEN = 100
@@ -50,6 +51,8 @@ def discretise(
             )
         series = from_labels(data)
     else:
+        if not components:
+            data = divided_features(data, states)
         series, states, components = _clustered(data, states, components, seed, client)
         if is_radius:
             series = with_radius(series, data, cores)
@@ -93,7 +96,7 @@ def _clustered(
     facts["states"] = f"{partition!r}{why}"
     series = from_features(
         data,
-        coded(space, partition._assign, len(partition), client),
+        coded(space, functools.partial(states_of_frames, partition), len(partition), client),
         np.arange(len(partition)),
         facts=facts,
         notes=notes,

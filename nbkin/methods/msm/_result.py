@@ -26,6 +26,7 @@ from nbkin.methods.msm._kinetics import Kinetics
 from nbkin.methods.msm._lag_choice import judge_lag
 from nbkin.methods.msm._lag_scan import LagScan, lag_scan
 from nbkin.methods.msm._metastable import MetastableSets, metastable_sets
+from nbkin.methods.msm._model import FittedModel
 from nbkin.states._selection import states_in
 from nbkin.states._series import UNASSIGNED, StateSeries, coded
 
@@ -45,6 +46,10 @@ class MarkovModel(Kinetics, Result):
     _plots = "_msm"
     _default_plot = "states"
     _widget = "_msm"
+
+    @cached_property
+    def _internals(self) -> FittedModel:
+        return FittedModel(self._series, self._analysis, self._options, self._lag_reason)
 
     @property
     def lag(self) -> int:

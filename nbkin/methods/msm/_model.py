@@ -1,0 +1,84 @@
+"""A Markov model as the rest of nbkin sees it: ``internals(model)``."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from nbkin.chains._chain import Chain
+from nbkin.core._errors import InputError, whole_number
+from nbkin.core._records import read_only, record
+from nbkin.core._text import counted
+from nbkin.core._types import Array
+from nbkin.data._units import Clock
+from nbkin.methods.msm._analysis import Analysis, Options
+from nbkin.states._series import StateSeries
+from nbkin.states._truth import Truth
+
+_DEFAULT_PROCESSES = 3
+
+
+@record
+class FittedModel:
+    """The states of the frames, and the chain that was estimated from them at one lag."""
+
+    series: StateSeries
+    analysis: Analysis
+    options: Options
+    #: Why the lag was chosen; empty where the user gave it.
+    lag_reason: str = ""
+
+    @property
+    def clock(self) -> Clock:
+        return self.series.codes.clock
+
+    @property
+    def chain(self) -> Chain:
+        """The most likely chain."""
+        return self.analysis.point.chain
+
+    @property
+    def active(self) -> Array:
+        """The codes of the connected states, in the order of the chain's rows."""
+        return self.analysis.point.active
+
+    @property
+    def labels(self) -> Array:
+        """The labels of the connected states."""
+        return read_only(self.series.labels[self.active])
+
+    @property
+    def lag(self) -> int:
+        """The lag in frames."""
+        return self.analysis.point.lag
+
+    @property
+    def lag_time(self) -> float:
+        """The lag in the time unit."""
+        return self.lag * self.clock.dt
+
+    @property
+    def has_frames(self) -> bool:
+        """Whether the model was made from trajectories, and not from a matrix."""
+        return bool(self.series.codes.frame_count)
+
+    @cached_property
+    def truth(self) -> Truth:
+        """The exact values, where the data were simulated."""
+        return Truth(self.series, self.active)
+
+    def need_frames(self, what: str) -> None:
+        """Refuse `what` if the model was made from a matrix."""
+        if not self.has_frames:
+            raise InputError(f"{what} needs trajectories, and this model was made from a matrix.")
+
+    def processes(self, k: int | None) -> int:
+        """Check a user's number of slow processes, or choose one."""
+        available = len(self.active) - 1
+        if k is None:
+            return min(_DEFAULT_PROCESSES, available)
+        if whole_number("k", k) > available:
+            raise InputError(
+                f"A model of {counted(available + 1, 'connected state')} has "
+                f"{counted(available, 'process', 'processes')}, so k cannot be {k}."
+            )
+        return int(k)
