@@ -18,7 +18,7 @@ from nbkin.dynamics.potentials._domain import grid_points, terrain_of
 from nbkin.dynamics.potentials._landscape import Potential
 from nbkin.dynamics.potentials._potentials import checked_box
 from nbkin.dynamics.potentials._wells import Wells
-from nbkin.dynamics.reference._exact import Reference
+from nbkin.dynamics.reference._exact import Reference, tolerant
 from nbkin.plots._style import ENERGY_MAP, SIGNED_MAP, axes, color, colorbar, named
 
 _NODES = {1: 500, 2: 110}
@@ -135,7 +135,7 @@ def force(potential: Potential, ax: Axes | None, box: Any = None, kT: float = 1)
 def eigenfunction(reference: Reference, ax: Axes | None, index: int = 0) -> Axes:
     """Draw an exact eigenfunction, or the potential where that cannot be computed."""
     view = _cut(reference)
-    lenient = reference._tolerant
+    lenient = tolerant(reference)
     if np.isnan(timescale := lenient.timescales(index + 1)[index]):
         return _energy(view, ax)
     values = view.of(lambda points: lenient.eigenfunctions(index + 1)(points)[:, index])

@@ -8,6 +8,7 @@ from scipy import integrate
 
 import nbkin
 from nbkin import InputError, potential, wells
+from nbkin.core._records import internals
 from nbkin.dynamics.potentials._presets import PRESETS
 
 
@@ -44,7 +45,7 @@ def test_any_wells_have_the_force_of_their_energy(shape, seed):
     )
     points = rng.normal(0, 3, (20, shape[1]))
     np.testing.assert_allclose(landscape.force(points), -slopes(landscape, points), atol=1e-6)
-    assert eval(landscape._source, vars(nbkin) | {"wells": wells}) == landscape
+    assert eval(internals(landscape).source, vars(nbkin) | {"wells": wells}) == landscape
 
 
 def test_wells_are_the_logarithm_of_gaussians_and_scale_with_kt():

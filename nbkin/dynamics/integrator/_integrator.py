@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.dynamics.codegen._lanes import INTEGER, Code, Memory, Value, fma, minimum
 from nbkin.dynamics.integrator._noise import box_muller, key_for, random_bits
@@ -44,9 +45,9 @@ def advance(
         raise ValueError("The kernel checks no bounds, and these shapes do not match.")
     lanes = 1 if count == 1 else _REGISTER if count <= _REGISTER else GROUP
     with _compiling:
-        run = _compiled(system.potential._drift, dimensions, lanes)
+        run = _compiled(internals(system.potential).drift(), dimensions, lanes)
     moved = np.array(positions, dtype=float, order="C")
-    numbers = system.potential._parameters(system.D * system.dt, system.kT)
+    numbers = internals(system.potential).drift_parameters(system.D * system.dt, system.kT)
     parameters = np.append(numbers, np.sqrt(2 * system.D * system.dt))
     run(
         *(moved, frames, parameters, parameters[-1:]),

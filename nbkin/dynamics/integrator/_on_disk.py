@@ -22,6 +22,7 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._limits import byte_size
+from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.dynamics.integrator._schedule import BlowUp, Cursor, Run, integrate
 from nbkin.io._disk import atomic_write, shown
@@ -129,7 +130,8 @@ class _Frames:
 def _identity(run: Run) -> str:
     """A digest of all that fixes the numbers, other than the seed."""
     system = run.system
-    settings = system.potential._source, system.D, system.kT, system.dt, run.steps, run.stride
+    source = internals(system.potential).source
+    settings = source, system.D, system.kT, system.dt, run.steps, run.stride
     digest = hashlib.sha256(repr((settings, run.shape)).encode())
     digest.update(np.ascontiguousarray(run.starts, "<f8").data)
     return digest.hexdigest()

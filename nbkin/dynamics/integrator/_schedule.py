@@ -13,6 +13,7 @@ import numpy as np
 from nbkin.core._errors import InputError
 from nbkin.core._parallel import parallel_map, thread_count
 from nbkin.core._progress import progress
+from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.dynamics.integrator._integrator import GROUP, advance
 from nbkin.dynamics.potentials._system import System
@@ -109,7 +110,7 @@ def integrate(run: Run, out: Any, cursor: Cursor | None, client: Any) -> Iterato
 def _sizes(run: Run, steps: int, direct: bool, client: Any) -> tuple[int, int, int]:
     """The particles in a task, the steps in a task, and the particles in a round."""
     count, _, dimensions = run.shape
-    budget = _TASK_WORK // (run.system.potential._cost + _NOISE_COST * dimensions)
+    budget = _TASK_WORK // (internals(run.system.potential).cost + _NOISE_COST * dimensions)
     workers = thread_count()
     if hasattr(client, "nthreads"):
         budget, workers = budget * _CLUSTER_FACTOR, max(1, sum(client.nthreads().values()))

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from nbkin.core._errors import InputError
 from nbkin.core._types import Array
-from nbkin.dynamics.potentials._landscape import Flat, Potential
+from nbkin.dynamics.potentials._landscape import Flat, Potential, reduced_energy
 from nbkin.dynamics.potentials._wells import Wells
 
 MOST_DIMENSIONS = 3
@@ -125,7 +125,7 @@ def terrain_of(potential: Potential, kT: float) -> Terrain:
 
 def _energy(potential: Potential, kT: float, points: Array) -> Array:
     with np.errstate(all="ignore"):
-        energies = potential._energy(points, kT) / kT
+        energies = reduced_energy(potential, points, kT)
     return np.where(np.isnan(energies), np.inf, energies)
 
 

@@ -1,7 +1,12 @@
-"""What every potential can do, and the flat and formula potentials."""
+"""What every potential can do, and the flat and formula potentials.
+
+A potential is an energy U(x), whose force is -∇U. Users hold a `Potential`. The integrator and the
+exact solver work with its `EnergyModel`, which ``internals(potential)`` returns.
+"""
 
 from __future__ import annotations
 
+import abc
 import ast
 import functools
 import json
@@ -13,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from nbkin.core._errors import InputError, positive_number, suggestion
-from nbkin.core._records import record
+from nbkin.core._records import internals, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._types import Array
@@ -25,6 +30,33 @@ from nbkin.dynamics.potentials._presets import FORMULAS, PRESETS
 #: ``drift(code, x, moved, parameters)`` emits the code that adds the drift at x to `moved`.
 #: Drifts that are equal share their compiled code.
 Drift = Callable[[Code, Memory, Memory, Memory], None]
+
+#: The instructions of a function such as exp, where an addition takes one.
+_FUNCTION_COST = 40
+
+
+class EnergyModel(abc.ABC):
+    """The energy of one potential, and the code for its force."""
+
+    #: The Python expression that makes the potential. Equality rests on it, and so do the
+    #: checkpoints of runs on disk: if its spelling changed, they would no longer resume.
+    source: str
+    #: A few words for summaries, such as "3 wells in 1-D".
+    description: str
+    #: Roughly the instructions that the drift takes, by which tasks are sized.
+    cost: int = 0
+
+    @abc.abstractmethod
+    def energy(self, points: Array, kT: float) -> Array:
+        """Return U at `points`, shape ``(n, dimensions)``, without checking them."""
+
+    @abc.abstractmethod
+    def drift(self) -> Drift:
+        """Return what emits the code for one step's drift, ``-(D dt / kT) ∇U``."""
+
+    def drift_parameters(self, D_dt: float, kT: float) -> Array:
+        """Return the numbers that the drift reads, for a step with this product of D and dt."""
+        return np.array([D_dt / kT])
 
 
 class Potential(Result):
@@ -42,14 +74,16 @@ class Potential(Result):
         The energy of `wells` is proportional to `kT`; other potentials do not depend on it.
         """
         array, single = self._points(points)
-        energies = self._energy(array, positive_number("kT", kT))
+        energies = self._internals.energy(array, positive_number("kT", kT))
         return float(energies[0]) if single else energies
 
     def force(self, points: Any, kT: float = 1) -> Array:
         """Return minus the gradient of `energy`, shape ``(n, dimensions)`` or ``(dimensions,)``."""
         array, single = self._points(points)
         kT = positive_number("kT", kT)
-        forces = _compiled_force(self._drift, array.shape[1])(array, self._parameters(kT, kT))
+        compiled = _compiled_force(self._internals.drift(), array.shape[1])
+        # The drift is (D dt / kT) times the force, so with D dt = kT it is the force itself.
+        forces = compiled(array, self._internals.drift_parameters(D_dt=kT, kT=kT))
         return forces[0] if single else forces
 
     def plot_energy(self, ax: Any = None, box: Any = None, kT: float = 1) -> Any:
@@ -61,41 +95,29 @@ class Potential(Result):
         return self._draw("force", ax, box=box, kT=positive_number("kT", kT))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Potential) and self._source == other._source
+        return isinstance(other, Potential) and self._internals.source == other._internals.source
 
     def __hash__(self) -> int:
-        return hash(self._source)
+        return hash(self._internals.source)
 
     @property
-    def _source(self) -> str:
-        """The Python expression that makes this potential."""
+    def _internals(self) -> EnergyModel:
         raise NotImplementedError
-
-    @property
-    def _drift(self) -> Drift:
-        raise NotImplementedError
-
-    @property
-    def _cost(self) -> int:
-        """Roughly the instructions that the drift takes."""
-        return 0
-
-    def _parameters(self, spread: float, kT: float) -> Array:
-        """The numbers that `_drift` reads, for a step in which D dt is `spread`."""
-        return np.array([spread / kT])
 
     def _energy(self, points: Array, kT: float) -> Array:
-        raise NotImplementedError
-
-    def _describe(self) -> str:
-        raise NotImplementedError
+        return self._internals.energy(points, kT)
 
     def _points(self, points: Any) -> tuple[Array, bool]:
         count = self.dimensions or np.shape(np.atleast_1d(points))[-1]
         return as_points(points, default_names(count))
 
     def _summary(self) -> Summary:
-        return Summary("Potential", {"energy": self._describe()})
+        return Summary("Potential", {"energy": self._internals.description})
+
+
+def reduced_energy(potential: Potential, points: Array, kT: float) -> Array:
+    """Return U / kT at `points`, shape ``(n, dimensions)``, which are not checked."""
+    return internals(potential).energy(points, kT) / kT
 
 
 @functools.lru_cache(maxsize=256)
@@ -118,19 +140,23 @@ class Flat(Potential):
 
     dimensions: int | None = None
 
-    @property
-    def _source(self) -> str:
-        return f"flat({self.dimensions or ''})"
+    @cached_property
+    def _internals(self) -> FlatEnergy:
+        return FlatEnergy(self.dimensions)
 
-    @property
-    def _drift(self) -> Drift:
-        return _no_drift
 
-    def _energy(self, points: Array, kT: float) -> Array:
+class FlatEnergy(EnergyModel):
+    """U = 0."""
+
+    def __init__(self, dimensions: int | None) -> None:
+        self.source = f"flat({dimensions or ''})"
+        self.description = f"flat in {dimensions}-D" if dimensions else "flat"
+
+    def energy(self, points: Array, kT: float) -> Array:
         return np.zeros(len(points))
 
-    def _describe(self) -> str:
-        return f"flat in {self.dimensions}-D" if self.dimensions else "flat"
+    def drift(self) -> Drift:
+        return _no_drift
 
 
 @record
@@ -142,39 +168,36 @@ class Formula(Potential):
 
     def __post_init__(self) -> None:
         # The kernel checks no bounds, and these may come from a file.
-        if self.dimensions != max(coordinate_axes(self._expression).values(), default=-1) + 1:
+        if self.dimensions != max(self._internals.axes.values(), default=-1) + 1:
             raise InputError(f"{self.formula[:80]!r} does not have {self.dimensions} dimensions.")
 
     @cached_property
-    def _expression(self) -> Expression:
-        return parse(self.formula)
+    def _internals(self) -> FormulaEnergy:
+        return FormulaEnergy(self.formula, self.dimensions)
 
-    @property
-    def _source(self) -> str:
-        return json.dumps(self._preset or self.formula, ensure_ascii=False)
 
-    @property
-    def _preset(self) -> str | None:
-        return next((name for name, text in FORMULAS.items() if text == self.formula), None)
+class FormulaEnergy(EnergyModel):
+    """U as a parsed formula, whose force comes from its symbolic derivatives."""
 
-    @property
-    def _drift(self) -> Drift:
-        from nbkin.dynamics.potentials._symbolic import FormulaDrift
+    def __init__(self, formula: str, dimensions: int) -> None:
+        self._formula, self._expression = formula, parse(formula)
+        #: The axis of each coordinate that the formula names.
+        self.axes = coordinate_axes(self._expression)
+        name = next((preset for preset, text in FORMULAS.items() if text == formula), formula)
+        self.source = json.dumps(name, ensure_ascii=False)
+        self.description = f"{name} in {dimensions}-D"
+        nodes = ast.walk(self._expression.tree)
+        self.cost = sum(_FUNCTION_COST if isinstance(node, ast.Call) else 1 for node in nodes)
 
-        return FormulaDrift(self.formula, tuple(sorted(coordinate_axes(self._expression).items())))
-
-    @property
-    def _cost(self) -> int:
-        return sum(40 if isinstance(n, ast.Call) else 1 for n in ast.walk(self._expression.tree))
-
-    def _energy(self, points: Array, kT: float) -> Array:
-        columns = {
-            name: points[:, axis] for name, axis in coordinate_axes(self._expression).items()
-        }
+    def energy(self, points: Array, kT: float) -> Array:
+        columns = {name: points[:, axis] for name, axis in self.axes.items()}
         return np.array(np.broadcast_to(self._expression.evaluate(columns), len(points)))
 
-    def _describe(self) -> str:
-        return f"{self._preset or self.formula} in {self.dimensions}-D"
+    def drift(self) -> Drift:
+        # SymPy takes long to import, and only the force needs it.
+        from nbkin.dynamics.potentials._symbolic import FormulaDrift
+
+        return FormulaDrift(self._formula, tuple(sorted(self.axes.items())))
 
 
 def coordinate_axes(expression: Expression) -> dict[str, int]:

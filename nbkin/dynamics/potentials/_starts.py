@@ -14,7 +14,7 @@ from nbkin.data._columns import default_names
 from nbkin.data._regions import evaluate
 from nbkin.dynamics.potentials import _potentials
 from nbkin.dynamics.potentials._domain import MOST_DIMENSIONS, terrain_of
-from nbkin.dynamics.potentials._landscape import Potential
+from nbkin.dynamics.potentials._landscape import Potential, reduced_energy
 from nbkin.dynamics.potentials._wells import Wells
 
 _BATCH_VALUES = 2**18
@@ -125,7 +125,7 @@ def _uniform_below(
                 "Almost none of the box lies below the energy cap. Raise below, or shrink the box."
             )
         trial = box[:, 0] + rng.random((size, len(box))) * np.ptp(box, axis=1)
-        energy = landscape._energy(trial, kT) / kT
+        energy = reduced_energy(landscape, trial, kT)
         points.append(trial[energy < cap])
         energies.append(energy[energy < cap])
         kept += len(points[-1])

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from nbkin.core._records import record
+from nbkin.core._records import internals, record
 from nbkin.core._types import Array
 from nbkin.data._columns import default_names
-from nbkin.dynamics.potentials._landscape import Potential
+from nbkin.dynamics.potentials._landscape import Potential, reduced_energy
 
 
 @record
@@ -26,7 +26,7 @@ class System:
 
     def reduced_energy(self, points: Array) -> Array:
         """Return U / kT at `points`, shape ``(n, dimensions)``."""
-        return self.potential._energy(points, self.kT) / self.kT
+        return reduced_energy(self.potential, points, self.kT)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._values() == other._values()
@@ -35,7 +35,7 @@ class System:
         return hash(self._values())
 
     def __repr__(self) -> str:
-        return f"{self.potential._describe()}, D = {self.D:g}, kT = {self.kT:g}"
+        return f"{internals(self.potential).description}, D = {self.D:g}, kT = {self.kT:g}"
 
     def _values(self) -> tuple[Any, ...]:
         return self.potential, self.D, self.kT, self.dt

@@ -1,4 +1,16 @@
-"""Log-Gaussian wells: the potential whose Boltzmann density is a sum of Gaussians."""
+"""Log-Gaussian wells: the potential whose Boltzmann density is a sum of Gaussians.
+
+Well i has an amplitude A_i, and on axis a a centre c_ia and a width σ_ia. With
+
+    g_i(x) = A_i exp(-Σ_a (x_a - c_ia)² / 2σ_ia²)
+
+the energy is U = -kT log Σ_i g_i. The force is the mean of each well's harmonic pull,
+
+    -∂U/∂x_a = -kT Σ_i g_i (x_a - c_ia) / σ_ia² / Σ_i g_i,
+
+and the integral of exp(-U / kT) over a box is a sum of products of normal probabilities. The
+potential is that of P. Sapir's thesis (2019).
+"""
 
 from __future__ import annotations
 
@@ -17,7 +29,7 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.dynamics.codegen._elementary import LOG2_E, exp2_near_zero, power_of_two
 from nbkin.dynamics.codegen._lanes import Code, Memory, fma, intrinsic, maximum
-from nbkin.dynamics.potentials._landscape import Drift, Potential
+from nbkin.dynamics.potentials._landscape import Drift, EnergyModel, Potential
 
 #: A Gaussian that many halvings below the largest counts as this small, which avoids subnormals.
 _NEGLIGIBLE = -300.0
@@ -42,10 +54,8 @@ class Wells(Potential):
     def __post_init__(self) -> None:
         # The kernel checks no bounds, and these may come from a file.
         shape = np.shape(self.centers)
-        if len(shape) != 2 or (np.shape(self.widths), np.shape(self.amplitudes)) != (
-            shape,
-            shape[:1],
-        ):
+        matching = np.shape(self.widths) == shape and np.shape(self.amplitudes) == shape[:1]
+        if len(shape) != 2 or not matching:
             raise InputError("The centers, widths and amplitudes of these wells do not match.")
 
     @property
@@ -65,62 +75,78 @@ class Wells(Potential):
             ends = np.full((1, 2), np.nan)
         if not np.all(ends[:, 0] <= ends[:, 1]):
             raise InputError(f"box must be {counted(self.dimensions, 'pair')} (low, high).")
-        shares = [self._shares(axis, edges)[:, 0] for axis, edges in enumerate(ends)]
-        return float(self._masses @ np.prod(shares, axis=0))
+        shares = [self._internals.shares(axis, edges)[:, 0] for axis, edges in enumerate(ends)]
+        return float(self._internals.masses @ np.prod(shares, axis=0))
 
     def probability(self, box: Any) -> float:
         """Return the Boltzmann probability of a box, given as for `integral`."""
         return self.integral(box) / self.integral()
 
-    @property
-    def _masses(self) -> Array:
-        return self.amplitudes * np.prod(math.sqrt(2 * math.pi) * self.widths, axis=1)
+    @cached_property
+    def _internals(self) -> WellsEnergy:
+        return WellsEnergy(self.centers, self.widths, self.amplitudes)
 
-    def _shares(self, axis: int, edges: Array) -> Array:
-        """The share of each well between neighbouring `edges`, shape ``(wells, bins)``."""
-        z = (edges - self.centers[:, axis, None]) / self.widths[:, axis, None]
+
+class WellsEnergy(EnergyModel):
+    """U = -kT log Σ g_i, and the integrals of the Gaussians g_i."""
+
+    def __init__(self, centers: Array, widths: Array, amplitudes: Array) -> None:
+        self._centers, self._widths, self._amplitudes = centers, widths, amplitudes
+        count, dimensions = centers.shape
+        self.source = _call_of_wells(centers, widths, amplitudes)
+        self.description = f"{counted(count, 'well')} in {dimensions}-D"
+        self.cost = count * (25 + 6 * dimensions)
+
+    @property
+    def masses(self) -> Array:
+        """The integral of each Gaussian over all space, shape ``(wells,)``."""
+        return self._amplitudes * np.prod(math.sqrt(2 * math.pi) * self._widths, axis=1)
+
+    def shares(self, axis: int, edges: Array) -> Array:
+        """Return the share of each well between neighbouring `edges`, shape ``(wells, bins)``."""
+        z = (edges - self._centers[:, axis, None]) / self._widths[:, axis, None]
         # From the nearer tail, so that far bins are not lost in a difference of ones.
         return np.where(z[:, :-1] > 0, -np.diff(special.ndtr(-z)), np.diff(special.ndtr(z)))
 
-    @cached_property
-    def _source(self) -> str:
-        parts = [f"centers={spelled(self.centers[:, 0] if self.dimensions == 1 else self.centers)}"]
-        for name in ("widths", "amplitudes"):
-            values = getattr(self, name)
-            while values.ndim and np.all(values == values[..., :1]):
-                values = values[..., 0]
-            if values.ndim or values != 1:
-                parts.append(f"{name}={spelled(values)}")
-        return f"wells({', '.join(parts)})"
+    def energy(self, points: Array, kT: float) -> Array:
+        log_sum = np.full(len(points), -np.inf)
+        wells = zip(self._centers, self._widths, self._amplitudes, strict=True)
+        for center, width, amplitude in wells:
+            z = (points - center) / width
+            log_gaussian = math.log(amplitude) - 0.5 * np.einsum("ij,ij->i", z, z)
+            log_sum = np.logaddexp(log_sum, log_gaussian)
+        return -kT * log_sum
 
-    @property
-    def _drift(self) -> Drift:
-        return _WellsDrift(*self.centers.shape)
+    def drift(self) -> Drift:
+        return _WellsDrift(*self._centers.shape)
 
-    @property
-    def _cost(self) -> int:
-        return len(self.centers) * (25 + 6 * self.dimensions)
+    def drift_parameters(self, D_dt: float, kT: float) -> Array:
+        """Return a common factor, then for each well log2 A, its centre and its steepness.
+
+        The steepness s = -log2(e) / 2σ² makes g = 2 ** (log2 A + Σ s (x - c)²). The drift is then
+        the factor 2 D dt / log2(e) times the mean of s (x - c), weighted by g.
+        """
+        steepness = -0.5 * LOG2_E / (self._widths * self._widths)
+        rows = np.column_stack([self._log2_amplitudes, self._centers, steepness])
+        return np.append(2 * D_dt / LOG2_E, rows)
 
     @cached_property
     def _log2_amplitudes(self) -> list[float]:
         # In decimal arithmetic, whose last bit does not depend on the machine.
         context = decimal.Context(prec=30)
-        return [float(context.ln(decimal.Decimal(a))) * LOG2_E for a in self.amplitudes.tolist()]
+        return [float(context.ln(decimal.Decimal(a))) * LOG2_E for a in self._amplitudes.tolist()]
 
-    def _parameters(self, spread: float, kT: float) -> Array:
-        steepness = -0.5 * LOG2_E / (self.widths * self.widths)
-        rows = np.column_stack([self._log2_amplitudes, self.centers, steepness])
-        return np.append(2 * spread / LOG2_E, rows)
 
-    def _energy(self, points: Array, kT: float) -> Array:
-        total = np.full(len(points), -np.inf)
-        for center, width, height in zip(self.centers, self.widths, self.amplitudes, strict=True):
-            z = (points - center) / width
-            total = np.logaddexp(total, math.log(height) - 0.5 * np.einsum("ij,ij->i", z, z))
-        return -kT * total
-
-    def _describe(self) -> str:
-        return f"{counted(len(self.centers), 'well')} in {self.dimensions}-D"
+def _call_of_wells(centers: Array, widths: Array, amplitudes: Array) -> str:
+    """The shortest call of `wells` that gives these numbers."""
+    arguments = [f"centers={spelled(centers[:, 0] if centers.shape[1] == 1 else centers)}"]
+    for name, values in (("widths", widths), ("amplitudes", amplitudes)):
+        # Numbers that are the same on all axes, or for all wells, are written once.
+        while values.ndim and np.all(values == values[..., :1]):
+            values = values[..., 0]
+        if values.ndim or values != 1:
+            arguments.append(f"{name}={spelled(values)}")
+    return f"wells({', '.join(arguments)})"
 
 
 def spelled(numbers: Any, brackets: str = "[]") -> str:
@@ -133,7 +159,7 @@ def spelled(numbers: Any, brackets: str = "[]") -> str:
 
 @dataclass(frozen=True)
 class _WellsDrift:
-    """The mean of each well's own pull, weighted by its Gaussian, in powers of two."""
+    """The drift in powers of two, from the numbers of `WellsEnergy.drift_parameters`."""
 
     wells: int
     dimensions: int
@@ -143,14 +169,19 @@ class _WellsDrift:
         exponents, pull = code.local(self.wells, lanes), code.local(size, lanes)
         top, total = code.local(1, lanes), code.local(1, lanes)
 
+        def row(well: Any) -> Any:
+            """Where a well's parameters begin: log2 A, then its centre, then its steepness."""
+            return well * (2 * size + 1) + 1
+
         def offset_and_slope(well: Any, axis: Any) -> tuple[Any, Any]:
-            center = well * (2 * size + 1) + 2 + axis
+            """x - c, and s (x - c)."""
+            center = row(well) + 1 + axis
             offset = x[axis] - parameters[center]
             return offset, offset * parameters[center + size]
 
         top[0], total[0] = -math.inf, -0.0
         for well in code.range(0, self.wells):
-            exponents[well] = parameters[well * (2 * size + 1) + 1]
+            exponents[well] = parameters[row(well)]
             for axis in code.range(0, size):
                 exponents[well] = fma(*offset_and_slope(well, axis), exponents[well])
             top[0] = maximum(top[0], intrinsic("rint", exponents[well]))

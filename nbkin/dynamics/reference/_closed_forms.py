@@ -12,6 +12,7 @@ from scipy import optimize
 
 from nbkin.core._errors import InputError, positive_number, whole_number
 from nbkin.core._limits import require_memory
+from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns, column_indices, default_names
 from nbkin.dynamics.potentials import _potentials
@@ -142,8 +143,9 @@ def boltzmann_bins(
         raise InputError(f"There are edges for {len(lists)} axes, and {len(axes)} coordinates.")
     require_memory(16 * math.prod(map(len, lists)), "The histogram", "Use fewer bins.")
     if isinstance(landscape, Wells):
-        shares = [landscape._shares(axis, row) for axis, row in zip(axes, lists, strict=True)]
-        masses = landscape._masses / landscape._masses.sum()
+        gaussians = internals(landscape)
+        shares = [gaussians.shares(axis, row) for axis, row in zip(axes, lists, strict=True)]
+        masses = gaussians.masses / gaussians.masses.sum()
         wells = zip(masses, *shares, strict=True)
         return functools.reduce(np.add, (functools.reduce(np.multiply.outer, w) for w in wells))
     return _integrated(landscape, kT, dict(zip(axes, lists, strict=True)))

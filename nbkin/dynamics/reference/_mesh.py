@@ -1,7 +1,13 @@
-"""The Smoluchowski generator on one grid, for D = 1.
+"""The Smoluchowski generator L on one grid, for D = 1.
 
-Neighbours exchange at the rate ``exp(-(u_j - u_i) / 2) / h²``, where u is the energy in kT. In
-terms of Boltzmann weights that is a network of conductances ``sqrt(w_i w_j) / h²``.
+Neighbours i and j, a spacing h apart, exchange at the rate ``exp(-(u_j - u_i) / 2) / h²``, where u
+is the energy in kT. In terms of the Boltzmann weights w, that is a network of conductances
+``c_ij = sqrt(w_i w_j) / h²``. Let G take a function f to ``sqrt(c_ij) (f_j - f_i)`` on each edge;
+the code calls G `slopes`. Then
+
+    L = -diag(1 / w) GᵀG,    and    ⟨|∇f|²⟩ = |G f|².
+
+So the grid keeps detailed balance exactly, and its other errors fall as h².
 """
 
 from __future__ import annotations
@@ -9,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -32,9 +39,35 @@ class TooCoarse(InputError):
     """A finer grid may succeed where this one failed."""
 
 
+class Boundary(NamedTuple):
+    """A region in which the solution has a given value."""
+
+    name: str
+    indicator: Indicator
+    value: float
+
+
+class GridSpectrum(NamedTuple):
+    """The slowest processes on one grid."""
+
+    rates: Array
+    #: Relative errors that a finer grid would not show: from rounding, and from the grid's rim.
+    hidden_errors: Array
+    #: Shape ``(nodes, processes)``.
+    eigenfunctions: Array
+
+
+class _Edges(NamedTuple):
+    """The links between neighbouring nodes: the numbers of their two ends, and conductances."""
+
+    tails: Array
+    heads: Array
+    conductances: Array
+
+
 @dataclass(frozen=True)
-class Solution:
-    """Values at the nodes, the energy that they dissipate, and their relative rounding error."""
+class GridSolution:
+    """A function f at the nodes, ⟨|∇f|²⟩, and the relative rounding error of f."""
 
     values: Array
     dissipation: float
@@ -67,19 +100,17 @@ class Mesh:
         self.partition = float(factors.sum() * spacing.prod())
 
     @cached_property
-    def _edges(self) -> tuple[Array, Array, Array]:
-        """The two ends and the conductance of each edge."""
+    def _edges(self) -> _Edges:
         roots, found = np.sqrt(self.weights), []
         for axis, spacing in enumerate(self.spacing):
             along = np.moveaxis(self._numbers, axis, 0)
             both = (along[:-1] >= 0) & (along[1:] >= 0)
             tails, heads = along[:-1][both], along[1:][both]
             found.append((tails, heads, roots[tails] * roots[heads] / spacing**2))
-        tails, heads, conductances = map(np.concatenate, zip(*found, strict=True))
-        return tails, heads, conductances
+        return _Edges(*map(np.concatenate, zip(*found, strict=True)))
 
-    def spectrum(self, count: int) -> tuple[Array, Array, Array]:
-        """Return the slowest rates, the errors that refining cannot show, and eigenfunctions."""
+    def spectrum(self, count: int) -> GridSpectrum:
+        """Return the `count` slowest processes, by Lanczos iteration on the generator's inverse."""
         size, roots = len(self.points), np.sqrt(self.weights)
         if size < 4 * count + 8:
             raise TooCoarse(f"The grid is too coarse for {count} processes. Ask for fewer.")
@@ -99,18 +130,18 @@ class Mesh:
         _, singular, rotation = np.linalg.svd(np.linalg.qr(slopes @ functions, mode="r"))
         rates, functions = singular[::-1][:count] ** 2, functions @ rotation[::-1][:count].T
         rounding = 1e-29 * np.sum(self.spacing**-2.0) / rates
-        return rates, rounding + self.rim_share(functions), functions
+        return GridSpectrum(rates, rounding + self.rim_share(functions), functions)
 
     def rim_share(self, functions: Array) -> Array:
         """Return the share of each eigenfunction that lies where the grid is cut off."""
         rim = self.heights > self.level - 1
         return self.weights[rim] @ functions[rim] ** 2
 
-    def solve(self, sets: Sequence[tuple[Indicator, float, str]], source: float) -> Solution:
-        """Solve ``L f = -source``, where f has a given value in each named set."""
+    def solve(self, boundaries: Sequence[Boundary], source: float) -> GridSolution:
+        """Solve ``L f = -source``, where f has a given value in each of the `boundaries`."""
         tails, heads, conductances = self._edges
         owner, values = np.full(len(self.points), -1), np.zeros(len(self.points))
-        for number, (indicator, value, name) in enumerate(sets):
+        for number, (name, indicator, value) in enumerate(boundaries):
             held = indicator(self.points)
             if not held.any():
                 raise TooCoarse(f"{name} is too small for the grid. Make it larger.")
@@ -121,9 +152,10 @@ class Mesh:
         cut = np.flatnonzero(owner[tails] != owner[heads])
         lengths, rises = np.ones(len(cut)), np.zeros(len(cut))
         for near, far in ((tails[cut], heads[cut]), (heads[cut], tails[cut])):
-            for number, (indicator, _, _) in enumerate(sets):
+            for number, boundary in enumerate(boundaries):
                 if (own := owner[near] == number).any():
-                    depth = _depth(indicator, self.points[near[own]], self.points[far[own]])
+                    inner, outer = self.points[near[own]], self.points[far[own]]
+                    depth = _depth(boundary.indicator, inner, outer)
                     lengths[own] -= depth
                     rises[own] += depth * (self.heights[far[own]] - self.heights[near[own]]) / 2
         touching = (lengths < 2.0 ** (1 - _BISECTIONS)) & (owner[tails[cut]] >= 0)
@@ -138,9 +170,11 @@ class Mesh:
                 slopes[:, free], np.sqrt(self.weights[free]), right, self._ordering
             )
         dissipation = np.inf if touching.any() else float(np.sum((slopes @ values) ** 2))
-        return Solution(values, dissipation, rounding)
+        return GridSolution(values, dissipation, rounding)
 
-    def integral(self, indicator: Indicator, function: Callable[[Array], Array] | None) -> float:
+    def integral(
+        self, indicator: Indicator, function: Callable[[Array], Array] | None = None
+    ) -> float:
         """Return the Boltzmann average of `function`, or of 1, times a region's indicator."""
         dimensions = len(self.spacing)
         held = indicator(self.points)

@@ -1,4 +1,12 @@
-"""Ever finer grids for one potential, and the extrapolation to zero spacing."""
+"""Ever finer grids for one potential, and the extrapolation to zero spacing.
+
+A number computed at the spacing h is off by a term in h². From its values on a fine grid and on one
+that is r times coarser, Richardson's extrapolation removes that term:
+
+    limit = fine + (fine - coarse) / (r² - 1).
+
+A third grid gives a second such limit, and the difference between the two is the error estimate.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +16,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +36,17 @@ _LARGEST_BOX = 4_000_000
 #: How far grids reach above the highest pass, and above a region's lowest point.
 _HEADROOM = 12.0
 _TIMESCALE_TOLERANCE = {1: 1e-6, 2: 2e-4, 3: 1e-3}
+
+
+class GridAnswer(NamedTuple):
+    """What one grid says about a problem."""
+
+    #: The number, or numbers, to extrapolate.
+    numbers: Any
+    #: Their relative error that a finer grid would not show.
+    hidden_error: Any = 0.0
+    #: Whatever else the caller wants of the finest grid.
+    solution: Any = None
 
 
 @dataclass(frozen=True)
@@ -82,42 +101,46 @@ class Ladder:
             self._meshes[rung] = Mesh(self.terrain, self.level, self._spacings[rung])
         return self._meshes[rung]
 
-    def limit(
-        self, solve: Callable[[Mesh], tuple[Any, Any, Any]], tolerance: float, first: int = 0
-    ) -> Limit:
-        """Refine until the numbers settle; ``solve(mesh)`` gives (numbers, floor, solution).
+    def limit(self, solve: Callable[[Mesh], GridAnswer], tolerance: float, first: int = 0) -> Limit:
+        """Refine until the numbers settle, starting from the grid numbered `first`.
 
-        Errors fall as h², so two grids extrapolate. The error is the change from the extrapolation
-        before, plus `floor`. Each number stops at the first grid on which it meets `tolerance`.
+        The error is the change from the extrapolation before, plus the hidden error. Each number
+        stops at the first grid on which it meets `tolerance`.
         """
         value = coarser = extrapolated = np.array(np.nan)
         error = np.array(np.inf)
         solved: deque[tuple[Mesh, Any]] = deque(maxlen=2)
         with serial_blas(), np.errstate(all="ignore"):
-            for mesh, (numbers, floor, solution) in self._solutions(solve, first):
-                solved.append((mesh, solution))
-                numbers = np.asarray(numbers, dtype=float)
+            for mesh, answer in self._answers(solve, first):
+                solved.append((mesh, answer.solution))
+                numbers, hidden = np.asarray(answer.numbers, dtype=float), answer.hidden_error
                 latest = numbers + (numbers - coarser) / (self._ratio**2 - 1)
                 change = np.where(latest == extrapolated, 0.0, np.abs(extrapolated / latest - 1))
                 settled = error <= tolerance
                 value = np.where(settled, value, np.where(np.isnan(latest), numbers, latest))
-                error = np.where(settled, error, np.nan_to_num(change, nan=np.inf) + floor)
+                error = np.where(settled, error, np.nan_to_num(change, nan=np.inf) + hidden)
                 coarser, extrapolated = numbers, latest
-                hopeless = np.isinf(numbers) | (floor > np.clip(change, tolerance, 0.1))
+                # Finer grids are no help once the hidden error outweighs the change.
+                hopeless = np.isinf(numbers) | (hidden > np.clip(change, tolerance, 0.1))
                 if np.all((error <= tolerance) | hopeless):
                     break
-        return Limit(value, error, *solved.pop(), *solved)
+        finest, solution = solved.pop()
+        return Limit(value, error, finest, solution, coarser=solved.pop() if solved else None)
 
     def spectrum(self, count: int) -> Limit:
         """Return the rates of at least `count` processes; the solution is their eigenfunctions."""
         batch = 3 if self.dimensions == 3 else 6
-        count = batch * -(-count // batch)
+        count = batch * math.ceil(count / batch)
         if count not in self._spectra:
             tolerance = _TIMESCALE_TOLERANCE[self.dimensions]
-            self._spectra[count] = self.limit(lambda mesh: mesh.spectrum(count), tolerance)
+            self._spectra[count] = self.limit(
+                lambda mesh: GridAnswer(*mesh.spectrum(count)), tolerance
+            )
         return self._spectra[count]
 
-    def _solutions(self, solve: Callable[[Mesh], Any], first: int) -> Iterator[tuple[Mesh, Any]]:
+    def _answers(
+        self, solve: Callable[[Mesh], GridAnswer], first: int
+    ) -> Iterator[tuple[Mesh, GridAnswer]]:
         last = len(self._spacings) - 1
         for rung in range(min(first, last - 2), last):
             with contextlib.suppress(TooCoarse):

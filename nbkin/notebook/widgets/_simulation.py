@@ -61,7 +61,7 @@ def simulate_cell(name: str, settings: Mapping[str, Any]) -> str:
         if key in _DEFAULTS and value == _DEFAULTS[key]:
             continue
         if key == "potential":
-            text = value._source
+            text = internals(value).source
         elif key == "x0" and np.ndim(value) == 2 and len(value) > _STARTS_SPELLED:
             text = f"[run[0] for run in {name}]"
         elif key == "x0" and np.ndim(value) == 1:
