@@ -1,12 +1,28 @@
-"""Bases that reach over all of space: the features themselves, polynomials and waves."""
+"""Bases that reach over all of space: the features themselves, polynomials and waves.
+
+Polynomials and waves are products of factors, each a function of one scaled feature u. The factors
+of degree m are
+
+    cos(2π m u) and sin(2π m u)   for a periodic feature, with u in turns;
+    cos(π m u)                    for waves, with u from 0 to 1 over the range of the data;
+    pₘ(u)                         for polynomials, with u of mean 0 and variance 1.
+
+The pₘ are orthonormal over the data, which powers are far from being. From p₀ = 1 and b₀ = 0, they
+follow the three-term recurrence
+
+    bₘ₊₁ pₘ₊₁(u) = (u - aₘ) pₘ(u) - bₘ pₘ₋₁(u),
+
+where aₘ is the mean of u pₘ², and bₘ₊₁ gives pₘ₊₁ a mean square of 1 (the Stieltjes procedure).
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from nbkin.bases._fitted import Basis, check_size
+from nbkin.bases._fitted import Family, check_size
 from nbkin.core._records import record
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
@@ -15,16 +31,17 @@ _SAMPLE = 20_000
 
 
 @record
-class LinearBasis(Basis):
+class LinearFamily(Family):
     """The features, with a cosine and a sine in place of each periodic one."""
 
-    _periods: tuple[float | None, ...]
+    periods: tuple[float | None, ...]
 
     def evaluate(self, frames: Array) -> Array:
-        if not any(self._periods):
+        if not any(self.periods):
             return frames
-        periods = np.array([period or 0.0 for period in self._periods])
+        periods = np.array([period or 0.0 for period in self.periods])
         periodic = periods > 0
+        # Each periodic feature takes two columns, and so moves those after it along by one.
         column = np.arange(len(periods)) + np.cumsum(periodic) - periodic
         angles = frames[:, periodic] * (2 * np.pi / periods[periodic])
         values = np.empty((len(frames), self.size))
@@ -34,75 +51,86 @@ class LinearBasis(Basis):
         return values
 
 
-def fit_linear(data: FrameStore) -> LinearBasis:
+def fit_linear(data: FrameStore) -> LinearFamily:
     """Return the basis of TICA."""
     names: list[str] = []
     for name, period in zip(data.names, data.periods, strict=True):
         names += [f"cos({name})", f"sin({name})"] if period else [name]
-    return LinearBasis(data.periods, names=tuple(names), features=data.names)
+    return LinearFamily(data.periods, names=tuple(names), features=data.names)
 
 
 @record
-class ProductBasis(Basis):
+class ProductFamily(Family):
     """Products of functions of one feature each, up to a total degree.
 
     The factors of a periodic feature are its harmonics. Those of any other are orthogonal
-    polynomials or, where there is no `_recurrence`, cosines over its range.
+    polynomials or, where there is no `recurrence`, cosines over its range.
     """
 
-    _periods: tuple[float | None, ...]
-    _degree: int
-    #: Each feature is measured from `_origin`, in units of `_scale`.
-    _origin: Array
-    _scale: Array
-    #: The three-term recurrence of the polynomials, shape ``(features, degree, 2)``.
-    _recurrence: Array | None
-    #: Function i is factor ``_factor[i]`` times function ``_parent[i]``, or times 1 for -1.
-    _parent: Array
-    _factor: Array
+    periods: tuple[float | None, ...]
+    degree: int
+    #: Each feature is measured from `origin`, in units of `scale`.
+    origin: Array
+    scale: Array
+    #: The pairs aₘ, bₘ₊₁ of the polynomials, shape ``(features, degree, 2)``.
+    recurrence: Array | None
+    #: Function i is factor ``factor[i]`` times function ``parent[i]``, or times 1 for -1.
+    parent: Array
+    factor: Array
 
     def evaluate(self, frames: Array) -> Array:
-        columns = ((frames - self._origin) / self._scale).T.copy()
+        columns = ((frames - self.origin) / self.scale).T.copy()
         factors = [factor for i, u in enumerate(columns) for factor in self._factors(i, u)]
         values = np.empty((self.size, len(frames)))
-        for i, (parent, factor) in enumerate(zip(self._parent, self._factor, strict=True)):
+        for i, (parent, factor) in enumerate(zip(self.parent, self.factor, strict=True)):
             np.multiply(factors[factor], 1.0 if parent < 0 else values[parent], out=values[i])
         return np.ascontiguousarray(values.T)
 
     def _factors(self, feature: int, u: Array) -> list[Array]:
-        degrees = range(1, self._degree + 1)
-        if self._periods[feature]:
+        degrees = range(1, self.degree + 1)
+        if self.periods[feature]:
             return [wave(2 * np.pi * m * u) for m in degrees for wave in (np.cos, np.sin)]
-        if self._recurrence is None:
+        if self.recurrence is None:
             return [np.cos(np.pi * m * np.clip(u, 0, 1)) for m in degrees]
         terms, previous_norm = [np.zeros_like(u), np.ones_like(u)], 0.0
-        for centre, norm in self._recurrence[feature]:
+        for centre, norm in self.recurrence[feature]:
             terms.append(((u - centre) * terms[-1] - previous_norm * terms[-2]) / norm)
             previous_norm = norm
         return terms[2:]
 
 
+class _Factor(NamedTuple):
+    """A function of one feature."""
+
+    feature: int
+    degree: int
+    name: str
+
+
+class _Product(NamedTuple):
+    """An earlier product, or 1 if `parent` is -1, times one more factor."""
+
+    parent: int
+    factor: int
+    degree: int
+    name: str
+
+
 def fit_products(
     data: FrameStore, degree: int, products: bool, waves: bool, seed: int
-) -> ProductBasis:
+) -> ProductFamily:
     """Return polynomials or, with `waves`, a Fourier basis."""
     check_size(degree * len(data.names))
     factors = [
-        (feature, m, text)
+        _Factor(feature, m, text)
         for feature, (name, period) in enumerate(zip(data.names, data.periods, strict=True))
         for m in range(1, degree + 1)
         for text in _factor_names(name, m, bool(period), waves)
     ]
     check_size(_product_count(data, degree) if products else len(factors))
-    # A term is (parent, factor, total degree, name); it grows by factors of later features only.
-    terms = [(-1, i, m, text) for i, (_, m, text) in enumerate(factors)]
-    for parent, (_, last, total, name) in enumerate(terms if products else ()):
-        if total < degree:
-            terms += [
-                (parent, i, total + m, f"{name}*{text}")
-                for i, (feature, m, text) in enumerate(factors)
-                if feature > factors[last][0] and total + m <= degree
-            ]
+    terms = [_Product(-1, i, factor.degree, factor.name) for i, factor in enumerate(factors)]
+    if products:
+        terms = _with_products(terms, factors, degree)
     sample = data.sample(_SAMPLE, seed)[1]
     origin = sample.min(axis=0) if waves else sample.mean(axis=0)
     scale = np.ptp(sample, axis=0) if waves else sample.std(axis=0)
@@ -112,18 +140,34 @@ def fit_products(
             origin[i], scale[i] = 0, period
     columns = ((sample - origin) / scale).T
     recurrence = None if waves else np.array([_stieltjes(u, degree) for u in columns])
-    parents, last_factors, _, names = zip(*terms, strict=True)
-    return ProductBasis(
+    return ProductFamily(
         data.periods,
         degree,
         origin,
         scale,
         recurrence,
-        np.array(parents),
-        np.array(last_factors),
-        names=names,
+        np.array([term.parent for term in terms]),
+        np.array([term.factor for term in terms]),
+        names=tuple(term.name for term in terms),
         features=data.names,
     )
+
+
+def _with_products(singles: list[_Product], factors: list[_Factor], degree: int) -> list[_Product]:
+    """The single factors, followed by all their products up to the total `degree`."""
+    terms, parent = list(singles), 0
+    while parent < len(terms):
+        term = terms[parent]
+        if term.degree < degree:
+            # Growing by later features alone makes each product once.
+            last_feature = factors[term.factor].feature
+            terms += [
+                _Product(parent, i, term.degree + factor.degree, f"{term.name}*{factor.name}")
+                for i, factor in enumerate(factors)
+                if factor.feature > last_feature and term.degree + factor.degree <= degree
+            ]
+        parent += 1
+    return terms
 
 
 def _factor_names(name: str, degree: int, periodic: bool, waves: bool) -> list[str]:
@@ -145,7 +189,7 @@ def _product_count(data: FrameStore, degree: int) -> int:
 
 
 def _stieltjes(u: Array, degree: int) -> Array:
-    """The recurrence of polynomials that are orthonormal on `u`, as powers are far from being."""
+    """The pairs aₘ, bₘ₊₁ of the polynomials that are orthonormal over the values `u`."""
     previous, current, norm = np.zeros_like(u), np.ones_like(u), 0.0
     steps = []
     for _ in range(degree):

@@ -1,25 +1,31 @@
-"""Bases whose functions each cover a small region, and so stay sparse."""
+"""Bases whose functions each cover a small region, and so stay sparse. They add up to 1.
+
+An indicator is 1 in its own cell and 0 elsewhere. Gaussians of width w on centres cᵢ are
+
+    φᵢ(x) = gᵢ(x) / Σⱼ gⱼ(x),   gᵢ(x) = max(exp(-eᵢ) - exp(-cutoff), 0),
+
+where eᵢ = (|x - cᵢ|² - minⱼ |x - cⱼ|²) / (2 w²) is the exponent relative to the nearest centre. The
+cutoff is 5, or less where more than 32 functions would overlap. Lowering each Gaussian before it is
+cut keeps it continuous.
+"""
 
 from __future__ import annotations
 
-import functools
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from nbkin.bases._fitted import Basis, check_size
+from nbkin.bases._fitted import Basis, Family, check_size
 from nbkin.core._jit import kernel
-from nbkin.core._records import record
+from nbkin.core._records import internals, record
 from nbkin.core._types import Array
-from nbkin.data._blocks import Chunk, map_chunks
 from nbkin.data._frames import FrameStore
 from nbkin.data._regions import wrapped
-from nbkin.states._partition import Partition, partition_for
-
-UNASSIGNED = -1
+from nbkin.states._labels import UNASSIGNED, distinct_labels, label_codes
+from nbkin.states._partition import Partition, partition_for, states_of_frames
 
 _DEFAULT_CELLS = 100
 _SAMPLE = 50_000
@@ -33,7 +39,7 @@ _MOST_NEIGHBOURS = 256
 _BATCH = 8192
 
 
-class _LocalBasis(Basis):
+class _LocalFamily(Family):
     """Sparse functions that add up to 1."""
 
     @property
@@ -46,87 +52,99 @@ class _LocalBasis(Basis):
 
 
 @record
-class IndicatorBasis(_LocalBasis):
-    """One function for each cell of `_partition` or, without one, for each of `_labels`."""
+class IndicatorFamily(_LocalFamily):
+    """One function for each cell of `partition` or, without one, for each of `labels`."""
 
-    _partition: Partition | None
-    _labels: Array | None = None
+    partition: Partition | None
+    labels: Array | None = None
 
     @property
-    def _row_width(self) -> int:
+    def row_width(self) -> int:
         return 1
 
     def evaluate(self, frames: Array) -> csr_array:
         """A frame that belongs to no cell or label has an empty row."""
-        if self._partition is not None:
-            cells = self._partition._assign(frames)
-            known = cells >= 0
+        if self.partition is not None:
+            cells = states_of_frames(self.partition, frames)
         else:
-            assert self._labels is not None
-            cells = np.searchsorted(self._labels[:-1], frames[:, 0])
-            known = self._labels[cells] == frames[:, 0]
+            assert self.labels is not None
+            cells = label_codes(frames[:, 0], self.labels)
+        known = cells != UNASSIGNED
         starts = np.zeros(len(frames) + 1, np.int32)
         np.cumsum(known, out=starts[1:])
         entries = np.ones(starts[-1]), cells[known].astype(np.int32, copy=False), starts
         return csr_array(entries, shape=(len(frames), self.size))
 
 
-def fit_indicators(data: FrameStore, states: Any, seed: int) -> IndicatorBasis:
+def fit_indicators(data: FrameStore, states: Any, seed: int) -> IndicatorFamily:
     """Return indicators of `states`; None means the data's own labels, or else k-means cells."""
     if states is None and data.holds_labels:
-        labels = functools.reduce(np.union1d, map_chunks(data, _distinct_labels))
+        labels = distinct_labels(data)
         check_size(len(labels))
-        names = tuple(f"state {label:.0f}" for label in labels)
-        return IndicatorBasis(None, labels, names=names, features=data.names)
+        names = tuple(f"state {label}" for label in labels)
+        return IndicatorFamily(None, labels, names=names, features=data.names)
     if states is None:
         states = min(_DEFAULT_CELLS, max(2, math.isqrt(data.frame_count)))
     partition = partition_for(data, states, seed)
     check_size(len(partition))
     names = tuple(f"cell {i}" for i in range(len(partition)))
-    return IndicatorBasis(partition, names=names, features=data.names)
+    return IndicatorFamily(partition, names=names, features=data.names)
 
 
-def _distinct_labels(chunk: Chunk) -> Array:
-    return np.setdiff1d(chunk.frames, UNASSIGNED)
+def is_indicators(basis: Basis) -> bool:
+    """Whether each function of `basis` marks one cell or label."""
+    return isinstance(internals(basis), IndicatorFamily)
+
+
+class _Centres(NamedTuple):
+    """The centres of Gaussians, as the kernel takes them."""
+
+    #: Shape ``(centres, features)``.
+    positions: Array
+    #: The period of each feature, or 0.
+    periods: Array
+    #: Each centre's nearest centres, and how far away they are; see `_neighbours`.
+    neighbours: Array
+    distances: Array
+
+
+class _SparseRows(NamedTuple):
+    """Room for the entries of a CSR array, and for the number of entries in each row."""
+
+    values: Array
+    columns: Array
+    counts: Array
 
 
 @record
-class GaussianBasis(_LocalBasis):
-    """Gaussians of one width, divided by their sum, so that they add up to 1 everywhere.
+class GaussianFamily(_LocalFamily):
+    """Gaussians of one width on the centres of `partition`, divided by their sum."""
 
-    Each is lowered by a small constant and ends at zero, which keeps it continuous and sparse.
-    """
-
-    _partition: Partition
-    _periods: tuple[float | None, ...]
-    _width: float
+    partition: Partition
+    periods: tuple[float | None, ...]
+    width: float
 
     @property
-    def _row_width(self) -> int:
+    def row_width(self) -> int:
         return min(self.size, _MOST_OVERLAPPING)
 
     @cached_property
-    def _neighbours(self) -> tuple[Array, Array]:
-        return _neighbours(self._partition.centers, _period_array(self._periods))
+    def _centres(self) -> _Centres:
+        positions = np.array(self.partition.centers, dtype=float, order="C")
+        periods = _period_array(self.periods)
+        return _Centres(positions, periods, *_neighbours(positions, periods))
 
     def evaluate(self, frames: Array) -> csr_array:
-        nearest = self._partition._assign(frames)
-        geometry = (
-            np.array(self._partition.centers, dtype=float, order="C"),
-            _period_array(self._periods),
-            *self._neighbours,
-            self._width,
-        )
+        nearest = states_of_frames(self.partition, frames)
         room = min(len(frames), _BATCH) * _MOST_OVERLAPPING
         value_room, column_room = np.empty(room), np.empty(room, np.int32)
         values, columns = [value_room[:0]], [column_room[:0]]
         counts = np.zeros(len(frames) + 1, np.int32)
         for start in range(0, len(frames), _BATCH):
             rows = slice(start, start + _BATCH)
-            out = value_room, column_room, counts[1:][rows]
-            used = _fill_gaussians(
-                np.array(frames[rows], order="C"), nearest[rows], *geometry, *out
-            )
+            batch = np.array(frames[rows], order="C")
+            out = _SparseRows(value_room, column_room, counts[1:][rows])
+            used = _fill_gaussians(batch, nearest[rows], self._centres, self.width, out)
             values.append(value_room[:used].copy())
             columns.append(column_room[:used].copy())
         starts = np.cumsum(counts, dtype=np.int32 if sum(map(len, values)) < 2**31 else np.int64)
@@ -134,7 +152,7 @@ class GaussianBasis(_LocalBasis):
         return csr_array(entries, shape=(len(frames), self.size))
 
 
-def fit_gaussians(data: FrameStore, centres: Any, width: float | None, seed: int) -> GaussianBasis:
+def fit_gaussians(data: FrameStore, centres: Any, width: float | None, seed: int) -> GaussianFamily:
     """Return Gaussians on the given centres, or on that many spread evenly over the data."""
     periods = _period_array(data.periods)
     if isinstance(centres, int):
@@ -149,9 +167,9 @@ def fit_gaussians(data: FrameStore, centres: Any, width: float | None, seed: int
     if width is None:
         distances = _neighbours(partition.centers, periods)[1]
         spacing = np.median(distances[:, 1:3].mean(axis=1)) if len(partition) > 1 else 0
-        width = _WIDTH_PER_SPACING * float(spacing) or 1.0
+        width = _WIDTH_PER_SPACING * float(spacing) if spacing > 0 else 1.0
     names = tuple(f"gaussian {i}" for i in range(len(partition)))
-    return GaussianBasis(partition, data.periods, width, names=names, features=data.names)
+    return GaussianFamily(partition, data.periods, width, names=names, features=data.names)
 
 
 def _period_array(periods: tuple[float | None, ...]) -> Array:
@@ -200,18 +218,11 @@ def _farthest_points(columns: Array, periods: Array, most: int) -> Array:
 
 @kernel
 def _fill_gaussians(
-    frames: Array,
-    nearest: Array,
-    centres: Array,
-    periods: Array,
-    neighbours: Array,
-    distances: Array,
-    width: float,
-    values: Array,
-    columns: Array,
-    counts: Array,
+    frames: Array, nearest: Array, around: _Centres, width: float, out: _SparseRows
 ) -> int:
-    """Fill the entries of a CSR array and each row's count of them; return their number."""
+    """Fill `out` with φ at `frames`, given a centre near each; return the number of entries."""
+    centres, periods, neighbours, distances = around
+    values, columns, counts = out
     exponents = np.empty(neighbours.shape[1])
     found = np.empty(neighbours.shape[1], np.int32)
     sharpness = 0.5 / width**2
@@ -233,6 +244,7 @@ def _fill_gaussians(
                 # By the triangle inequality, centres farther than this from the nearest are cut.
                 reach = math.sqrt(square) + math.sqrt(square + _CUTOFF / sharpness)
             least = min(least, square)
+            # The next centre overwrites this one unless it counts, which saves a branch.
             exponents[count], found[count] = square, j
             count += (square - least) * sharpness < _CUTOFF
         for k in range(count):

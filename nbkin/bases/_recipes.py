@@ -7,19 +7,13 @@ import dataclasses
 import numbers
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from nbkin.bases._fitted import (
-    Basis,
-    Function,
-    check_size,
-    fit_delayed,
-    fit_functions,
-    function_name,
-)
+from nbkin.bases._delayed import fit_delayed
+from nbkin.bases._fitted import Basis, Family, call_of, check_size
+from nbkin.bases._given import Function, fit_functions, function_name
 from nbkin.bases._global import fit_linear, fit_products
 from nbkin.bases._local import fit_gaussians, fit_indicators
 from nbkin.core._errors import (
@@ -39,6 +33,8 @@ from nbkin.states._partition import grid
 
 __all__ = ["Basis", "BasisLike", "BasisRecipe", "as_recipe", "fit_basis"]
 
+_LONGEST_CALL = 70
+
 
 class RecipeCall(NamedTuple):
     """The call that made a recipe. Only keywords that differ from their defaults are kept."""
@@ -53,17 +49,21 @@ class BasisRecipe:
     """A basis that is not yet fitted to data. It prints as the call that made it."""
 
     _name: str
-    _arguments: tuple[Any, ...] = ()
-    #: Only those that differ from their defaults.
-    _keywords: Mapping[str, Any] = field(default_factory=dict)
+    _arguments: tuple[Any, ...]
+    _keywords: Mapping[str, Any]
 
     @property
     def _internals(self) -> RecipeCall:
         return RecipeCall(self._name, self._arguments, self._keywords)
 
     def __repr__(self) -> str:
-        keywords = [f"{key}={_spelled(value)}" for key, value in self._keywords.items()]
-        return f"{self._name}({', '.join([*map(_spelled, self._arguments), *keywords])})"
+        name, arguments, keywords = self._internals
+        named = [f"{key}={_spelled(value)}" for key, value in keywords.items()]
+        return f"{name}({', '.join([*map(_spelled, arguments), *named])})"
+
+
+def _recipe(name: str, *arguments: Any, **keywords: Any) -> BasisRecipe:
+    return BasisRecipe(name, arguments, keywords)
 
 
 BasisLike = (
@@ -78,7 +78,7 @@ BasisLike = (
 
 def linear() -> BasisRecipe:
     """The features themselves, which makes `vac` TICA. An angle gives its cosine and sine."""
-    return BasisRecipe("linear")
+    return _recipe("linear")
 
 
 def indicators(states: Any = None) -> BasisRecipe:
@@ -90,7 +90,9 @@ def indicators(states: Any = None) -> BasisRecipe:
         A number of k-means cells, ``grid(bins)``, or centres of shape ``(cells, features)``. The
         default is one function for each label where the data are labels, and else up to 100 cells.
     """
-    return BasisRecipe("indicators", () if states is None else (_places("states", states),))
+    if states is None:
+        return _recipe("indicators")
+    return _recipe("indicators", _places("states", states))
 
 
 def gaussians(centers: Any = 50, *, width: float | None = None) -> BasisRecipe:
@@ -105,7 +107,7 @@ def gaussians(centers: Any = 50, *, width: float | None = None) -> BasisRecipe:
         Their standard deviation, in the features' unit. The default follows their spacing.
     """
     keywords = {} if width is None else {"width": positive_number("width", width)}
-    return BasisRecipe("gaussians", (_places("centers", centers),), keywords)
+    return _recipe("gaussians", _places("centers", centers), **keywords)
 
 
 def polynomials(degree: int = 3, *, products: bool = True) -> BasisRecipe:
@@ -151,7 +153,7 @@ def functions(*terms: Function) -> BasisRecipe:
     for term in terms:
         if isinstance(term, str):
             parse(term)
-    return BasisRecipe("functions", terms)
+    return _recipe("functions", *terms)
 
 
 def delayed(basis: BasisLike = "linear", delays: int = 1, step: int | str = 1) -> BasisRecipe:
@@ -170,7 +172,7 @@ def delayed(basis: BasisLike = "linear", delays: int = 1, step: int | str = 1) -
     """
     parse_time(step, "step")
     delays = whole_number("delays", delays, most=MAX_BASIS_SIZE)
-    return BasisRecipe("delayed", (as_recipe(basis), delays, step))
+    return _recipe("delayed", as_recipe(basis), delays, step)
 
 
 _FACTORIES: dict[str, Callable[..., BasisRecipe]] = {
@@ -224,15 +226,17 @@ def fit_basis(basis: Any, data: FrameStore, seed: int = 0) -> Basis:
                 f"and the data have {listing(data.names)}."
             )
         return recipe
-    fitted = _fit(recipe, data, seed)
-    check_size(fitted.size)
+    family = _fit(internals(recipe), data, seed)
+    check_size(family.size)
     call = repr(recipe).removesuffix("()")
-    return dataclasses.replace(fitted, _call=call if len(call) < 70 else f"{recipe._name}(...)")
+    if len(call) >= _LONGEST_CALL:
+        call = f"{internals(recipe).name}(...)"
+    return Basis(dataclasses.replace(family, call=call))
 
 
-def _fit(recipe: BasisRecipe, data: FrameStore, seed: int) -> Basis:
-    arguments, keywords = recipe._arguments, recipe._keywords
-    match recipe._name:
+def _fit(call: RecipeCall, data: FrameStore, seed: int) -> Family:
+    name, arguments, keywords = call
+    match name:
         case "linear":
             return fit_linear(data)
         case "indicators":
@@ -247,12 +251,12 @@ def _fit(recipe: BasisRecipe, data: FrameStore, seed: int) -> Basis:
                 fit_basis(inner, data, seed), delays, data.clock.frames(step, "step")
             )
     products = keywords.get("products", True)
-    return fit_products(data, arguments[0], products, recipe._name == "fourier", seed)
+    return fit_products(data, arguments[0], products, name == "fourier", seed)
 
 
 def _series(name: str, keyword: str, degree: Any, products: Any) -> BasisRecipe:
     keywords = {} if true_or_false("products", products) else {"products": False}
-    return BasisRecipe(name, (whole_number(keyword, degree, most=MAX_BASIS_SIZE),), keywords)
+    return _recipe(name, whole_number(keyword, degree, most=MAX_BASIS_SIZE), **keywords)
 
 
 def _places(name: str, places: Any) -> Any:
@@ -272,7 +276,7 @@ def _spelled(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return repr(value.tolist())
     if isinstance(value, Basis):
-        return value._call
+        return call_of(value)
     return function_name(value) if callable(value) else repr(value)
 
 

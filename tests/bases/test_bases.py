@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import nbkin
 from nbkin import InputError, delayed, fourier, functions, gaussians, grid, indicators, polynomials
 from nbkin.bases._recipes import as_recipe, fit_basis
+from nbkin.core._records import internals
 from nbkin.io._input import read_data
 
 POINTS = np.random.default_rng(0).standard_normal((3000, 2))
@@ -50,6 +51,25 @@ def test_a_recipe_prints_as_its_call_and_fits_to_a_basis_that_pickles(call):
     assert values.shape == (len(POINTS), basis.size) == (len(POINTS), len(set(basis.names)))
     np.testing.assert_array_equal(values_of(pickle.loads(pickle.dumps(basis))), values)
     assert basis.evaluate(POINTS[:0]).shape == (0, basis.size)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "indicators(grid(5))",
+        "gaussians([[0.0, 1.0], [2.0, 3.0], [1.0, 1.0]], width=0.5)",
+        "polynomials(3, products=False)",
+        "fourier(2)",
+        "delayed(functions('x', 'tanh(x*y)'), 2, 3)",
+    ],
+)
+def test_a_basis_and_its_recipe_are_saved_with_a_result(call, tmp_path):
+    result = nbkin.vac(POINTS, lag=1, basis=as_recipe(call), periodic={"y": 7}, errors="none")
+    result.save(tmp_path / "result.nbkin")
+    loaded = nbkin.load(tmp_path / "result.nbkin")
+    assert repr(loaded.settings["basis"]) == call
+    assert (repr(loaded.basis), loaded.basis.names) == (repr(result.basis), result.basis.names)
+    np.testing.assert_array_equal(values_of(loaded.basis), values_of(result.basis))
 
 
 def test_every_form_of_a_basis_is_taken():
@@ -147,7 +167,7 @@ def test_gaussians_cover_a_barrier_that_few_frames_visit():
     points = np.concatenate(
         [rng.normal([[-5], [5]], 0.3, (2, 10_000)).ravel(), np.arange(-4, 4, 0.1)]
     )
-    centres = fitted(gaussians(12), points)._partition.centers[:, 0]
+    centres = internals(fitted(gaussians(12), points)).partition.centers[:, 0]
     assert np.diff(np.sort(centres)).max() < 1.5
 
 

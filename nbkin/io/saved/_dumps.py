@@ -5,13 +5,6 @@ from typing import Any
 from nbkin.core._upward import upward
 
 DUMPED = {
-    "function_basis": "bases._fitted:FunctionBasis",
-    "delayed_basis": "bases._fitted:DelayedBasis",
-    "linear_basis": "bases._global:LinearBasis",
-    "product_basis": "bases._global:ProductBasis",
-    "indicator_basis": "bases._local:IndicatorBasis",
-    "gaussian_basis": "bases._local:GaussianBasis",
-    "basis_recipe": "bases._recipes:BasisRecipe",
     "chain": "chains._chain:Chain",
     "bootstrap_draws": "chains._draws:BootstrapDraws",
     "posterior_draws": "chains._draws:PosteriorDraws",

@@ -6,10 +6,11 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
-from nbkin.bases._local import IndicatorBasis
+from nbkin.bases._fitted import Basis
 from nbkin.bases._recipes import BasisLike, as_recipe, fit_basis, indicators
 from nbkin.core._errors import InputError, confidence_level, one_of, whole_number
 from nbkin.core._limits import MAX_DRAWS
+from nbkin.core._records import internals
 from nbkin.core._resampling import DEFAULT_DRAWS
 from nbkin.core._text import counted, number
 from nbkin.data._columns import Columns, Periodic
@@ -22,9 +23,9 @@ from nbkin.methods.vac._notes import doubts
 from nbkin.methods.vac._problem import VacProblem
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._sums import reader_for
-from nbkin.methods.vac._transform import numbered, text_labels
 from nbkin.methods.vac._view import projection_and_view
 from nbkin.methods.vac._weights import given_weights, wants_koopman
+from nbkin.states._labels import distinct_labels, holds_text, with_codes
 
 _NOTABLE_SHORTFALL = 0.05
 
@@ -126,21 +127,24 @@ def _window(data: FrameStore, settings: Mapping[str, Any]) -> tuple[int, int]:
 
 
 def _problem(data: FrameStore, settings: Mapping[str, Any], client: Any) -> VacProblem:
-    recipe, notes, texts = as_recipe(settings["basis"]), data.notes, text_labels(data)
+    recipe, notes = as_recipe(settings["basis"]), data.notes
+    texts = distinct_labels(data) if holds_text(data) and len(data.names) == 1 else None
     if repr(recipe) == "linear()" and data.holds_labels:
         recipe = indicators()
-        notes += (
-            "One column of whole numbers or text holds state labels, so the basis has an indicator "
-            "for each. To treat numbers as a feature, use the basis polynomials(1).",
-        ) * (texts is None)
+        if texts is None:
+            notes += (
+                "One column of whole numbers or text holds state labels, so the basis has an "
+                "indicator for each. To treat numbers as a feature, use the basis polynomials(1).",
+            )
     if texts is not None:
         if repr(recipe) != "indicators()":
             raise InputError("Text labels allow only the basis indicators, without arguments.")
-        data = numbered(data, texts)
+        data = with_codes(data, texts)
     weigher = given_weights(settings["weights"], data)
     basis = fit_basis(recipe, data, settings["seed"])
-    if texts is not None and isinstance(basis, IndicatorBasis):
-        basis = dataclasses.replace(basis, names=tuple(f"state {text}" for text in texts))
+    if texts is not None:
+        names = tuple(f"state {text}" for text in texts)
+        basis = Basis(dataclasses.replace(internals(basis), names=names))
     if data.lengths.max() < basis.history + 2:
         raise InputError(
             f"The delays reach back {counted(basis.history, 'frame')}, and the longest trajectory "

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from nbkin.bases._fitted import row_width
 from nbkin.core._progress import progress
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
@@ -71,7 +72,7 @@ class VacProblem:
         """Recommend a lag. Large data are judged by an excerpt, unless they have given weights."""
         basis, data = self.reader.basis, self.data
         if self.reader.weigher is None:
-            width = basis._row_width**2 // 4 if self.reader.shift is None else basis.size
+            width = row_width(basis) ** 2 // 4 if self.reader.shift is None else basis.size
             part = excerpt(data, max(width, len(data.names)))
             data = part if part.lengths.max() > 4 * basis.history + 1 else data
         fits = dataclasses.replace(self, data=data).scan(None, k)

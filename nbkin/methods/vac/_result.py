@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nbkin.bases._fitted import Basis
+from nbkin.bases._fitted import Basis, call_of
 from nbkin.core._errors import InputError, true_or_false, whole_number
 from nbkin.core._estimate import Estimate
 from nbkin.core._records import record
@@ -266,7 +266,7 @@ class Vac(Result):
             facts[name] = f"correlates with {named or 'no single feature'}"
         if not np.isnan(error):
             facts["intervals"] = "sampling error only; a limited basis makes timescales too short"
-        method = "TICA" if self.basis._call == "linear" else "VAC"
+        method = "TICA" if call_of(self.basis) == "linear" else "VAC"
         title = f"Slow coordinates ({'integrated ' * (self.max_lag > self.lag)}{method})"
         return Summary(
             title, {name: text for name, text in facts.items() if text}, self._rows(shown)

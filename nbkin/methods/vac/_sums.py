@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from nbkin.bases._fitted import Basis
-from nbkin.bases._local import IndicatorBasis
+from nbkin.bases._fitted import Basis, chunk_frames, values_at
+from nbkin.bases._local import is_indicators
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, block_sums
 from nbkin.data._frames import CHUNK_VALUES, FrameStore
@@ -110,7 +110,7 @@ class Reader:
         lag, last = self.lag, self.last
         starts = chunk.window_starts(last, self.basis.history)
         values = self.basis.evaluate(chunk.frames)
-        if isinstance(self.basis, IndicatorBasis) and values.nnz < values.shape[0]:
+        if is_indicators(self.basis) and values.nnz < values.shape[0]:
             # A window needs a label at its start and at all of its ends.
             before = values.indptr
             at_ends = before[starts + last + 1] - before[starts + lag] == last - lag + 1
@@ -124,7 +124,7 @@ class Reader:
         self, data: FrameStore, edges: Array, reduce: Callable[[VacWindows], Reduced], client: Any
     ) -> Iterator[Reduced]:
         """Yield the sum of ``reduce(windows)`` over each block."""
-        frames = self.basis._chunk_frames
+        frames = chunk_frames(self.basis)
         if self.shift is not None or self.last > self.lag:
             frames = min(frames, max(CHUNK_VALUES // self.basis.size, 256))
         return block_sums(
@@ -152,7 +152,7 @@ class _OnChunks:
 
 def reader_for(basis: Basis, data: FrameStore) -> Reader:
     """Return a reader, having learnt the basis's offset and density from a few frames."""
-    values = basis._at(data, spread_frames(data, basis.history, _SHIFT_SAMPLE, 0))
+    values = values_at(basis, data, spread_frames(data, basis.history, _SHIFT_SAMPLE, 0))
     if not basis.sparse:
         # A median is one of the values, so that a constant column becomes exactly zero.
         return Reader(basis, np.quantile(values, 0.5, axis=0, method="lower"))

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nbkin.bases._fitted import Basis
-from nbkin.bases._local import UNASSIGNED, IndicatorBasis
+from nbkin.bases._fitted import Basis, chunk_frames
+from nbkin.bases._local import is_indicators
 from nbkin.core._errors import InputError, listing
 from nbkin.core._records import record
 from nbkin.core._types import Array
@@ -18,6 +18,7 @@ from nbkin.data._blocks import Chunk, map_chunks
 from nbkin.data._columns import default_names, select_columns
 from nbkin.data._frames import FrameStore, finite_numbers
 from nbkin.data._parts import Part, joined, part_offsets, window
+from nbkin.states._labels import with_codes
 
 
 @record
@@ -42,7 +43,7 @@ class Projection:
         if not self.basis.sparse:
             return (values - self.mean) @ self.vectors
         slow = values @ self.vectors - self.mean @ self.vectors
-        if isinstance(self.basis, IndicatorBasis):
+        if is_indicators(self.basis):
             slow[values @ self.mean == 0] = np.nan
         return slow
 
@@ -59,7 +60,7 @@ class Projection:
                 f"The slow coordinates need the features {listing(features)}; "
                 f"these data have {listing(data.names)}."
             )
-        return data if self.texts is None else numbered(data, self.texts)
+        return data if self.texts is None else with_codes(data, self.texts)
 
     def trajectories(self, data: FrameStore) -> FrameStore:
         """Return the eigenfunctions along `data`, less each run's first `history` frames."""
@@ -86,7 +87,7 @@ class Projection:
         project = functools.partial(_project_chunk, self)
         basis = self.basis
         for slow in map_chunks(
-            data, project, before=basis.history, chunk_frames=basis._chunk_frames
+            data, project, before=basis.history, chunk_frames=chunk_frames(basis)
         ):
             out[filled : filled + len(slow)] = slow
             filled += len(slow)
@@ -125,8 +126,8 @@ class _Projected:
         first, last, _ = rows.indices(self.shape[0])
         basis, edges = self.projection.basis, part_offsets(self.source)
         out = np.empty((max(last - first, 0), self.shape[1]))
-        for low in range(first, last, basis._chunk_frames):
-            high = min(low + basis._chunk_frames, last)
+        for low in range(first, last, chunk_frames(basis)):
+            high = min(low + chunk_frames(basis), last)
             frames = joined(window(self.source, edges, low, high + basis.history))
             place = self.start + low, self.offsets, basis.features, self.first_run
             slow = self.projection(finite_numbers(frames, *place))
@@ -137,20 +138,3 @@ class _Projected:
 def component_names(count: int) -> tuple[str, ...]:
     """Return slow1, slow2, …"""
     return tuple(f"slow{i + 1}" for i in range(count))
-
-
-def text_labels(data: FrameStore) -> Array | None:
-    """Return the sorted labels of data that hold text, and otherwise None."""
-    if data.parts[0].dtype.kind != "U" or len(data.names) > 1:
-        return None
-    return functools.reduce(np.union1d, (np.unique(part[:]) for part in data.parts))
-
-
-def numbered(data: FrameStore, texts: Array) -> FrameStore:
-    """Replace text labels by their positions in `texts`."""
-
-    def positions(labels: Array) -> Array:
-        found = np.searchsorted(texts[:-1], labels.astype(str))
-        return np.where(texts[found] == labels.astype(str), found, UNASSIGNED)
-
-    return data.replace(parts=tuple(positions(part[:]) for part in data.parts))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nbkin.bases._fitted import row_width, values_at
 from nbkin.bases._global import fit_linear
 from nbkin.core._records import record
 from nbkin.core._types import Array
@@ -94,10 +95,10 @@ def _sample(
     """Frames spread over the data, with their basis values, first components and weights."""
     basis, reader = projection.basis, fit.reader
     # Rows of a sparse basis are seldom more than half full.
-    width = max(basis._row_width // (1 + basis.sparse), len(data.names))
+    width = max(row_width(basis) // (1 + basis.sparse), len(data.names))
     indices = spread_frames(data, basis.history, min(_SAMPLE, CHUNK_VALUES // width), seed)
     frames = data.take(indices)
-    values = basis._at(data, indices) if basis.history else basis.evaluate(frames)
+    values = values_at(basis, data, indices) if basis.history else basis.evaluate(frames)
     slow, weights = projection.leading(COMPONENTS_SHOWN).of_values(values), np.ones(len(frames))
     if isinstance(reader.weigher, GivenWeights):
         weights = reader.weigher.at(indices, lambda: frames)

@@ -1,5 +1,23 @@
-"""Format 1 of bases."""
+"""Format 1 of bases, which had a kind for each family of functions."""
 
-from nbkin.io.saved.format_1._common import Steps
+from __future__ import annotations
 
-STEPS: Steps = {}
+from collections.abc import Callable
+
+from nbkin.io.saved._schema import Fields, Saved
+from nbkin.io.saved.format_1._common import Steps, renamed
+
+
+def _basis(family: str) -> Callable[[Fields], Saved]:
+    return lambda old: renamed("basis")({"family": family, **old})
+
+
+STEPS: Steps = {
+    "linear_basis": _basis("linear"),
+    "product_basis": _basis("products"),
+    "indicator_basis": _basis("indicators"),
+    "gaussian_basis": _basis("gaussians"),
+    "function_basis": _basis("functions"),
+    "delayed_basis": _basis("delayed"),
+    "basis_recipe": renamed("basis_recipe"),
+}
