@@ -176,6 +176,14 @@ def text_cells(estimate: Estimate) -> tuple[str, str, str]:
     )
 
 
+def estimate_columns(name: str, estimate: Estimate) -> dict[str, Array]:
+    """Return the columns that hold a one-dimensional estimate in a table."""
+    columns = {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+    if estimate.exact is not None:
+        columns[f"{name}_exact"] = estimate.exact
+    return columns
+
+
 def stacked(estimates: Sequence[Estimate], shape: tuple[int, ...] | None = None) -> Estimate:
     """Join estimates of one shape along a new first axis, or along the axes `shape`.
 
