@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from nbkin.core._estimate import Estimate
+from nbkin.core._records import internals
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._columns import column_indices
 from nbkin.methods.fingerprint._compare import FingerprintComparison
+from nbkin.methods.fingerprint._model import PROBABILITY
 from nbkin.methods.fingerprint._posterior import SCORES
 from nbkin.methods.fingerprint._result import Fingerprint
 from nbkin.plots._style import EXACT, axes, color, colorbar, legend_above, log_scale, named, plain
@@ -28,9 +30,9 @@ _REPLICA: dict[str, Any] = {"color": "0.45", "marker": "|", "linestyle": "", "ma
 
 def forest(result: Fingerprint, ax: Axes | None, rows: Array | None = None) -> Axes:
     """Draw each contact's probability and interval, with a tick for each replica."""
-    rows = result._select("probability", "", _DEFAULT_ROWS) if rows is None else rows
+    rows = _first_rows(result, "probability") if rows is None else rows
     ax = _contact_axes(ax, "probability formed", result.names, rows)
-    doubts = [mask for flag, mask in result._flagged.items() if flag not in _HARMLESS]
+    doubts = [mask for flag, mask in internals(result).flagged.items() if flag not in _HARMLESS]
     doubtful, disagree = np.any(doubts, axis=0)[rows], result.disagree[rows]
     y, estimate = np.arange(len(rows)), result.probability[rows]
     _intervals(ax, estimate, y, ~doubtful, color(0), _interval_name(estimate))
@@ -47,29 +49,31 @@ def forest(result: Fingerprint, ax: Axes | None, rows: Array | None = None) -> A
 
 def lifetimes(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
     """Draw how long each contact stays formed, and how long broken."""
-    ax = _contact_axes(ax, named("lifetime", result._clock.unit), result.names, rows)
+    series = internals(result).series
+    ax = _contact_axes(ax, named("lifetime", series.clock.unit), result.names, rows)
     y, share = np.arange(len(rows)), result.occupancy[rows]
     formed, broken = result.lifetime[rows], result.lifetime_broken[rows]
     _intervals(ax, formed, y - 0.15, share > 0, color(0), "formed")
     _intervals(ax, broken, y + 0.15, share < 1, color(2), "broken")
     log_scale(ax, "x")
     # Two replicas that disagree give intervals of many decades, which would flatten the rest.
-    furthest = 1e3 * result._lengths.sum() * result._clock.dt
+    furthest = 1e3 * series.lengths.sum() * series.clock.dt
     if ax.get_xlim()[1] > furthest:
-        ax.set_xlim(result._clock.dt / 2, furthest)
+        ax.set_xlim(series.clock.dt / 2, furthest)
     ax.locator_params(axis="x", numticks=7)
     return legend_above(ax)
 
 
 def barcode(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
     """Draw when each contact is formed, with the replicas end to end."""
-    several = len(result._lengths) > 1
-    label = named("time, replicas end to end" if several else "time", result._clock.unit)
+    series = internals(result).series
+    several = result.replicas.shape[1] > 1
+    label = named("time, replicas end to end" if several else "time", series.clock.unit)
     ax = _contact_axes(ax, label, result.names, rows)
-    dt, borders = result._clock.dt, np.arange(len(rows) + 1) - 0.5
-    end = result._barcode_edges[-1] * dt
+    dt, borders = series.clock.dt, np.arange(len(rows) + 1) - 0.5
+    end = series.barcode_edges[-1] * dt
     image = ax.imshow(
-        result._barcode[rows] / 255,
+        series.barcode[rows] / 255,
         cmap="Blues",
         vmin=0,
         vmax=1,
@@ -78,8 +82,8 @@ def barcode(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
         extent=(0, end, borders[-1], borders[0]),
     )
     ax.hlines(borders, 0, end, color="white", linewidth=2)
-    if len(result._lengths) <= _MOST_REPLICAS:
-        ax.vlines(np.cumsum(result._lengths)[:-1] * dt, *borders[[0, -1]], color=color(1))
+    if result.replicas.shape[1] <= _MOST_REPLICAS:
+        ax.vlines(np.cumsum(series.lengths)[:-1] * dt, *borders[[0, -1]], color=color(1))
     ax.locator_params(axis="x", nbins=5)
     colorbar(ax, image, "share of frames formed")
     return ax
@@ -87,10 +91,11 @@ def barcode(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
 
 def posterior(result: Fingerprint, ax: Axes | None, contact: str | int) -> Axes:
     """Draw the posterior density of one contact's probability."""
+    series = internals(result).series
     row = column_indices(result.names, [contact])[0]
     ax = axes(ax, plain(f"probability that {_short(result.names[row])} is formed"), "density")
     estimate, shown = result.probability[row], np.abs(SCORES) < 3.05
-    quantiles = special.expit(result._logits(0)[row, shown])
+    quantiles = special.expit(internals(result).logits(PROBABILITY)[row, shown])
     x = (quantiles[1:] + quantiles[:-1]) / 2
     density = np.diff(special.ndtr(SCORES[shown])) / np.maximum(np.diff(quantiles), 1e-300)
     ax.plot(x, density, color=color(0))
@@ -101,7 +106,7 @@ def posterior(result: Fingerprint, ax: Axes | None, contact: str | int) -> Axes:
     top = 1.15 * min(density.max(), 6 / max(estimate.high - estimate.low, 1e-300))
     naive = result.binomial[row]
     ax.plot([naive.low, naive.high], [0.1 * top] * 2, "|-", color=color(1), label="binomial")
-    if len(result._lengths) > 1:
+    if result.replicas.shape[1] > 1:
         replicas = result.replicas[row, :_MOST_REPLICAS]
         heights = np.full(len(replicas), 0.04 * top)
         ax.plot(replicas, heights, label=_replica_name(result), **_REPLICA)
@@ -110,7 +115,7 @@ def posterior(result: Fingerprint, ax: Axes | None, contact: str | int) -> Axes:
     ax.set_ylim(0, top)
     facts = [
         counted(result.events[row], "event"),
-        f"lag {result._clock.describe(result.lags[row])}",
+        f"lag {series.clock.describe(result.lags[row])}",
     ]
     ax.set_title("; ".join([*facts, *result.flags[row]]), fontsize="small", pad=24)
     return legend_above(ax)
@@ -118,7 +123,7 @@ def posterior(result: Fingerprint, ax: Axes | None, contact: str | int) -> Axes:
 
 def differences(result: FingerprintComparison, ax: Axes | None, rows: Array | None = None) -> Axes:
     """Draw the change in each contact's probability between two systems."""
-    rows = result._select("difference", "", _DEFAULT_ROWS) if rows is None else rows
+    rows = _first_rows(result, "difference") if rows is None else rows
     label = plain("probability formed, {} minus {}".format(*result.labels))
     ax = _contact_axes(ax, label, result.names, rows)
     y, estimate, differs = np.arange(len(rows)), result.difference[rows], result.differs[rows]
@@ -127,6 +132,10 @@ def differences(result: FingerprintComparison, ax: Axes | None, rows: Array | No
     _intervals(ax, estimate, y, ~differs, color(0), "within chance")
     _exact_marks(ax, estimate, y)
     return legend_above(ax)
+
+
+def _first_rows(result: Any, sort: str) -> Array:
+    return internals(result).index.select(sort, most=_DEFAULT_ROWS)
 
 
 def _contact_axes(ax: Axes | None, xlabel: str, names: Sequence[str], rows: Array) -> Axes:
@@ -157,7 +166,7 @@ def _interval_name(estimate: Estimate) -> str:
 
 
 def _replica_name(result: Fingerprint) -> str:
-    many = len(result._lengths) > _MOST_REPLICAS
+    many = result.replicas.shape[1] > _MOST_REPLICAS
     return f"first {_MOST_REPLICAS} replicas" if many else "replicas"
 
 

@@ -34,8 +34,6 @@ DUMPED = {
     "histogram": "methods.ensembles._free_energy:Histogram",
     "free_energy": "methods.ensembles._free_energy:FreeEnergy",
     "block_averages": "methods.ensembles._resampled:BlockAverages",
-    "fingerprint_comparison": "methods.fingerprint._compare:FingerprintComparison",
-    "fingerprint": "methods.fingerprint._result:Fingerprint",
     "markov_options": "methods.msm._analysis:Options",
     "markov_analysis": "methods.msm._analysis:Analysis",
     "chapman_kolmogorov": "methods.msm._chapman:ChapmanKolmogorov",

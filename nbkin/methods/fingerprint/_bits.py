@@ -69,7 +69,8 @@ def cutoff_pairs(cutoff: Any, names: tuple[str, ...]) -> Array:
 
     if not isinstance(cutoff, Mapping):
         return np.repeat(np.array(pair(cutoff))[:, None], len(names), axis=1)
-    for name in cutoff.keys() - set(names):
+    if unknown := [name for name in cutoff if name not in names]:
+        name = unknown[0]
         raise InputError(f"cutoff names {name!r}, which is no column. {suggestion(name, names)}")
     for name in names:
         if name not in cutoff:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,16 @@ from nbkin.data._columns import Columns
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
 from nbkin.data._trajectories import Trajectories
+from nbkin.dynamics.reference._answers import ExactAnswers
 from nbkin.io._dataframes import from_dataframes
 from nbkin.io._files import is_dataset, read_files
-from nbkin.io._input import is_files, read_data
+from nbkin.io._input import Reading, is_files
 from nbkin.methods.fingerprint._bits import Bits, cutoff_pairs, pack
 from nbkin.methods.fingerprint._lag import honest_lags
+from nbkin.methods.fingerprint._model import ContactModel, ContactSeries
+from nbkin.methods.fingerprint._notes import notes_of
 from nbkin.methods.fingerprint._replicas import disagreement
-from nbkin.methods.fingerprint._result import Fingerprint
+from nbkin.methods.fingerprint._result import Fingerprint, fingerprint_of
 
 Cutoff = float | tuple[float, float]
 
@@ -91,7 +94,8 @@ def fingerprint(
         With `names`, and the estimates `probability`, `lifetime` and `lifetime_broken`, each of
         shape ``(contacts,)``. Lifetimes are in the data's time unit.
     """
-    settings = {
+    reading = Reading(columns=columns, dt=dt, top=top, features=features)
+    settings: dict[str, Any] = {
         "lag": lag,
         "cutoff": cutoff,
         "split": whole_number("split", split),
@@ -99,9 +103,11 @@ def fingerprint(
         "level": confidence_level(level),
         "draws": whole_number("draws", draws, most=MAX_DRAWS),
         "seed": whole_number("seed", seed, least=0),
+        # A contact is no angle, so `periodic` does not apply.
+        **{name: value for name, value in reading.settings.items() if name != "periodic"},
     }
-    data = _joined_by_name(data, 0 if cutoff is None else _FAR, columns, top, features)
-    data = _split(read_data(data, dt=dt), whole_number("split", split))
+    data = _joined_by_name(data, reading, absent=0 if cutoff is None else _FAR)
+    data = _split(Reading(dt=dt).read(data), settings["split"])
     frames = None if lag is None else data.clock.frames(lag)
     check_lag(data.lengths, frames or 1, data.clock)
     size = len(data.names) * (data.frame_count / 8 + 8 * len(data) + 64 * int(draws))
@@ -109,33 +115,48 @@ def fingerprint(
     cutoffs = None if cutoff is None else cutoff_pairs(cutoff, data.names)
     bits = pack(data, cutoffs)
     edges = np.unique(np.linspace(0, data.frame_count, _BARCODE_BINS + 1).astype(np.int64))
-    fields = _by_contact(bits, functools.partial(_describe, edges=edges, lag=frames))
-    return Fingerprint(
+    series = ContactSeries(
         names=data.names,
-        **fields,
-        _lengths=bits.lengths,
-        _barcode_edges=edges,
-        _clock=data.clock,
-        _data=data.describe(),
-        _data_notes=data.notes,
-        _exact=_exact_probability(data, cutoffs),
-        _bits=bits,
-        settings=settings,
-    )._with_notes()
+        lengths=bits.lengths,
+        clock=data.clock,
+        description=data.describe(),
+        reading_notes=data.notes,
+        barcode_edges=edges,
+        ask_exact=_exact_probability(data, cutoffs),
+        bits=bits,
+        **_describe(bits, edges),
+    )
+    return _fitted(series, frames, settings)
 
 
 def refitted(result: Fingerprint, lag: int | None, widen: bool) -> Fingerprint:
-    """Return `result` at another lag, without reading the data again."""
-    assert result._bits is not None
-    chosen = result._honest_lags if lag is None else lag
-    return dataclasses.replace(
-        result,
-        **_fit(result._bits, chosen),
-        settings={**result.settings, "lag": lag, "widen": widen},
-    )._with_notes()
+    """Return `result` at another lag, in frames, without reading the data again."""
+    return _fitted(internals(result).series, lag, {**result.settings, "lag": lag, "widen": widen})
 
 
-def _joined_by_name(data: Any, absent: float, columns: Columns, top: Any, features: Any) -> Any:
+def _fitted(series: ContactSeries, lag: int | None, settings: dict[str, Any]) -> Fingerprint:
+    bits = series.bits
+    assert bits is not None
+    lags = series.honest_lags if lag is None else np.full(len(bits), lag, dtype=np.int64)
+
+    def fit(contacts: slice) -> dict[str, Array]:
+        own_lags = lags[contacts]
+        # Windows overlap, so each counts for 1 / lag of a transition.
+        counts = bits.take(contacts).counts(own_lags) / own_lags[:, None, None, None]
+        p_value, excess = disagreement(series.replicas[contacts], bits.lengths, counts, own_lags)
+        return {"counts": counts.sum(axis=1), "agreement": p_value, "excess_variance": excess.T}
+
+    fields = _by_contact(len(bits), fit, "fitting contacts")
+    model = ContactModel(series, lags, settings=settings, **fields)
+    return fingerprint_of(model, notes_of(model))
+
+
+def _joined_by_name(data: Any, reading: Reading, absent: float) -> Any:
+    """Read replicas whose columns may differ; one that a replica lacks has the value `absent`.
+
+    The time step is left as the data have it.
+    """
+    columns, top, features = reading.columns, reading.top, reading.features
     if is_files(data) and not is_dataset(data):
         return read_files(data, columns=columns, top=top, features=features, absent=absent)
     runs = data if isinstance(data, list | tuple) else [data]
@@ -143,18 +164,18 @@ def _joined_by_name(data: Any, absent: float, columns: Columns, top: Any, featur
         if all(hasattr(run, "columns") for run in runs):
             return from_dataframes(list(runs), columns, absent=absent)
         if all(isinstance(run, Trajectories) for run in runs) and len({t.names for t in runs}) > 1:
-            return _joined_sets([internals(run) for run in runs], absent, columns)
-    return read_data(data, columns=columns, top=top, features=features)
+            return _joined_sets([internals(run) for run in runs], columns, absent)
+    return dataclasses.replace(reading, dt=None).read(data)
 
 
-def _joined_sets(sets: Sequence[FrameStore], absent: float, columns: Columns) -> FrameStore:
+def _joined_sets(sets: Sequence[FrameStore], columns: Columns, absent: float) -> FrameStore:
     import pandas as pd
 
     if len({(t.unit, f"{t.dt:.9g}") for t in sets}) > 1:
         raise InputError("The replicas differ in their time step. Give them all the same dt.")
     tables = [pd.DataFrame(run, columns=list(t.names)) for t in sets for run in t]
     notes = tuple(dict.fromkeys(note for t in sets for note in t.notes))
-    joined = _joined_by_name(tables, absent, columns, None, None)
+    joined = from_dataframes(tables, columns, absent=absent)
     return joined.replace(clock=sets[0].clock, notes=notes)
 
 
@@ -170,50 +191,45 @@ def _split(data: FrameStore, pieces: int) -> FrameStore:
     return data.replace(lengths=np.diff(edges).ravel())
 
 
-def _by_contact(bits: Bits, work: Any) -> dict[str, Any]:
-    starts = range(0, len(bits), _CONTACTS_PER_TASK)
-    tasks = [bits.take(slice(start, start + _CONTACTS_PER_TASK)) for start in starts]
-    answers = list(parallel_map(work, tasks, label="fitting contacts"))
+def _by_contact(count: int, work: Callable[[slice], Any], label: str) -> dict[str, Any]:
+    """Share `count` contacts among threads, and join the arrays that `work` gives by name."""
+    starts = range(0, count, _CONTACTS_PER_TASK)
+    tasks = [slice(start, start + _CONTACTS_PER_TASK) for start in starts]
+    answers = list(parallel_map(work, tasks, label=label))
     return {key: np.concatenate([answer[key] for answer in answers]) for key in answers[0]}
 
 
-def _describe(bits: Bits, edges: Array, lag: int | None) -> dict[str, Any]:
-    honest, unsettled = honest_lags(bits)
-    one_frame, formed = bits.counts(1).sum(axis=1), bits.formed(bits.offsets)
-    return {
-        "events": one_frame[:, 0, 1] + one_frame[:, 1, 0],
-        "replicas": formed / bits.lengths,
-        "_stretches": formed.sum(axis=1) - one_frame[:, 1, 1],
-        "_honest_lags": honest,
-        "_unsettled": unsettled,
-        # Rounded up, so that a single frame still shows.
-        "_barcode": np.ceil(255 * bits.formed(edges) / np.diff(edges)).astype(np.uint8),
-        **_fit(bits, honest if lag is None else lag),
-    }
+def _describe(all_bits: Bits, edges: Array) -> dict[str, Any]:
+    """The fields of `ContactSeries` that have a row for each contact."""
+
+    def describe(contacts: slice) -> dict[str, Array]:
+        bits = all_bits.take(contacts)
+        honest, unsettled = honest_lags(bits)
+        one_frame, formed = bits.counts(1).sum(axis=1), bits.formed(bits.offsets)
+        return {
+            "events": one_frame[:, 0, 1] + one_frame[:, 1, 0],
+            "replicas": formed / bits.lengths,
+            # Every formed frame that does not follow another begins a stretch.
+            "stretches": formed.sum(axis=1) - one_frame[:, 1, 1],
+            "honest_lags": honest,
+            "unsettled": unsettled,
+            # Rounded up, so that a single frame still shows.
+            "barcode": np.ceil(255 * bits.formed(edges) / np.diff(edges)).astype(np.uint8),
+        }
+
+    return _by_contact(len(all_bits), describe, "choosing lags")
 
 
-def _fit(bits: Bits, lag: Any) -> dict[str, Any]:
-    lags = np.full(len(bits), lag, dtype=np.int64)
-    counts = bits.counts(lags) / lags[:, None, None, None]
-    occupancy = bits.formed(bits.offsets) / bits.lengths
-    p_value, excess = disagreement(occupancy, bits.lengths, counts, lags)
-    return {"lags": lags, "counts": counts.sum(axis=1), "agreement": p_value, "_excess": excess.T}
+def _exact_probability(data: FrameStore, cutoffs: Array | None) -> Callable[[], Array | None]:
+    """Return a function that gives the exact answer for simulated positions under one cut-off."""
+    system, regions = data.system, []
+    if system is not None and cutoffs is not None and set(data.names) <= set(system.names):
+        forms, breaks = cutoffs
+        if (forms == breaks).all():
+            regions = [f"{name} < {end:.17g}" for name, end in zip(data.names, forms, strict=True)]
+    answers = ExactAnswers(system if regions else None)
+    return answers.later(functools.partial(_populations, regions), about_places=False)
 
 
-def _exact_probability(data: FrameStore, cutoffs: Array | None) -> Any:
-    """For simulated positions under one cut-off, a function that gives the exact answer."""
-    system, names = data.system, data.names
-    if system is None or cutoffs is None or (cutoffs[0] != cutoffs[1]).any():
-        return None
-    if not set(names) <= set(system.names):
-        return None
-
-    regions = [f"{name} < {end:.17g}" for name, end in zip(names, cutoffs[0], strict=True)]
-    return functools.partial(_populations, system, regions)
-
-
-def _populations(system: Any, regions: list[str]) -> Array | None:
-    from nbkin.dynamics.reference._exact import reference_for
-
-    reference = reference_for(system)
-    return None if reference is None else np.array([reference.population(r) for r in regions])
+def _populations(regions: list[str], reference: Any) -> Array:
+    return np.array([reference.population(region) for region in regions])

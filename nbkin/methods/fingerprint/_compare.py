@@ -1,4 +1,8 @@
-"""The difference between the fingerprints of two systems."""
+"""The difference between the fingerprints of two systems.
+
+The two posteriors are independent, so that of π₁ - π₂ is their convolution, and so is that of the
+logarithm of the ratio of lifetimes. Both are computed on tables of quantiles; see `_posterior`.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from nbkin.core._errors import InputError, listing
-from nbkin.core._estimate import Estimate
+from nbkin.core._estimate import Estimate, estimate_columns
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
@@ -18,14 +22,30 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._units import SECONDS
 from nbkin.methods.fingerprint import _posterior as posterior
-from nbkin.methods.fingerprint._table import ComparisonOrder, estimate_columns, select
+from nbkin.methods.fingerprint._model import BREAKING, PROBABILITY, ContactModel
+from nbkin.methods.fingerprint._table import ComparisonOrder, ContactIndex
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from nbkin.methods.fingerprint._result import Fingerprint
-
 _ROWS = 12
+
+
+@record
+class ComparedContacts:
+    """The internals of a `FingerprintComparison`."""
+
+    #: The data of each system, in words.
+    descriptions: tuple[str, ...]
+    index: ContactIndex
+
+    @classmethod
+    def of(
+        cls, descriptions: tuple[str, ...], names: Sequence[str], change: Estimate, p_value: Array
+    ) -> ComparedContacts:
+        """Index the contacts by the size and the significance of their `change`."""
+        keys = {"difference": -np.abs(change.value), "significance": p_value}
+        return cls(descriptions, ContactIndex(names, names, keys))
 
 
 @record
@@ -51,7 +71,7 @@ class FingerprintComparison(Result):
     difference: Estimate
     lifetime_ratio: Estimate
     p_value: Array
-    _data: tuple[str, ...]
+    _internals: ComparedContacts
 
     _plots = "_fingerprint"
     _default_plot = "differences"
@@ -73,7 +93,7 @@ class FingerprintComparison(Result):
         most: int = 25,
     ) -> Any:
         """Draw the first `most` differences, in the order `sort`, whose name holds `search`."""
-        return self._draw("differences", ax, rows=self._select(sort, search, most))
+        return self._draw("differences", ax, rows=self._internals.index.select(sort, search, most))
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each contact."""
@@ -87,37 +107,32 @@ class FingerprintComparison(Result):
         }
         return pd.DataFrame(columns, index=pd.Index(self.names, name="contact"))
 
-    def _select(self, sort: str, search: str, most: int | None = None) -> Array:
-        keys = {"difference": -np.abs(self.difference.value), "significance": self.p_value}
-        return select(self.names, self.names, keys, sort, search, most)
-
     def _summary(self) -> Summary:
-        differing = [self.names[i] for i in self._select("difference", "") if self.differs[i]]
+        order = self._internals.index.select("difference")
+        differing = [self.names[i] for i in order if self.differs[i]]
         share = f"{len(differing):,} of {counted(len(self.names), 'contact')}"
         facts = {
-            f"data, {self.labels[0]}": self._data[0],
-            f"data, {self.labels[1]}": self._data[1],
+            f"data, {self.labels[0]}": self._internals.descriptions[0],
+            f"data, {self.labels[1]}": self._internals.descriptions[1],
             "differ": share + (f": {listing(differing, most=6)}" if differing else ""),
         }
-        rows = [(self.names[i], self.difference[i]) for i in self._select("difference", "", _ROWS)]
+        rows = [(self.names[i], self.difference[i]) for i in order[:_ROWS]]
         return Summary("Probability formed, {} minus {}".format(*self.labels), facts, rows)
 
 
 def compare(
-    first: Fingerprint, second: Fingerprint, labels: Sequence[str]
+    first: ContactModel, second: ContactModel, labels: Sequence[str], notes: Sequence[Sequence[str]]
 ) -> FingerprintComparison:
-    """Return the posterior of `first` minus `second`."""
-    if not isinstance(second, type(first)):
-        raise InputError("compare takes another result of fingerprint; run that on the data first.")
+    """Return the posterior of `first` minus `second`. `notes` holds those of each system."""
     if not isinstance(labels, list | tuple) or len(labels) != 2 or labels[0] == labels[1]:
         raise InputError("labels must be two different names, such as ('apo', 'bound').")
-    names = tuple(dict.fromkeys(first.names + second.names))
+    names = tuple(dict.fromkeys(first.series.names + second.series.names))
     (share_1, time_1), (share_2, time_2) = (_aligned(one, names) for one in (first, second))
     shares = posterior.difference(share_1, share_2)
     formed = ~np.isnan(time_1[:, 0] + time_2[:, 0])
     ratios = np.full(shares.shape, np.nan)
     ratios[formed] = posterior.difference(time_1[formed], time_2[formed])
-    ratios += np.log(_unit_ratio(first._clock.unit, second._clock.unit))
+    ratios += np.log(_unit_ratio(first.series.clock.unit, second.series.clock.unit))
     level, shape = first.settings["level"], (len(names), first.settings["draws"])
     rng = np.random.default_rng(first.settings["seed"])
 
@@ -126,29 +141,45 @@ def compare(
         samples = back(posterior.at_scores(table, rng.standard_normal(shape))).T
         return Estimate(value, low, high, samples, exact, level)
 
-    exacts: list[Any] = [one._exact_probability for one in (first, second)]
-    known = first.names == second.names and exacts[0] is not None and exacts[1] is not None
+    difference = estimate(shares, np.asarray, _exact_difference(first, second))
+    # The normal score at which each table of quantiles passes through zero.
     zero_scores = np.array([np.interp(0, row, posterior.SCORES) for row in shares])
+    p_value = 2 * special.ndtr(-np.abs(zero_scores))
+    descriptions = first.series.description, second.series.description
     return FingerprintComparison(
         names,
         tuple(map(str, labels)),
-        estimate(shares, np.asarray, np.subtract(*exacts) if known else None),
+        difference,
         estimate(ratios, np.exp),
-        2 * special.ndtr(-np.abs(zero_scores)),
-        (first._data, second._data),
-        notes=_notes(first, second, labels),
+        p_value,
+        ComparedContacts.of(descriptions, names, difference, p_value),
+        notes=(
+            *_notes(labels[0], first, names, notes[0]),
+            *_notes(labels[1], second, names, notes[1]),
+        ),
     )
 
 
-def _aligned(result: Fingerprint, names: Sequence[str]) -> tuple[Array, Array]:
+def _exact_difference(first: ContactModel, second: ContactModel) -> Array | None:
+    one, other = first.series, second.series
+    if one.names != other.names or one.exact is None or other.exact is None:
+        return None
+    return one.exact - other.exact
+
+
+def _aligned(model: ContactModel, names: Sequence[str]) -> tuple[Array, Array]:
     """The quantiles of the probability and of the log lifetime, for `names`."""
-    never = np.array([[[(result._lengths - 1).sum(), 0], [0, 0]]])
+    series = model.series
+    # A last row, of a contact that is never formed, stands for those that this system lacks.
+    never = np.array([[[(series.lengths - 1).sum(), 0], [0, 0]]])
     absent = posterior.difference(*special.log_expit(posterior.leaving_logits(never)))
-    shares = special.expit(np.concatenate([result._logits(0), absent]))
-    times = np.log(result.lags * result._clock.dt)[:, None] - special.log_expit(result._logits(2))
-    times[result.occupancy == 0] = np.nan
-    times = np.concatenate([times[:, ::-1], np.full(absent.shape, np.nan)])
-    position = {name: i for i, name in enumerate(result.names)}
+    shares = special.expit(np.concatenate([model.logits(PROBABILITY), absent]))
+    log_breaking = special.log_expit(model.logits(BREAKING))
+    # The lifetime falls as θ₁₀ rises, so its quantiles come in the opposite order.
+    times = np.log(model.lags * series.clock.dt)[:, None] - log_breaking[:, ::-1]
+    times[series.occupancy == 0] = np.nan
+    times = np.concatenate([times, np.full(absent.shape, np.nan)])
+    position = {name: i for i, name in enumerate(series.names)}
     rows = [position.get(name, -1) for name in names]
     return shares[rows], times[rows]
 
@@ -163,11 +194,8 @@ def _unit_ratio(first: str, second: str) -> float:
     )
 
 
-def _notes(first: Fingerprint, second: Fingerprint, labels: Sequence[str]) -> tuple[str, ...]:
-    notes = []
-    for label, own, other in zip(labels, (first, second), (second, first), strict=True):
-        present = set(own.names)
-        if absent := [name for name in other.names if name not in present]:
-            notes.append(f"Absent from {label}, so never formed there: {listing(absent, most=4)}.")
-        notes += [f"In {label}: {note}" for note in own.notes]
-    return tuple(notes)
+def _notes(label: str, model: ContactModel, names: Sequence[str], own: Sequence[str]) -> list[str]:
+    present, notes = set(model.series.names), []
+    if absent := [name for name in names if name not in present]:
+        notes.append(f"Absent from {label}, so never formed there: {listing(absent, most=4)}.")
+    return notes + [f"In {label}: {note}" for note in own]

@@ -2,6 +2,11 @@
 
 Both the model and the series itself say how many frames are worth one independent sample: the
 statistical inefficiency. A contact that flickers looks far too efficient to the model at one frame.
+
+    by the model at the lag τ    τ (1 + ρ) / (1 - ρ),  with ρ = 1 - θ₀₁ - θ₁₀,
+    measured                     1 + 2 Σₜ C(t),        with C the series' autocorrelation.
+
+The lag grows until the first reaches the second.
 """
 
 from __future__ import annotations

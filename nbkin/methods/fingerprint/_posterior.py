@@ -1,5 +1,10 @@
 """Provasi's two-state posterior, by quadrature.
 
+With cᵢⱼ transitions from state i to state j, and the prior b = -1 of D. Provasi, *Reporting errors
+on fingerprint summaries* (2019), the chances of leaving the two states are independent:
+
+    θ₀₁ ~ Beta(c₀₁, c₀₀),    θ₁₀ ~ Beta(c₁₀, c₁₁).
+
 A distribution is a row of quantiles, at the probabilities of the normal scores in `SCORES`. That
 form is smooth however skewed the distribution is, and it survives any monotone change of variable.
 """
@@ -38,7 +43,8 @@ def beta_parameters(counts: Array) -> Array:
 def leaving_logits(counts: Array) -> Array:
     """Return the quantiles of logit θ₀₁ and logit θ₁₀, shape ``(2, contacts, scores)``."""
     parameters = beta_parameters(counts)
-    leave, stay = (parameters[:, [0, 1], to].T[..., None] for to in ([1, 0], [0, 1]))
+    leave = np.stack([parameters[:, 0, 1], parameters[:, 1, 0]])[..., None]
+    stay = np.stack([parameters[:, 0, 0], parameters[:, 1, 1]])[..., None]
     # Solve for the smaller of θ and 1 - θ, which keeps its digits.
     sign = np.where(leave <= stay, 1.0, -1.0)
     smaller, larger = np.minimum(leave, stay), np.maximum(leave, stay)
@@ -49,6 +55,7 @@ def leaving_logits(counts: Array) -> Array:
 
 @functools.cache
 def _refinement() -> Array:
+    """The matrix that takes values at `_KNOTS` to their cubic spline at `SCORES`."""
     return CubicSpline(_KNOTS, np.eye(len(_KNOTS)))(SCORES).T
 
 

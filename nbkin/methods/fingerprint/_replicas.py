@@ -1,4 +1,13 @@
-"""Whether replicas disagree by more than their errors allow, and what that costs."""
+"""Whether replicas disagree by more than their errors allow, and what that costs.
+
+Over n lags, a two-state chain with the probability p and the correlation ρ after one lag has an
+occupancy of variance
+
+    v = p (1 - p) / n · [(1 + ρ) / (1 - ρ) - 2 ρ (1 - ρⁿ) / (n (1 - ρ)²)].
+
+For R replicas, the excess Σ (occupancy - p)² / v / (R - 1) is near 1 if they agree. It is referred
+to an F distribution, since ρ is itself estimated.
+"""
 
 from __future__ import annotations
 

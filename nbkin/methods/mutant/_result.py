@@ -12,14 +12,13 @@ import numpy as np
 from scipy import special
 
 from nbkin.core._errors import InputError, one_of, whole_number
-from nbkin.core._estimate import Estimate
+from nbkin.core._estimate import Estimate, estimate_columns
 from nbkin.core._limits import require_memory
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._types import Array
 from nbkin.data._units import Clock
-from nbkin.methods.fingerprint._table import estimate_columns
 from nbkin.methods.mutant._loop import History
 from nbkin.methods.mutant._notes import doubts, summary
 from nbkin.methods.mutant._posterior import Posterior

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, get_args
 
 import ipywidgets as w
 from matplotlib.figure import Figure
 
+from nbkin.core._records import internals
 from nbkin.methods.fingerprint._call import refitted
 from nbkin.methods.fingerprint._compare import FingerprintComparison
 from nbkin.methods.fingerprint._lag import candidate_lags
 from nbkin.methods.fingerprint._result import Fingerprint
 from nbkin.methods.fingerprint._table import ComparisonOrder, Order
 from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
+from nbkin.plots._fingerprint import barcode, differences, forest, lifetimes
 
 _PAGE = 20
 #: A slider cannot hold None.
@@ -25,29 +28,30 @@ def build(result: Fingerprint | FingerprintComparison) -> Explorer:
     size = (7.0, max(2.6, 1.1 + 0.19 * min(len(result.names), _PAGE)))
     if isinstance(result, FingerprintComparison):
         view = _view(result, get_args(ComparisonOrder))
-        return Explorer(result, [Tab("Differences", _pager("differences"), view, size)])
+        return Explorer(result, [Tab("Differences", _pager(differences), view, size)])
     # The tabs share their controls, so that they all show the same contacts.
     view = _view(result, get_args(Order))
     row = w.BoundedIntText(1, min=1, max=min(len(result.names), _PAGE), description="row")
     row.style, row.layout = _LABEL, {"width": "8em"}
     tabs = [
-        Tab("Probability", _pager("forest"), view, size),
-        Tab("Lifetimes", _pager("lifetimes"), view, size),
-        Tab("Barcode", _pager("barcode"), view, size),
+        Tab("Probability", _pager(forest), view, size),
+        Tab("Lifetimes", _pager(lifetimes), view, size),
+        Tab("Barcode", _pager(barcode), view, size),
         Tab("Posterior", _posterior, {**view, "row": row}),
     ]
-    if result._bits is None:
+    series = internals(result).series
+    if series.bits is None:
         return Explorer(result, tabs)
     lag = _AUTOMATIC if result.settings["lag"] is None else int(result.lags[0])
-    lags = sorted({*candidate_lags(result._lengths), lag or 1})
-    options = [("automatic", _AUTOMATIC), *((f"{n * result._clock.dt:.6g}", n) for n in lags)]
+    lags = sorted({*candidate_lags(series.lengths), lag or 1})
+    options = [("automatic", _AUTOMATIC), *((f"{n * series.clock.dt:.6g}", n) for n in lags)]
     controls = {
-        "lag": slider(f"lag ({result._clock.unit})", options, lag),
+        "lag": slider(f"lag ({series.clock.unit})", options, lag),
         "widen": w.Checkbox(
             result.settings["widen"],
             description="widen where replicas disagree",
             indent=False,
-            disabled=len(result._lengths) == 1,
+            disabled=len(series.lengths) == 1,
         ),
     }
 
@@ -69,14 +73,14 @@ def _view(result: Fingerprint | FingerprintComparison, orders: tuple[str, ...]) 
 
 
 def _rows(result: Any, sort: str, search: str, page: int) -> Any:
-    found = result._select(sort, search)
+    found = internals(result).index.select(sort, search)
     start = min(page - 1, (len(found) - 1) // _PAGE) * _PAGE
     return found[start : start + _PAGE]
 
 
-def _pager(plot: str) -> Any:
+def _pager(plot: Callable[..., Any]) -> Any:
     def draw(result: Any, figure: Figure, **view: Any) -> None:
-        result._draw(plot, figure.add_subplot(), rows=_rows(result, **view))
+        plot(result, figure.add_subplot(), rows=_rows(result, **view))
 
     return draw
 

@@ -35,6 +35,26 @@ def test_plots_show_the_numbers_and_keep_names_as_text(result, tmp_path):
     assert "'=1+1" in (tmp_path / "table.csv").read_text()
 
 
+def test_the_plot_of_differences_sorts_searches_and_marks_what_differs(result, runs):
+    changed = [run.assign(**{"=1+1": run["=1+1"] * run["$x^$"]}) for run in runs]
+    change = result.compare(nbkin.fingerprint(changed, dt="10ps"), labels=("apo", "bound"))
+    ax = change.plot_differences(most=2)
+    points = {line.get_label(): line.get_xydata() for line in ax.lines}
+    np.testing.assert_allclose(points["differs"], [[change.difference.value[2], 0]])
+    assert change.difference.value[2] == pytest.approx(0.25, abs=0.04)
+    assert len(points["within chance"]) == 1
+    assert "apo minus bound" in ax.get_xlabel()
+    found = change.plot_differences(sort="name", search="NEVER").get_yticklabels()
+    assert [label.get_text().strip() for label in found] == ["_never"]
+
+
+def test_settings_repeat_the_result(runs):
+    result = nbkin.fingerprint(runs, columns=[2, 0], dt="10ps", lag="30ps", split=2, draws=20)
+    again = nbkin.fingerprint(runs, **result.settings)
+    pd.testing.assert_frame_equal(again.to_frame(), result.to_frame())
+    assert (again.names, again.lifetime.unit) == (("=1+1", "<b>&"), "ps")
+
+
 def test_search_finds_names_and_flags(result):
     assert len(result.plot_forest(search="NEVER formed").get_yticks()) == 1
     with pytest.raises(nbkin.InputError, match="No contact matches"):

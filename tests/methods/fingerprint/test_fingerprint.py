@@ -159,6 +159,14 @@ def test_contacts_without_events_get_finite_flagged_intervals():
     assert len(result.notes) == 4
 
 
+def test_few_events_are_flagged_below_twenty():
+    frames = np.arange(2000)
+    result = fingerprint(np.column_stack([frames // 125 % 2, frames // 80 % 2]), lag=1)
+    assert result.events.tolist() == [15, 24]
+    assert ["few events" in flags for flags in result.flags] == [True, False]
+    assert "Few events: x. It rests on 15 events" in result.notes[0]
+
+
 def test_two_cutoffs_match_a_plain_loop_across_chunks_and_replicas():
     rng = np.random.default_rng(6)
     runs = [rng.uniform(0, 1, (n, 700)) for n in (1700, 1500)]
