@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
+from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.methods.mutant._result import Mutant
 from nbkin.methods.mutant._scores import SCORE_NAMES
@@ -34,7 +35,11 @@ _WILD = "0.55"
 def transfer(result: Mutant, ax: Axes | None) -> Axes:
     """Draw each state's q."""
     ax = axes(ax, "state", "transfer q")
-    x, affected, sampled = np.arange(len(result.labels)), result._is_affected, result.sampled
+    x, affected, sampled = (
+        np.arange(len(result.labels)),
+        internals(result).is_affected,
+        result.sampled,
+    )
     for chosen, ink, label in (
         (affected, color(1), "affected"),
         (sampled & ~affected, color(0), "no clear change"),
@@ -62,7 +67,7 @@ def populations(result: Mutant, ax: Axes | None) -> Axes:
 
 def timescales(result: Mutant, ax: Axes | None, k: int) -> Axes:
     """Draw both systems' slowest timescales."""
-    ax = axes(ax, "process", named("timescale", result._clock.unit))
+    ax = axes(ax, "process", named("timescale", internals(result).clock.unit))
     ranks, own = np.arange(1, k + 1), result.timescales(k)
     _pairs(ax, ranks, result.wild_timescales(k), own)
     ax.set_xticks(ranks)
@@ -74,7 +79,8 @@ def timescales(result: Mutant, ax: Axes | None, k: int) -> Axes:
 def matrix(result: Mutant, ax: Axes | None, which: str) -> Axes:
     """Draw a transition matrix, or the mutant's minus the wild type's."""
     ax = axes(ax, "to state", "from state")
-    own, wild = result._posterior.mean(), result._wild_posterior.mean()
+    model = internals(result)
+    own, wild = model.posterior.mean(), model.wild_posterior.mean()
     if which == "change":
         reach = max(np.abs(own - wild).max(), 1e-3)
         values, colours, scale = own - wild, SIGNED_MAP, Normalize(-reach, reach)
@@ -101,7 +107,7 @@ def scores(result: Mutant, ax: Axes | None, policy: Any) -> Axes:
 
 def sampling(result: Mutant, figure: Figure | None) -> Array:
     """Draw the score and the state of each step, above the two matrices."""
-    log = result._log
+    log = internals(result).loop()
     if isinstance(figure, Axes):
         raise InputError("This plot has four panels. Give it a figure, not axes.")
     if figure is None:
@@ -117,7 +123,7 @@ def sampling(result: Mutant, figure: Figure | None) -> Array:
     if len(steps) and log.scores.min() > 0:
         log_scale(top, "y")
     axes(middle, "step", "chosen state")
-    affected = result._is_affected[log.chosen]
+    affected = internals(result).is_affected[log.chosen]
     for chosen, ink, label in ((affected, color(1), "affected"), (~affected, color(0), "others")):
         name = label if chosen.any() else ""
         middle.plot(steps[chosen], log.chosen[chosen], ".", color=ink, markersize=3, label=name)

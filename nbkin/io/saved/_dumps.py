@@ -41,8 +41,6 @@ DUMPED = {
     "metastable_sets": "methods.msm._metastable:MetastableSets",
     "pathways": "methods.msm._pathways:Pathways",
     "markov_model": "methods.msm._result:MarkovModel",
-    "mutant_history": "methods.mutant._loop:History",
-    "mutant": "methods.mutant._result:Mutant",
     "vac_errors": "methods.vac._error_analysis:VacErrors",
     "vac": "methods.vac._result:Vac",
     "vac_projection": "methods.vac._transform:Projection",

@@ -21,12 +21,13 @@ from nbkin.core._resampling import DEFAULT_DRAWS
 from nbkin.data._columns import Columns, Periodic
 from nbkin.data._frames import FrameStore
 from nbkin.data._units import Clock
-from nbkin.io._input import read_data
-from nbkin.methods.mutant._exact import exact_answers
+from nbkin.io._input import Reading
+from nbkin.methods.mutant._exact import ExactKinetics, exact_answers
 from nbkin.methods.mutant._input import Observed, is_matrix, joint_labels, read_mutant, read_wild
 from nbkin.methods.mutant._loop import sample
-from nbkin.methods.mutant._posterior import DEFAULT_PRIOR, Posterior, Prior
-from nbkin.methods.mutant._result import Mutant
+from nbkin.methods.mutant._model import MutantModel
+from nbkin.methods.mutant._posterior import DEFAULT_PRIOR, Assumptions, Posterior, Prior
+from nbkin.methods.mutant._result import Mutant, mutant_of
 from nbkin.methods.mutant._samplers import sampler_for
 from nbkin.methods.mutant._scores import Policy
 from nbkin.methods.mutant._spectrum import connected_states
@@ -116,6 +117,7 @@ def mutant(
         raise InputError("steps and batch belong to the sampling loop. Give simulate too.")
     if simulate is not None:
         steps = whole_number("steps", _DEFAULT_STEPS if steps is None else steps, 0, _MOST_STEPS)
+    reading = Reading(columns, dt, periodic, top, features)
     settings: dict[str, Any] = {
         "prior": _checked_prior(prior),
         "shared": true_or_false("shared", shared),
@@ -125,11 +127,11 @@ def mutant(
         "level": confidence_level(level),
         "draws": whole_number("draws", draws, least=2, most=MAX_DRAWS),
         "seed": seed,
+        "simulate": simulate,
+        **reading.settings,
     }
     if data is not None and not is_matrix(data):
-        data = read_data(
-            data, columns=columns, dt=dt, periodic=periodic, top=top, features=features
-        )
+        data = reading.read(data)
     elif any(option is not None for option in (columns, periodic, top, features)):
         raise InputError("columns, periodic, top and features apply to the mutant's trajectories.")
     clock = data.clock if isinstance(data, FrameStore) else Clock().with_step(dt)
@@ -142,35 +144,37 @@ def mutant(
     settings |= {"lag": base.lag, "support": _support(support, base)}
     frames = {"mutant": seen.on(labels).frames, "wild": base.frames}
     counts, history = seen.on(labels).counts, None
-    truth = data.system if isinstance(data, FrameStore) else None
+    truth: Any = data.system if isinstance(data, FrameStore) else None
     if steps is not None:
         sampler = sampler_for(simulate, base, np.random.default_rng([seed, 2]))
-        model = settings["prior"], settings["shared"], settings["support"] == "all"
-        posterior = Posterior(base.on(labels).counts, counts, *model)
+        posterior = Posterior(base.on(labels).counts, counts, Assumptions.of(settings))
         picker = StartPicker(frames)
         labels, history = sample(
             posterior, labels, sampler, picker, policy, steps, settings["batch"]
         )
         counts, truth = history.counts(steps), sampler.truth
-    return Mutant(
+    ask_exact = functools.partial(
+        exact_answers, truth, labels, base.series, base.lag * base.clock.dt
+    )
+    model = MutantModel(
         labels=labels,
         wild_counts=base.on(labels).counts,
         counts=counts,
         lag=base.lag,
-        _wild_states=len(base.labels),
-        _clock=base.clock,
-        _frames=frames,
-        _data=(base.description, seen.description),
-        _data_notes=(
-            *(f"Wild type: {n}" for n in base.notes),
-            *(f"Mutant: {n}" for n in seen.notes),
+        clock=base.clock,
+        wild_states=len(base.labels),
+        restart_frames=frames,
+        wild_source=base.description,
+        mutant_source=seen.description,
+        data_notes=(
+            *(f"Wild type: {note}" for note in base.notes),
+            *(f"Mutant: {note}" for note in seen.notes),
         ),
-        _history=history,
-        _exact=functools.partial(
-            exact_answers, truth, labels, base.series, base.lag * base.clock.dt
-        ),
-        settings=settings | {"simulate": simulate},
-    )._with_notes()
+        history=history,
+        exact=ExactKinetics(ask_exact),
+        settings=settings,
+    )
+    return mutant_of(model)
 
 
 def _checked_prior(prior: Any) -> Prior:

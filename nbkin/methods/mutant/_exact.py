@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,40 @@ from nbkin.states._truth import Truth
 _TIMESCALES = 5
 
 
+class KnownMatrix(NamedTuple):
+    """A mutant's true transition matrix, with the labels of its rows."""
+
+    labels: Array
+    entries: Array
+
+
+class ExactKinetics:
+    """The answers of `exact_answers`, which `ask` gives when they are first needed."""
+
+    def __init__(self, ask: Callable[[], Mapping[str, Array]]) -> None:
+        self._ask = ask
+
+    @cached_property
+    def known(self) -> Mapping[str, Array]:
+        """All the answers, by name."""
+        return self._ask()
+
+    def matrix(self, size: int) -> Array | None:
+        """Return the mutant's transition matrix among the first `size` states."""
+        matrix = self.known.get("matrix")
+        return None if matrix is None else matrix[:size, :size]
+
+    def values(self, name: str, size: int) -> Array | None:
+        """Return the first `size` entries of the answer `name`, padded with NaN."""
+        known = self.known.get(name)
+        return None if known is None else np.append(known, np.full(size, np.nan))[:size]
+
+    def change(self, operation: np.ufunc, name: str, size: int) -> Array | None:
+        """Return ``operation(mutant's values, wild type's values)``."""
+        own, wild = self.values(name, size), self.values(f"wild_{name}", size)
+        return None if own is None or wild is None else operation(own, wild)
+
+
 def exact_answers(
     truth: Any, labels: Array, series: StateSeries | None, lag_time: float
 ) -> dict[str, Array]:
@@ -23,11 +59,10 @@ def exact_answers(
     with the prefix "wild_", for the wild type. `series` holds the wild type's states.
     """
     known = _of_system(None if series is None else series.codes.system, labels, series)
-    mutant = (
-        _of_matrix(truth[0], truth[1], labels, lag_time)
-        if isinstance(truth, tuple)
-        else _of_system(truth, labels, series)
-    )
+    if isinstance(truth, KnownMatrix):
+        mutant = _of_matrix(truth.labels, truth.entries, labels, lag_time)
+    else:
+        mutant = _of_system(truth, labels, series)
     return {f"wild_{name}": values for name, values in known.items()} | mutant
 
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from nbkin.chains._counts import Tally, block_table
 from nbkin.core._errors import InputError, listing
+from nbkin.core._records import internals
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk
-from nbkin.data._columns import default_names, select_columns
+from nbkin.data._columns import matched
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
 from nbkin.data._units import FRAMES, Clock
@@ -59,13 +60,14 @@ class Observed:
 def read_wild(wild: Any, lag: Any, mutant_clock: Clock, seed: int) -> Observed:
     """Return the wild type's counts. Where it has no time step, it takes the mutant's."""
     if isinstance(wild, MarkovModel):
-        clock = mutant_clock if wild._clock.unit == FRAMES else wild._clock
+        model = internals(wild)
+        clock = mutant_clock if model.clock.unit == FRAMES else model.clock
         frames = wild.lag if lag is None else clock.frames(lag)
-        if not wild._series.codes.frame_count:
+        if not model.series.codes.frame_count:
             if frames != wild.lag:
                 raise InputError("This model was made from a matrix, so it has only its own lag.")
             return Observed(wild.labels, wild.count_matrix, "a count matrix", clock, frames)
-        seen = _from_series(wild._series, clock, frames, seed).on(wild.labels)
+        seen = _from_series(model.series, clock, frames, seed).on(wild.labels)
         cleaning = {name: wild.settings.get(name) for name in ("cores", "min_visit")}
         return dataclasses.replace(seen, cleaning=cleaning)
     if is_matrix(wild):
@@ -105,10 +107,8 @@ def read_mutant(data: Any, wild: Observed, seed: int) -> Observed:
         clock, lag = wild.clock, wild.lag
     else:
         # The two may be saved at different intervals.
-        clock, lag = (
-            data.clock,
-            data.clock.frames(f"{wild.lag * wild.clock.dt:.12g} {wild.clock.unit}"),
-        )
+        clock = data.clock
+        lag = clock.frames(f"{wild.lag * wild.clock.dt:.12g} {wild.clock.unit}")
     return _from_series(states_of(data, wild), clock, lag, seed)
 
 
@@ -126,14 +126,7 @@ def states_of(data: FrameStore, wild: Observed) -> StateSeries:
             "The mutant's data are features, but the wild type has only labels or counts. "
             "Give the mutant's state labels, or a wild type made by msm from features."
         )
-    if set(names) <= set(data.names):
-        data = select_columns(data, names)
-    elif data.names != default_names(len(names)):
-        raise InputError(
-            f"The wild type has the features {listing(names)}, and the mutant has "
-            f"{listing(data.names)}. Give the mutant the same ones."
-        )
-    space = series.coordinates(data.replace(names=names, periods=series.periods))
+    space = series.coordinates(matched(data, names, series.periods))
     return discretise(space, states=series.partition, **wild.cleaning)[0]
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from nbkin.core._progress import progress
@@ -40,8 +42,13 @@ class History:
     def until(self, steps: int) -> History:
         """The first `steps` steps."""
         done = self.transitions[:, 0] < steps
-        rest = self.chosen[:steps], self.scores[:steps], self.transitions[done], self.weights[done]
-        return History(self.sampler, self.start, *rest)
+        return dataclasses.replace(
+            self,
+            chosen=self.chosen[:steps],
+            scores=self.scores[:steps],
+            transitions=self.transitions[done],
+            weights=self.weights[done],
+        )
 
 
 def sample(
@@ -84,13 +91,14 @@ def sample(
             else:
                 posterior, scorer = updated, Scorer(updated, policy)
     table = np.array(log).reshape(-1, 4)
-    columns = (
-        np.array(chosen, dtype=np.int32),
-        np.array(scores),
-        table[:, :3].astype(np.int32),
-        table[:, 3],
+    return labels, History(
+        sampler=sampler.description,
+        start=start,
+        chosen=np.array(chosen, dtype=np.int32),
+        scores=np.array(scores),
+        transitions=table[:, :3].astype(np.int32),
+        weights=table[:, 3],
     )
-    return labels, History(sampler.description, start, *columns)
 
 
 def _updated(posterior: Posterior, size: int, seen: list[tuple[int, int, float]]) -> Posterior:
@@ -104,4 +112,4 @@ def _updated(posterior: Posterior, size: int, seen: list[tuple[int, int, float]]
     wild, counts = (np.pad(matrix, (0, size - len(matrix))) for matrix in (wild, counts))
     for row, column, count in seen:
         counts[row, column] += count
-    return Posterior(wild, counts, posterior.prior, posterior.shared, posterior.any_transition)
+    return Posterior(wild, counts, posterior.assumptions)

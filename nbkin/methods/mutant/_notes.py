@@ -1,19 +1,14 @@
-"""What a mutant's model says about itself: its summary and its doubts."""
+"""What a mutant's model says about itself: the facts of its summary, and its doubts."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nbkin.chains._chain import implied_timescales
 from nbkin.core._errors import listing
-from nbkin.core._summary import Summary
 from nbkin.core._text import counted, number, percent
+from nbkin.methods.mutant._model import MutantModel
 from nbkin.methods.mutant._spectrum import connected_states
-
-if TYPE_CHECKING:
-    from nbkin.methods.mutant._result import Mutant
 
 #: The share by which the half counts may shorten the slowest timescale unremarked.
 _DISTORTION = 0.1
@@ -22,87 +17,74 @@ _BORROWED = 1 / 3
 _PSEUDOCOUNTS = {"all": "half a count on all transitions", "seen": "only transitions seen"}
 
 
-def summary(result: Mutant) -> Summary:
-    """Return the facts and the main numbers of `result`."""
-    prior, settings, sources = result.settings["prior"], result.settings, result._data[1]
-    if result._history is not None:
+def facts_of(model: MutantModel) -> dict[str, str]:
+    """Return the lines that head the summary."""
+    prior, settings, sources = model.settings["prior"], model.settings, model.mutant_source
+    if model.history is not None:
         runs = counted(settings["steps"], "run")
-        loop = f"{runs} of {result._history.sampler}, policy {settings['policy']}"
+        loop = f"{runs} of {model.history.sampler}, policy {settings['policy']}"
         sources = loop if sources == "no data" else f"{sources}; {loop}"
     if isinstance(prior, tuple):
         scope = "shared by all states" if settings["shared"] else "for each state"
         transfer = "q ~ Beta({:g}, {:g}) ".format(*prior) + scope
     else:
         transfer = f"q fixed at {number(prior)}"
-    wild, own = (counted(round(c.sum()), "transition") for c in (result.wild_counts, result.counts))
-    facts = {
-        "wild type": f"{wild} from {result._data[0]}",
-        "mutant": f"{own} from {sources}" if result.counts.any() else "no transitions yet",
-        "lag": result._clock.describe(result.lag),
+    wild, own = (counted(round(c.sum()), "transition") for c in (model.wild_counts, model.counts))
+    return {
+        "wild type": f"{wild} from {model.wild_source}",
+        "mutant": f"{own} from {sources}" if model.counts.any() else "no transitions yet",
+        "lag": model.clock.describe(model.lag),
         "prior": f"{transfer}; {_PSEUDOCOUNTS[settings['support']]}",
-        "affected": listing(result.affected) or "none found",
+        "affected": listing(model.labels[model.is_affected]) or "none found",
     }
-    rows = []
-    if len(result.labels) > 1:
-        rows += [
-            ("slowest timescale", result.timescales()[0]),
-            ("in the wild type", result.wild_timescales()[0]),
-            ("ratio", result.timescale_ratio()[0]),
-        ]
-    if settings["shared"]:
-        rows.append(("q", result.transfer[0]))
-    else:
-        strongest = np.argsort(-result.evidence)[: min(len(result.affected), 6)]
-        rows += [(f"q of state {result.labels[i]}", result.transfer[i]) for i in sorted(strongest)]
-    return Summary(f"Mutant model of {counted(len(result.labels), 'state')}", facts, rows)
 
 
-def doubts(result: Mutant) -> list[str]:
-    """Return the notes of `result`, other than those of its data."""
-    labels, notes = result.labels, []
-    if not result.sampled.all():
-        names = listing(labels[~result.sampled], 8) if result.sampled.any() else "every state"
+def notes_of(model: MutantModel) -> tuple[str, ...]:
+    """Return the notes of the data, and then the doubts about the model."""
+    labels, notes = model.labels, list(model.data_notes)
+    if not model.sampled.all():
+        names = listing(labels[~model.sampled], 8) if model.sampled.any() else "every state"
         notes.append(
             f"Not sampled in the mutant: {names}. These rows are the prior, and say nothing "
             "about the mutation. next_starts() says where to sample."
         )
-    if len(labels) > result._wild_states:
+    if len(labels) > model.wild_states:
         notes.append(
-            f"New in the mutant: {listing(labels[result._wild_states :], 8)}. "
+            f"New in the mutant: {listing(labels[model.wild_states :], 8)}. "
             "They are kept, with no help from the wild type."
         )
-    for note in connected_states(result.wild_counts + result.counts, labels)[1]:
+    for note in connected_states(model.wild_counts + model.counts, labels)[1]:
         notes.append(f"{note} This applies to timescales and populations only.")
-    slowest = result._spectrum.chain.eigenvalues(1)
+    slowest = model.chains.chain.eigenvalues(1)
     if len(slowest) and slowest[0] <= 0:
         notes.append(
             f"The largest eigenvalue after 1 is {number(slowest[0])}, which has no timescale. "
             "Use a shorter lag, or other states."
         )
-    return notes + _distortion(result) + _reliance(result)
+    return (*notes, *_distortion(model), *_reliance(model))
 
 
-def _distortion(result: Mutant) -> list[str]:
-    chains = result._spectrum.bare_chain, result._spectrum.chain
-    bare, smoothed = (implied_timescales(c.eigenvalues(1)) * result._lag_time for c in chains)
+def _distortion(model: MutantModel) -> list[str]:
+    chains = model.chains.bare_chain, model.chains.chain
+    bare, smoothed = (implied_timescales(c.eigenvalues(1)) * model.lag_time for c in chains)
     if not np.any(smoothed < (1 - _DISTORTION) * bare):
         return []
     return [
         f"The prior's half counts shorten the slowest timescale from {number(bare[0])} to "
-        f"{number(smoothed[0])} {result._clock.unit}, and its interval is widened for both. "
+        f"{number(smoothed[0])} {model.clock.unit}, and its interval is widened for both. "
         "Sample more, or use support='seen'."
     ]
 
 
-def _reliance(result: Mutant) -> list[str]:
-    if len(result._spectra) > 1:
-        alone = implied_timescales(result._spectra[1].bare_chain.eigenvalues(1))[0]
+def _reliance(model: MutantModel) -> list[str]:
+    if model.dissenting_chains is not None:
+        alone = implied_timescales(model.dissenting_chains.bare_chain.eigenvalues(1))[0]
         return [
             "The wild type pulls the slowest timescale away from the mutant's own counts, which "
-            f"give {number(alone * result._lag_time)} {result._clock.unit}. The intervals of "
+            f"give {number(alone * model.lag_time)} {model.clock.unit}. The intervals of "
             "timescales and populations span both. Use prior=0, or fewer states."
         ]
-    share = result._spectrum.reliance[0]
+    share = model.chains.reliance.borrowed
     if share < _BORROWED:
         return []
     return [

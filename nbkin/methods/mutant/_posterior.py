@@ -2,12 +2,16 @@
 
 Row i of the mutant's transition matrix has the prior Dirichlet(q c + ½), where c is the wild
 type's row of counts. After the mutant's counts K it is Dirichlet(q c + ½ + K), and q is weighted
-by the evidence B(q c + ½ + K) / B(q c + ½).
+by the evidence B(q c + ½ + K) / B(q c + ½), where B is the multivariate beta function.
+
+Reference: R. T. McGibbon, *Notes on Simulating Mutants*, section II.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -28,6 +32,33 @@ _SMALLEST_DRAW = 1e-9
 _UNSEEN = 0.5
 
 
+class Assumptions(NamedTuple):
+    """The keywords of `mutant` that make the prior of the rows."""
+
+    prior: Prior
+    shared: bool
+    support: str
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Assumptions:
+        """Pick them from the settings of a result."""
+        return cls(settings["prior"], settings["shared"], settings["support"])
+
+    @property
+    def learns_q(self) -> bool:
+        """Whether q has a Beta prior, and is not fixed."""
+        return isinstance(self.prior, tuple)
+
+
+class RowDraws(NamedTuple):
+    """Draws from a `Posterior`."""
+
+    #: Shape ``(draws, states)``.
+    q: Array
+    #: The transition probabilities on the posterior's `support`, shape ``(draws, entries)``.
+    entries: Array
+
+
 class Posterior:
     """The joint posterior of q and the transition matrix, given two count matrices.
 
@@ -43,11 +74,11 @@ class Posterior:
         Their posterior probabilities, shape ``(states, nodes)``.
     """
 
-    def __init__(
-        self, wild: Array, counts: Array, prior: Prior, shared: bool, any_transition: bool
-    ) -> None:
+    def __init__(self, wild: Array, counts: Array, assumptions: Assumptions) -> None:
         self.wild, self.counts = wild, np.array(counts, dtype=float)
-        self.prior, self.shared, self.any_transition = prior, shared, any_transition
+        self.assumptions = assumptions
+        self.prior, self.shared = assumptions.prior, assumptions.shared
+        any_transition = assumptions.support == "all"
         seen = wild + counts > 0
         self.support = seen | seen.T | np.eye(len(wild), dtype=bool) | any_transition
         self.shaped = shaped_pseudocounts(wild, self.support)
@@ -103,8 +134,8 @@ class Posterior:
             special.logsumexp(rows[:, :-1] + special.log_softmax(log_prior), axis=1) - rows[:, -1]
         )
 
-    def draw(self, draws: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return draws of q, ``(draws, states)``, and of the matrix's entries on `support`."""
+    def draw(self, draws: int, rng: np.random.Generator) -> RowDraws:
+        """Return independent draws of q and of the transition matrix."""
         uniform = np.broadcast_to(
             rng.random((1 if self.shared else len(self), draws)), (len(self), draws)
         )
@@ -116,7 +147,7 @@ class Posterior:
         entries = np.maximum(rng.standard_gamma(parameters), _SMALLEST_DRAW)
         totals = np.add.reduceat(entries, np.searchsorted(rows, np.arange(len(self))), axis=1)
         entries /= totals[:, rows]
-        return q, entries
+        return RowDraws(q, entries)
 
     def _all_logits(self) -> Array:
         lowest = -math.log1p(self.wild.sum(axis=1).max()) - _MARGIN

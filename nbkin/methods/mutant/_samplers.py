@@ -19,6 +19,7 @@ from nbkin.dynamics.potentials._potentials import potential
 from nbkin.dynamics.potentials._system import System
 from nbkin.io._input import read_data
 from nbkin.methods.msm._result import MarkovModel
+from nbkin.methods.mutant._exact import KnownMatrix
 from nbkin.methods.mutant._input import (
     Observed,
     independent_counts,
@@ -38,8 +39,7 @@ class Sampler:
     """The mutant's dynamics."""
 
     description: str
-    #: What is known of the truth: a Brownian system, or the labels and entries of a matrix.
-    truth: System | tuple[Array, Array] | None = None
+    truth: System | KnownMatrix | None = None
 
     def run(self, start: Start) -> list[Transition]:
         """Simulate once from `start`."""
@@ -49,31 +49,34 @@ class Sampler:
 def sampler_for(simulate: Any, wild: Observed, rng: np.random.Generator) -> Sampler:
     """Return the sampler that a user's `simulate` stands for."""
     if isinstance(simulate, str | Potential):
-        return _Brownian(potential(simulate), wild, rng)
+        return _BrownianSampler(potential(simulate), wild, rng)
     if isinstance(simulate, MarkovModel):
         import pandas as pd
 
         simulate = pd.DataFrame(simulate.transition_matrix, simulate.labels, simulate.labels)
     if is_matrix(simulate):
-        return _Matrix(simulate, wild, rng)
+        return _MatrixSampler(simulate, wild, rng)
     if callable(simulate):
-        return _Function(simulate, wild, rng)
+        return _FunctionSampler(simulate, wild, rng)
     raise InputError("simulate must be a function of a state, a transition matrix, or a potential.")
 
 
-class _Matrix(Sampler):
+class _MatrixSampler(Sampler):
     description = "a transition matrix"
 
     def __init__(self, matrix: Any, wild: Observed, rng: np.random.Generator) -> None:
         labels, entries = labelled_matrix(matrix, "simulate")
         if not hasattr(matrix, "columns") and len(labels) == len(wild.labels):
             labels = wild.labels
-        for row in np.flatnonzero(np.abs(entries.sum(axis=1) - 1) > 1e-6)[:1]:
+        unnormalised = np.flatnonzero(np.abs(entries.sum(axis=1) - 1) > 1e-6)
+        if len(unnormalised):
+            row = unnormalised[0]
             raise InputError(
                 f"Row {labels[row]} of the transition matrix sums to {entries[row].sum():g}. "
                 "Divide each row by its sum."
             )
-        self.truth, self._labels, self._rng = (labels, entries), labels.tolist(), rng
+        self.truth = KnownMatrix(labels, entries)
+        self._labels, self._rng = labels.tolist(), rng
         self._below = dict(zip(self._labels, np.cumsum(entries, axis=1), strict=True))
         for label in wild.labels.tolist():
             self._row(label)
@@ -89,7 +92,7 @@ class _Matrix(Sampler):
         return self._below[label]
 
 
-class _Function(Sampler):
+class _FunctionSampler(Sampler):
     description = "a function"
 
     def __init__(self, call: Callable[..., Any], wild: Observed, rng: np.random.Generator) -> None:
@@ -120,7 +123,7 @@ class _Function(Sampler):
         return list(zip(*columns, strict=True))
 
 
-class _Brownian(Sampler):
+class _BrownianSampler(Sampler):
     """Runs of one lag, from the wild type's frames reweighted to the mutant's equilibrium."""
 
     description = "Brownian dynamics"
@@ -160,9 +163,8 @@ class _Brownian(Sampler):
         code = np.flatnonzero(series.labels == label)[0]
         points = series.sample[series.flat[series.sample_frames] == code]
         if len(points):
-            excess = self._system.reduced_energy(points) - series.codes.system.reduced_energy(
-                points
-            )
+            wild_energy = series.codes.system.reduced_energy(points)
+            excess = self._system.reduced_energy(points) - wild_energy
             weights = np.exp(excess.min() - excess)
             return self._rng.choice(points, _RUNS_AT_ONCE, p=weights / weights.sum())
         if arrivals := self._arrivals[label]:

@@ -1,4 +1,15 @@
-"""What one more transition from each state is worth, and how to spread a batch of them."""
+"""What one more transition from each state is worth, and how to spread a batch of them.
+
+A row has the Dirichlet parameters α, with the sum A and the mean p̄ = α / A. With ψ the digamma
+function, H the entropy, and E the mean over q, the scores are
+
+    information    E [ψ(A) - ln A + Σⱼ p̄ⱼ (ln αⱼ - ψ(αⱼ))],
+    joint          H(E p̄) - E [ψ(A + 1) - Σⱼ p̄ⱼ ψ(αⱼ + 1)],
+    eigenvalue     the expected fall in the variance of λ₂,
+    even           1 / (1 + the row's transitions).
+
+Reference: R. T. McGibbon, *Notes on Simulating Mutants*, section III, which has the first.
+"""
 
 from __future__ import annotations
 

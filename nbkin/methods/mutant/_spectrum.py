@@ -1,11 +1,15 @@
-"""Timescales and populations of a mutant's posterior."""
+"""Timescales and populations of a mutant's posterior.
+
+An eigenvalue λ of the transition matrix has the timescale -lag / ln λ. Its left and right
+eigenvectors l and r, with l · r = 1, give its response to one entry: ∂λ/∂pᵢⱼ = lᵢ rⱼ.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,7 +21,7 @@ from nbkin.chains._pattern import Pattern
 from nbkin.core._estimate import Estimate
 from nbkin.core._resampling import SCALES, Intervals, Scale
 from nbkin.core._types import Array
-from nbkin.methods.mutant._posterior import Posterior
+from nbkin.methods.mutant._posterior import Posterior, RowDraws
 
 
 def connected_states(counts: Array, labels: Array | None = None) -> tuple[Array, list[str]]:
@@ -48,6 +52,15 @@ def slowest_vectors(matrix: Array, states: Array) -> tuple[Array, Array]:
     return left, right
 
 
+class Reliance(NamedTuple):
+    """How the slowest eigenvalue depends on the wild type."""
+
+    #: The share of it that comes from the wild type's counts.
+    borrowed: float
+    #: The standard errors by which the mutant's own counts would move it.
+    conflict: float
+
+
 class PosteriorChains:
     """The posterior mean and the draws of one system, as chains on its connected states.
 
@@ -65,12 +78,12 @@ class PosteriorChains:
         self._eigenvalues = np.empty((2 + draws, 0))
 
     @cached_property
-    def drawn(self) -> tuple[Array, Array]:
-        """Draws of q, and of the entries on the posterior's support."""
+    def drawn(self) -> RowDraws:
+        """Draws of q and of the transition matrix."""
         return self._posterior.draw(self._draws, np.random.default_rng(self._seed))
 
     @cached_property
-    def reliance(self) -> tuple[float, float]:
+    def reliance(self) -> Reliance:
         """The share of λ₂ that is borrowed, and the standard errors by which the mutant differs.
 
         A slight change in every row leaves each q high, and yet adds up along this one direction.
@@ -81,11 +94,12 @@ class PosteriorChains:
         variance = np.maximum(mean @ np.abs(right) ** 2 - np.abs(mean @ right) ** 2, 0)
         importance, sampled = np.abs(left) * np.sqrt(variance), totals >= 1
         if not importance[sampled].any():
-            return 0.0, 0.0
+            return Reliance(0.0, 0.0)
         own = posterior.counts[sampled] / totals[sampled, None]
         shift = left[sampled] @ (own - mean[sampled]) @ right
         error = np.sqrt(np.sum(importance[sampled] ** 2 / totals[sampled]))
-        return float(np.average(posterior.borrowed(), weights=importance)), abs(shift) / error
+        borrowed = float(np.average(posterior.borrowed(), weights=importance))
+        return Reliance(borrowed, abs(shift) / error)
 
     def timescales(self, count: int) -> Array:
         """The slowest `count` in lags, or NaN: rows for the mean, the bare mean and each draw."""
@@ -112,7 +126,7 @@ class PosteriorChains:
         support = self._posterior.support
         kept = np.isin(np.nonzero(support), self.states).all(axis=0)
         pattern = Pattern.of(sparse.csr_array(support[self._block]))
-        draws = (Chain.from_rows(pattern, entries[kept]) for entries in self.drawn[1])
+        draws = (Chain.from_rows(pattern, entries[kept]) for entries in self.drawn.entries)
         return [self.chain, self.bare_chain, *draws]
 
 
@@ -129,9 +143,6 @@ def summarised(
     for one, rows in zip(made, accounts, strict=True):
         ends = np.array([one.low, one.high])
         with np.errstate(all="ignore"):
-            spanned += [
-                one.value,
-                *ends,
-                *back(forward(ends) + forward(rows[1]) - forward(rows[0])),
-            ]
+            moved = back(forward(ends) + forward(rows[1]) - forward(rows[0]))
+        spanned += [one.value, *ends, *moved]
     return dataclasses.replace(made[0], low=np.fmin.reduce(spanned), high=np.fmax.reduce(spanned))

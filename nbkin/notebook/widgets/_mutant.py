@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from typing import Any, get_args
 
 import ipywidgets as w
 from matplotlib.figure import Figure
 
+from nbkin.core._records import internals
 from nbkin.methods.mutant._posterior import DEFAULT_PRIOR
-from nbkin.methods.mutant._result import Mutant
+from nbkin.methods.mutant._result import Mutant, mutant_of
 from nbkin.methods.mutant._scores import Policy
 from nbkin.notebook.widgets._explorer import Explorer, Tab
 from nbkin.plots._mutant import SAMPLING_SIZE
@@ -38,7 +38,7 @@ def build(result: Mutant) -> Explorer:
         Tab("Timescales", functools.partial(_plot, "timescales")),
         Tab("Scores", functools.partial(_plot, "scores"), {"policy": policy}),
     ]
-    if result._history is None:
+    if internals(result).history is None:
         recompute = functools.partial(_with_prior, result)
         return Explorer(
             result, tabs, controls=_prior_controls(result), recompute=recompute, line="mutant"
@@ -72,4 +72,4 @@ def _prior_controls(result: Mutant) -> dict[str, w.ValueWidget]:
 
 
 def _with_prior(result: Mutant, **changes: Any) -> Mutant:
-    return dataclasses.replace(result, settings={**result.settings, **changes})._with_notes()
+    return mutant_of(internals(result).with_settings(**changes))

@@ -180,7 +180,15 @@ def test_any_counts_give_probabilities_whatever_the_order_of_states(size, seed, 
     np.testing.assert_allclose(result.transition_matrix.samples.sum(axis=2), 1)
     np.testing.assert_allclose(result.transition_matrix.value[order], shuffled.transition_matrix)
     assert np.nansum(result.populations.value) == pytest.approx(1)
-    assert result.transfer.covers(result.transfer.value).all()
+    np.testing.assert_allclose(result.transfer.high[order[0].ravel()], shuffled.transfer.high)
+    # Quadrature gives the interval of q, and the draws must fall in it as often as it says.
+    half = mutant(wild, seen, shared=shared, support=support, level=0.5, draws=400).transfer
+    for end, share in ((half.low, 0.25), (half.high, 0.75)):
+        # An end may be moved to the mean, and a draw to the nearest node, 0.1 away in logit q.
+        gaps = special.logit(half.samples) - special.logit(end)
+        error, unmoved = 4 * np.sqrt(0.25 * 0.75 / 400), end != half.value
+        assert np.all(np.mean(gaps < -0.1, axis=0)[unmoved] < share + error)
+        assert np.all(np.mean(gaps < 0.1, axis=0)[unmoved] > share - error)
     for policy in ("joint", "information", "eigenvalue", "even"):
         assert np.all(result.scores(policy) >= 0)
 
@@ -281,8 +289,16 @@ def test_features_are_assigned_by_name_and_across_the_seam_of_an_angle():
     result = mutant(model, data, dt="2ps")
     assert result.counts[0].tolist() == [1, 1, 0]
     assert result.timescales().unit == "ps"
-    with pytest.raises(InputError, match="same ones"):
+    with pytest.raises(InputError, match="same features"):
         mutant(model, data[["other", "d"]])
+
+
+def test_settings_repeat_how_the_data_were_read():
+    table = pd.DataFrame({"time": np.arange(301), "state": wild_run(300, 5)})
+    result = mutant(wild_run(2000, 4), table, columns="state", dt="2ps", lag="4ps", draws=20)
+    again = mutant(wild_run(2000, 4), table, **result.settings)
+    assert repr(again) == repr(result)
+    assert again.timescales().unit == "ps"
 
 
 def test_the_mutant_is_cleaned_as_the_wild_type_was():
