@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.patheffects import withStroke
 
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
+from nbkin.core._records import internals
 from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.methods.dga._bins import Bins, Variables, bins_over
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from nbkin.methods.dga._scan import DgaScan
 
 _CLEAR_MARGIN = 0.02
-_MOST_TICK_LABELS = 30
+_MOST_TICK_LABELS = 10
 #: Arrows shorter than this share of the longest are left out.
 _FAINTEST_ARROW = 0.03
 _HIGHEST_ENERGY = 14
@@ -41,10 +43,10 @@ def committor(
     exact: bool = False,
 ) -> Axes:
     """Draw the committor; with `exact`, the exact one takes the place of the estimate in 2-D."""
-    found = committor_projection(result, BACKWARD if backward else FORWARD, variables)
+    found = committor_projection(internals(result), BACKWARD if backward else FORWARD, variables)
     name = "backward committor" if backward else "committor"
     if len(found.bins.shape) == 1:
-        ax, x = _curve(ax, found.bins, found.values, name, result._space.texts)
+        ax, x = _curve(ax, found.bins, found.values, name, internals(result).space.texts)
         ax.axhline(0.5, color="0.7", linewidth=0.7, zorder=0)
         for letter, zone in (("A", IN_A), ("B", IN_B)):
             if (share := found.shares[zone] > 0.5).any():
@@ -56,8 +58,9 @@ def committor(
     colours = _colormap(style.SIGNED_MAP, bad="0.85", under="#00e5ff", over="#ffd600")
     limits: dict[str, Any] = {"vmin": -_CLEAR_MARGIN, "vmax": 1 + _CLEAR_MARGIN}
     mesh = ax.pcolormesh(*found.bins.edges, shown.T, cmap=colours, **limits)
-    beyond = bool((shown < limits["vmin"]).any()) + 2 * bool((shown > limits["vmax"]).any())
-    colours.colorbar_extend = ("neither", "min", "max", "both")[beyond]
+    below, above = (shown < limits["vmin"]).any(), (shown > limits["vmax"]).any()
+    if below or above:
+        colours.colorbar_extend = "both" if below and above else "min" if below else "max"
     colorbar(ax, mesh, name)
     handles = []
     for label, field, line in (("0.5", values, {"color": color(2)}), ("exact", truth, EXACT)):
@@ -76,11 +79,12 @@ def committor(
 
 def map_of(result: DgaMap, ax: Axes | None, exact: bool = False) -> Axes:
     """Draw a free energy, density or current; with `exact`, the exact one in its place in 2-D."""
-    bins, values = result._bins, result.values
+    bins, values = internals(result).bins, result.values
     label = named(result.quantity, values.unit)
     is_current = len(values.shape) > len(bins.shape)
     if len(bins.shape) == 1:
-        return _curve(ax, bins, values[:, 0] if is_current else values, label, result._texts)[0]
+        curve = values[:, 0] if is_current else values
+        return _curve(ax, bins, curve, label, internals(result).texts)[0]
     ax = _plane(ax, bins)
     shown = values.exact if exact else values.value
     if is_current:
@@ -104,11 +108,12 @@ def map_of(result: DgaMap, ax: Axes | None, exact: bool = False) -> Axes:
 
 def rates(scan: DgaScan, ax: Axes | None) -> Axes:
     """Draw the rate against the lag, with one line for each basis."""
-    ax = axes(ax, named("lag", scan._clock.unit), named("rate", scan.rate.unit))
+    clock = internals(scan).clock
+    ax = axes(ax, named("lag", clock.unit), named("rate", scan.rate.unit))
     if not (scan.rate.value > 0).any():
         raise InputError("No basis and lag gave a rate; see the result's notes.")
     for i, name in enumerate(scan.bases):
-        lags = scan.lags * scan._clock.dt
+        lags = scan.lags * clock.dt
         style.band(ax, lags, scan.rate[i], i, marker="o", markersize=4, label=plain(name))
     if scan.rate.exact is not None and np.isfinite(scan.rate.exact[0, 0]):
         ax.axhline(scan.rate.exact[0, 0], label="exact", **EXACT)
@@ -119,12 +124,13 @@ def rates(scan: DgaScan, ax: Axes | None) -> Axes:
 
 def solution(result: FeynmanKac, ax: Axes | None) -> Axes:
     """Draw a Feynman–Kac solution's mean in bins of the first two features."""
-    space, points = result._problem.space, result._points
+    solved = internals(result)
+    space, points = solved.problem.space, solved.points
     if not len(points):
         return axes(ax, plain(space.names[0]), "solution")
     bins = bins_over(space, points, None, 40)
     cells = bins.cells(bins.coordinates(points))
-    values = binned_mean(bins, cells, result._values, np.ones(len(points)))
+    values = binned_mean(bins, cells, solved.values, np.ones(len(points)))
     if len(bins.shape) == 1:
         unknown = np.full(bins.shape, np.nan)
         return _curve(ax, bins, Estimate(values, unknown, unknown), "solution", space.texts)[0]
@@ -145,7 +151,7 @@ def _curve(
         x = np.arange(len(x))
         ax.errorbar(x, values.value, style.error_bars(values), fmt="o", color=color(0), ms=4)
         labels = bins.labels.astype(np.int64)
-        every = slice(None, None, -(-3 * len(x) // _MOST_TICK_LABELS))
+        every = slice(None, None, math.ceil(len(x) / _MOST_TICK_LABELS))
         ax.set_xticks(x[every], map(plain, (labels if texts is None else texts[labels])[every]))
     if values.exact is not None and np.isfinite(values.exact).any():
         ax.plot(x, np.where(np.isnan(values.value), np.nan, values.exact), label="exact", **EXACT)

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from nbkin.core._errors import InputError, whole_number
+from nbkin.core._errors import InputError
 from nbkin.core._records import record
+from nbkin.core._resampling import Bootstrap
 from nbkin.core._types import Array
 from nbkin.data._columns import column_indices
 from nbkin.data._expressions import parse
 from nbkin.data._regions import evaluate, wrapped
-from nbkin.methods.dga._field import FEWEST_DRAWS, Bootstrap, Field, Space
+from nbkin.methods.dga._field import FEWEST_DRAWS, Field, Space
 from nbkin.methods.dga._paths import BACKWARD, FORWARD, WEIGHT, Paths, Regions, StepWeights
 from nbkin.methods.dga._windows import DgaWindows, Passes, WindowLayout
+from nbkin.states._grid import Grid, covering_grid, grid_shape
 
 Variables = str | Sequence[str] | None
 
@@ -29,82 +31,71 @@ _MOST_BINS = 40_000
 class Bins:
     """A grid over variables, each a feature or a formula in the features.
 
-    `labels` is set where each bin is one state label.
+    `labels` is set where each bin is one state label; the grid then runs over their positions.
     """
 
     variables: tuple[str, ...]
-    edges: tuple[Array, ...]
+    grid: Grid
     features: tuple[str, ...]
     periods: tuple[float | None, ...]
     labels: Array | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(edges) - 1 for edges in self.edges)
+        return self.grid.shape
 
     @property
-    def size(self) -> int:
-        return math.prod(self.shape)
+    def edges(self) -> tuple[Array, ...]:
+        if self.labels is None:
+            return self.grid.edges
+        padded = np.concatenate([self.labels[:1] - 1, self.labels, self.labels[-1:] + 1])
+        return ((padded[1:] + padded[:-1]) / 2,)
 
     @property
     def centers(self) -> tuple[Array, ...]:
-        if self.labels is not None:
-            return (self.labels,)
-        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
+        return self.grid.centers if self.labels is None else (self.labels,)
 
     @property
     def volumes(self) -> Array:
-        return math.prod(np.ix_(*map(np.diff, self.edges)), start=np.ones(self.shape))
-
-    def period(self, axis: int) -> float | None:
-        return dict(zip(self.features, self.periods, strict=True)).get(self.variables[axis])
+        """The length or area of each bin."""
+        if self.labels is None:
+            return np.full(self.shape, self.grid.cell_volume)
+        return np.diff(self.edges[0])
 
     def coordinates(self, frames: Array) -> list[Array]:
         """Return each variable at `frames`."""
         return [_variable(text, frames, self.features, self.periods) for text in self.variables]
 
     def cells(self, coordinates: Sequence[Array]) -> Array:
-        """Return the flat index of each point's bin, and `size` for a point outside the grid."""
-        cells, outside = np.zeros(len(coordinates[0]), np.int64), False
-        for axis, (x, edges) in enumerate(zip(coordinates, self.edges, strict=True)):
-            count, span = len(edges) - 1, edges[-1] - edges[0]
-            if period := self.period(axis):
-                x = x - period * np.floor((x - edges[0]) / period)
-            outside = outside | (x < edges[0]) | (x > edges[-1])
-            if self.labels is None:
-                place = np.clip((x - edges[0]) * (count / span), 0, count - 1).astype(np.int64)
-            else:
-                place = np.searchsorted(edges[1:-1], x)
-            cells = cells * count + place
-        return np.where(outside, self.size, cells)
+        """Return the flat index of each point's bin, and the grid's size for a point outside."""
+        if self.labels is not None:
+            coordinates = [np.searchsorted(self.edges[0], coordinates[0]) - 1]
+        return self.grid.cells(coordinates)
 
-    def totals(self, cells: Array, values: Array) -> Array:
-        """Return the sum of `values` in each bin, flat."""
-        return np.bincount(cells, values, self.size + 1)[:-1]
+
+def label_bins(features: tuple[str, ...], labels: Array) -> Bins:
+    """Return one bin for each of the sorted `labels`."""
+    grid = Grid(np.array([-0.5]), np.array([len(labels) - 0.5]), (len(labels),), (None,))
+    return Bins(features, grid, features, (None,), labels)
 
 
 def bins_over(space: Space, points: Array, variables: Variables, bins: Any) -> Bins:
     """Return bins that cover `points`; the default variables are the first two features."""
     names = _variable_names(space.names, variables)
     if space.holds_labels and names == space.names:
-        labels = np.unique(points[:, 0])
-        padded = np.concatenate([labels[:1] - 1, labels, labels[-1:] + 1])
-        return Bins(names, ((padded[1:] + padded[:-1]) / 2,), space.names, space.periods, labels)
-    counts = list(bins) if isinstance(bins, list | tuple | np.ndarray) else [bins] * len(names)
-    if len(counts) != len(names):
-        raise InputError("bins must be one whole number, or one for each variable.")
-    counts = [whole_number("bins", count, least=2) for count in counts]
-    whole_number("The number of bins", math.prod(counts), most=_MOST_BINS)
-    edges = []
-    for name, count in zip(names, counts, strict=True):
-        values = _variable(name, points, space.names, space.periods)
-        low, high = values.min(), values.max()
-        period = dict(zip(space.names, space.periods, strict=True)).get(name)
-        if period and high - low > period / 2:
-            low = -period / 2 if low < 0 else 0
-            high = low + period
-        edges.append(np.linspace(*((low, high) if low < high else (low - 1, low + 1)), count + 1))
-    return Bins(names, tuple(edges), space.names, space.periods)
+        return label_bins(names, np.unique(points[:, 0]))
+    shape = grid_shape(bins, len(names), most=_MOST_BINS, least=2)
+    values = [_variable(name, points, space.names, space.periods) for name in names]
+    low, high = np.min(values, axis=1), np.max(values, axis=1)
+    period_of = dict(zip(space.names, space.periods, strict=True))
+    periods = tuple(period_of.get(name) for name in names)
+    # An angle that keeps to half of its circle gets bins only where it goes.
+    turns = [
+        period if period and span > period / 2 else None
+        for period, span in zip(periods, high - low, strict=True)
+    ]
+    grid = dataclasses.replace(covering_grid(low, high, shape, turns), periods=periods)
+    return Bins(names, grid, space.names, space.periods)
 
 
 def _variable_names(features: tuple[str, ...], variables: Variables) -> tuple[str, ...]:
@@ -154,16 +145,17 @@ def binned_current(
     """
     windows = paths.windows
     long, short = slope_lags(windows.layout.lag, windows.layout.steps)
-    over_long, over_short = StepWeights(paths, long), short and StepWeights(paths, short)
+    over_long = StepWeights(paths, long)
+    over_short = StepWeights(paths, short) if short else None
     coordinates = bins.coordinates(windows.frames)
     cells = bins.cells(coordinates)
     moves = [
-        wrapped(np.diff(x), period) if (period := bins.period(axis)) else np.diff(x)
-        for axis, x in enumerate(coordinates)
+        wrapped(np.diff(x), period) if period else np.diff(x)
+        for x, period in zip(coordinates, bins.grid.periods, strict=True)
     ]
     # A step to or from the label -1 has no length.
     moves = [move * (windows.assigned[1:] & windows.assigned[:-1]) for move in moves]
-    current = np.zeros((len(coefficients), bins.size, len(moves)))
+    current = np.zeros((len(coefficients), bins.grid.size, len(moves)))
     for case, rows in enumerate(coefficients):
         weights, forward, backward = (paths.values(s, rows[s]) for s in (WEIGHT, FORWARD, BACKWARD))
         weights = weights[windows.starts]
@@ -173,7 +165,8 @@ def binned_current(
         if over_short:
             steps -= over_short(weights, forward, backward)
         for axis, move in enumerate(moves):
-            current[case, :, axis] = bins.totals(cells, np.convolve(steps * move, [0.5, 0.5]))
+            at_frames = np.convolve(steps * move, [0.5, 0.5])
+            current[case, :, axis] = bins.grid.totals(cells, at_frames)
     return current / (long - short)
 
 
@@ -189,7 +182,7 @@ def current_draws(
 
     Each draw costs a sweep of every chunk. Student's interval allows for their small number.
     """
-    changes = np.vstack([np.zeros(bootstrap.blocks), bootstrap.changes[:FEWEST_DRAWS]])
+    changes = np.vstack([np.zeros(bootstrap.blocks), bootstrap.weights[:FEWEST_DRAWS] - 1])
     coefficients = np.stack([f.coefficients + changes @ f.shifts for f in fields], axis=1)
     reduce = functools.partial(_chunk_current, regions, bins, coefficients, 1 + changes)
     return passes.sum(layout, reduce, "Reactive current")

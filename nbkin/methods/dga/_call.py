@@ -1,37 +1,17 @@
-"""Dynamical Galerkin approximation: committors, rates and currents from short trajectories."""
+"""The call `dga`: committors, rates and currents from short trajectories."""
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any, Literal
 
-import numpy as np
-
 from nbkin.bases._recipes import BasisLike
-from nbkin.core._estimate import Estimate
-from nbkin.core._resampling import DEFAULT_DRAWS
-from nbkin.core._text import percent
-from nbkin.core._types import Array
+from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
 from nbkin.data._columns import Columns, Periodic
-from nbkin.data._regions import RegionLike, describe
-from nbkin.dynamics.reference._exact import reference_for
-from nbkin.io._input import read_data
-from nbkin.methods.dga._fit import DgaFit, fit
-from nbkin.methods.dga._maps import solutions_at
-from nbkin.methods.dga._notes import (
-    dga_notes,
-    drift,
-    effective_events,
-    has_settled,
-    negative_share,
-)
-from nbkin.methods.dga._paths import FORWARD, WEIGHT, Regions
-from nbkin.methods.dga._result import DGA
-from nbkin.methods.dga._setup import Setup, reading, set_up
-
-#: While the flux drifts, the lag grows by at least and at most these factors.
-_LEAST_GROWTH, _MOST_GROWTH = 2, 16
-_DRIFT_AIMED_AT = 0.04
+from nbkin.data._regions import RegionLike
+from nbkin.io._input import Reading
+from nbkin.methods.dga._analysis import analyse
+from nbkin.methods.dga._result import DGA, result_of
+from nbkin.methods.dga._setup import given_keywords, set_up
 
 
 def dga(
@@ -94,76 +74,7 @@ def dga(
         ``backward_committor(points)``, ``mfpt(points)`` and ``population(region)``; and
         ``free_energy()``, ``reactive_density()``, ``current()`` and ``scan()``.
     """
-    read = reading(columns=columns, dt=dt, periodic=periodic, top=top, features=features)
-    setup = set_up(read_data(data, **read), basis, memory, errors, level, draws, seed, client)
-    return solve(setup, A, B, lag, read)
-
-
-def solve(setup: Setup, A: RegionLike, B: RegionLike, lag: Any, read: dict[str, Any]) -> DGA:
-    """Return the result for one lag, or for the best one if `lag` is None."""
-    space, system = setup.space, setup.data.system
-    regions = Regions(space.region(A), space.region(B), space.names, space.periods)
-    found, notes, reason = _fit_at(setup, regions, lag)
-    system = system if system is not None and system.names == space.names else None
-    bootstrap = setup.bootstrap(found.layout, effective_events(found))
-    zones = regions.zones(found.sample.points)
-    values = solutions_at(zones, found.sample.rows(space), found.fields)
-    negative = negative_share(np.nan_to_num(values[WEIGHT]) * found.sample.counts)
-    known = np.append(values[FORWARD][~np.isnan(values[FORWARD])], [0, 1])
-    lowest, highest = float(known.min()), float(known.max())
-
-    def estimate(sums: Array, factor: float, method: str, unit: str) -> Estimate:
-        exact = partial(_exact, system, method, A, B)
-        return bootstrap.estimate(
-            sums[0] * factor, sums[1:] * factor, "log", exact=exact, unit=unit
-        )
-
-    clock = space.clock
-    checks = [f"{percent(negative)} of the weight is negative"] * (negative > 0)
-    if lowest < -5e-4 or highest > 1 + 5e-4:
-        checks.append(f"the committor spans {lowest:z.3f} to {highest:.3f}")
-    facts = {**setup.facts(found.layout, reason), "A": describe(A), "B": describe(B)}
-    return DGA(
-        estimate(found.flux, 1 / clock.dt, "flux", clock.rate_unit),
-        estimate(found.rate, 1 / clock.dt, "rate", clock.rate_unit),
-        estimate(found.passage, clock.dt, "equilibrium_passage", clock.unit),
-        found.layout.lag,
-        negative,
-        (lowest, highest),
-        space,
-        regions,
-        found.fields,
-        bootstrap,
-        found.sample,
-        zones,
-        values,
-        found.current,
-        system,
-        facts | ({"checks": "; ".join(checks)} if checks else {}),
-        setup.data,
-        setup.passes.client,
-        notes=(*setup.data.notes, *notes, *dga_notes(found, space, bootstrap, values, zones)),
-        settings={"A": A, "B": B, **setup.settings(found.layout.lag), **read},
-    )
-
-
-def _exact(system: Any, method: str, A: RegionLike, B: RegionLike) -> float | None:
-    reference = reference_for(system)
-    return None if reference is None else getattr(reference, method)(A, B)
-
-
-def _fit_at(setup: Setup, regions: Regions, lag: Any) -> tuple[DgaFit, list[str], str]:
-    """Fit at `lag`, or at ever longer lags until the flux settles; say which."""
-    trial = setup.first_lag() if lag is None else lag
-    while True:
-        layout, notes = setup.layout(trial)
-        found = fit(setup.passes, layout, setup.space, regions, setup.seed)
-        if lag is not None:
-            return found, notes, ""
-        if trial >= setup.longest_lag:
-            return found, notes, "the longest that leaves many windows, since bias falls with lag"
-        if has_settled(found):
-            return found, notes, "the shortest tried at which the flux has settled"
-        wanted = 2 ** np.ceil(np.log2(abs(drift(found)[0]) / _DRIFT_AIMED_AT))
-        growth = np.clip(wanted, _LEAST_GROWTH, _MOST_GROWTH)
-        trial = min(setup.rounded(trial * growth), setup.longest_lag)
+    reading = Reading(columns, dt, periodic, top, features)
+    options = ErrorOptions.checked(errors, level, draws, seed)
+    setup = set_up(reading.read(data), basis, memory, options, client)
+    return result_of(analyse(setup, A, B, lag, given_keywords(reading)))

@@ -1,12 +1,14 @@
-"""Expected boundary values and running totals, up to the first exit from a domain."""
+"""Expected boundary values and running totals, up to the first exit from a domain.
+
+`_stopped` states the equation. One pass over the data gives its sums, and a second its residuals.
+"""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import field
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,21 +17,21 @@ from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
 from nbkin.core._parallel import serial_blas
 from nbkin.core._records import record
-from nbkin.core._resampling import DEFAULT_DRAWS
+from nbkin.core._resampling import DEFAULT_DRAWS, Bootstrap, ErrorOptions
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns, Periodic
 from nbkin.data._frames import FrameStore
 from nbkin.data._regions import RegionLike, describe, evaluate, inside
-from nbkin.io._input import read_data
-from nbkin.methods.dga._field import Bootstrap, Field, Space, estimate_at, source_data
-from nbkin.methods.dga._notes import block_notes, stuck_notes
+from nbkin.io._input import Reading
+from nbkin.methods.dga._field import Field, Space, estimate_at, source_data
+from nbkin.methods.dga._notes import stuck_notes
 from nbkin.methods.dga._rows import is_local
 from nbkin.methods.dga._sample import Sample, merged, sample_of
-from nbkin.methods.dga._setup import reading, set_up
+from nbkin.methods.dga._setup import given_keywords, set_up
 from nbkin.methods.dga._solve import Equations
-from nbkin.methods.dga._stopped import Stopped, galerkin_sums
+from nbkin.methods.dga._stopped import GalerkinSums, Stopped, galerkin_sums
 from nbkin.methods.dga._windows import DgaWindows
 
 Term = float | str | Callable[[Array], Any]
@@ -74,6 +76,20 @@ class BoundaryProblem:
 
 
 @record
+class SolvedProblem:
+    """What a `FeynmanKac` holds beyond its public members. A saved one has no `data`."""
+
+    problem: BoundaryProblem
+    field: Field
+    bootstrap: Bootstrap
+    #: Some frames in the domain, and u there.
+    points: Array
+    values: Array
+    facts: Mapping[str, str]
+    data: FrameStore | None = None
+
+
+@record
 class FeynmanKac(Result):
     """The function u(x) = E[g(X at the exit) + ∫ h dt up to the exit | X₀ = x].
 
@@ -89,14 +105,7 @@ class FeynmanKac(Result):
 
     lag: int
     mean: Estimate
-    _problem: BoundaryProblem
-    _field: Field
-    _bootstrap: Bootstrap
-    #: Some frames in the domain, and u there.
-    _points: Array
-    _values: Array
-    _facts: Mapping[str, str]
-    _data: FrameStore | None = field(default=None, metadata={"transient": True})
+    _internals: SolvedProblem
 
     _plots = "_dga"
     _default_plot = "solution"
@@ -106,16 +115,15 @@ class FeynmanKac(Result):
 
         The default is every frame of the data.
         """
-        points = source_data(self._data, points, "points")
-        problem = self._problem
-        return estimate_at(
-            points, problem.space, self._field, self._bootstrap, problem.boundary, "linear"
-        )
+        solved, problem = self._internals, self._internals.problem
+        points = source_data(solved.data, points, "points")
+        return estimate_at(points, problem.space, solved.field, solved.bootstrap, problem.boundary)
 
     __call__ = solution
 
     def _summary(self) -> Summary:
-        return Summary("Feynman–Kac solution", self._facts, [("mean in the domain", self.mean)])
+        rows = [("mean in the domain", self.mean)]
+        return Summary("Feynman–Kac solution", self._internals.facts, rows)
 
 
 def feynman_kac(
@@ -180,15 +188,16 @@ def feynman_kac(
     for name, term in (("g", g), ("h", h)):
         if not (isinstance(term, numbers.Real | str) or callable(term)):
             raise InputError(f"{name} must be a number, a formula or a function of the frames.")
-    read = reading(columns=columns, dt=dt, periodic=periodic, top=top, features=features)
-    setup = set_up(read_data(data, **read), basis, memory, errors, level, draws, seed, client)
+    reading = Reading(columns, dt, periodic, top, features)
+    options = ErrorOptions.checked(errors, level, draws, seed)
+    setup = set_up(reading.read(data), basis, memory, options, client)
     layout, notes = setup.layout(
         setup.rounded(min(2 * setup.first_lag(), setup.longest_lag)) if lag is None else lag
     )
     space, problem = setup.space, BoundaryProblem(setup.space.region(domain), g, h, setup.space)
 
-    first_pass = partial(_first_pass, problem, setup.seed)
-    (free, sums), parts = setup.passes.sum(layout, first_pass, "Pass 1 of 2")
+    first_pass = partial(_first_pass, problem, options.seed)
+    free, sums, parts = setup.passes.sum(layout, first_pass, "Pass 1 of 2")
     if not sums.squares.any():
         raise InputError(f"No window starts in the domain ({describe(domain)}). Widen it.")
     if not sums.exits.any():
@@ -199,35 +208,33 @@ def feynman_kac(
     residuals = setup.passes.sum(layout, partial(_second_pass, problem, unknowns), "Pass 2 of 2")
     found = Field(unknowns[0], equations.solve(residuals)[0], equations.support.unknown(space))
 
-    bootstrap = setup.bootstrap(layout)
+    bootstrap = options.bootstrap(layout.blocks)
     points, values, mean = _in_domain(merged(parts, space), problem, found, bootstrap)
     g_text, h_text = (describe(t) if callable(t) else t for t in (g, h))
     reason = "" if lag is not None else "a first guess from the basis and the data, so try others"
     notes += stuck_notes(equations.support, space, "have no way out of the domain")
+    facts = setup.facts(layout, reason)
+    facts |= {"domain": describe(domain), "terms": f"g = {g_text}, h = {h_text}"}
+    settings = {"domain": domain, "g": g, "h": h, **setup.settings(layout.lag)}
     return FeynmanKac(
         layout.lag,
         mean,
-        problem,
-        found,
-        bootstrap,
-        points,
-        values,
-        {
-            **setup.facts(layout, reason),
-            "domain": describe(domain),
-            "terms": f"g = {g_text}, h = {h_text}",
-        },
-        setup.data,
-        notes=(*setup.data.notes, *notes, *block_notes(bootstrap)),
-        settings={"domain": domain, "g": g, "h": h, **setup.settings(layout.lag), **read},
+        SolvedProblem(problem, found, bootstrap, points, values, facts, setup.data),
+        notes=(*setup.data.notes, *notes, *setup.block_notes(layout)),
+        settings=settings | given_keywords(reading),
     )
 
 
-def _first_pass(
-    problem: BoundaryProblem, seed: int, windows: DgaWindows
-) -> tuple[Any, list[Sample]]:
-    free = Stopped(windows, np.ones(len(windows.frames), bool))
-    return galerkin_sums(free, problem.stopped(windows)), sample_of(windows, problem.space, seed)
+class _ProblemSums(NamedTuple):
+    free: GalerkinSums
+    stopped: GalerkinSums
+    samples: list[Sample]
+
+
+def _first_pass(problem: BoundaryProblem, seed: int, windows: DgaWindows) -> _ProblemSums:
+    unstopped = Stopped(windows, np.ones(len(windows.frames), bool))
+    free, stopped = galerkin_sums(unstopped, problem.stopped(windows))
+    return _ProblemSums(free, stopped, sample_of(windows, problem.space, seed))
 
 
 def _second_pass(problem: BoundaryProblem, unknowns: Array, windows: DgaWindows) -> Array:
@@ -244,5 +251,5 @@ def _in_domain(
     chosen = np.flatnonzero(problem.boundary(sample.points)[0] & ~np.isnan(values))
     gradient = rows.total(chosen, sample.counts[chosen] / sample.counts[chosen].sum())
     value = gradient @ found.coefficients if len(chosen) else np.nan
-    mean = bootstrap.estimate(value, found.shifts @ gradient)
+    mean = bootstrap.linearised(value, found.shifts @ gradient)
     return sample.points[chosen], values[chosen], mean

@@ -1,79 +1,66 @@
 """Solutions with their error bars, at any points.
 
-The bootstrap is taken to first order. A quantity's *shifts* are its derivatives with respect to
-the weight of each block, so that a draw is a weighted sum of shifts and needs no new solve.
+A solution is u(x) = Σᵢ vᵢ φᵢ(x) in its domain, with basis functions φ and coefficients v.
+
+The bootstrap is taken to first order. Let block b of the data have the weight ω_b, which is 1 for
+the estimate. The *shifts* of a quantity f are the derivatives ∂f/∂ω_b, so a draw of the weights
+gives f + Σ_b (ω_b - 1) ∂f/∂ω_b, and needs no new solve.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
+from nbkin.bases._fitted import chunk_frames
 from nbkin.bases._recipes import Basis
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
 from nbkin.core._limits import require_memory
 from nbkin.core._records import record
-from nbkin.core._resampling import Intervals, Scale, block_weights
+from nbkin.core._resampling import Bootstrap, Scale
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, map_chunks
-from nbkin.data._columns import as_points, select_columns
+from nbkin.data._columns import as_points, matched
 from nbkin.data._frames import FrameStore
 from nbkin.data._regions import RegionLike, inside
 from nbkin.data._trajectories import Trajectories
 from nbkin.data._units import Clock
 from nbkin.io._input import is_files, read_data
 from nbkin.methods.dga._rows import BasisRows
+from nbkin.states._labels import UNASSIGNED, holds_text, label_codes, with_codes
 
 #: The most samples that an estimate at many points holds.
 _MOST_SAMPLES = 20_000_000
 FEWEST_DRAWS = 24
-_LARGEST_EXPONENT = 300
 
 
-@record
-class Bootstrap:
-    """The draws of one result. `draws` is 0 where no intervals were asked for."""
+@dataclass(frozen=True)
+class Linearised:
+    """A number with its shifts, shape ``(blocks,)``. Arithmetic follows the chain rule."""
 
-    blocks: int
-    draws: int
-    seed: int
-    level: float
-    events: float = math.inf
+    value: float
+    shifts: Array
 
-    @cached_property
-    def changes(self) -> Array:
-        """Each draw's weight of each block, less 1, shape ``(draws, blocks)``."""
-        return block_weights(self.blocks, self.draws if self.blocks > 1 else 0, self.seed) - 1
+    def __sub__(self, other: Linearised) -> Linearised:
+        return Linearised(self.value - other.value, self.shifts - other.shifts)
+
+    def __mul__(self, factor: float) -> Linearised:
+        return Linearised(self.value * factor, self.shifts * factor)
+
+    def __truediv__(self, other: Linearised | float) -> Linearised:
+        if not isinstance(other, Linearised):
+            return Linearised(self.value / other, self.shifts / other)
+        ratio = self.value / other.value
+        return Linearised(ratio, (self.shifts - ratio * other.shifts) / other.value)
 
     @property
-    def intervals(self) -> Intervals:
-        return Intervals.bootstrap(self.level, self.blocks, self.events)
-
-    def estimate(self, value: Any, shifts: Array, scale: Scale = "linear", **rest: Any) -> Estimate:
-        """Return `value` with the interval that follows from `shifts`, shape ``(blocks, ...)``."""
-        return self.from_draws(value, np.tensordot(self.changes, shifts, 1), scale, **rest)
-
-    def from_draws(self, value: Any, moves: Array, scale: Scale, **rest: Any) -> Estimate:
-        """The same from each draw's change of the value, which is applied on `scale`."""
-        value = np.asarray(value, dtype=float)
-        samples = value + moves
-        if scale != "linear":
-            fits = (value > 0) & ((value < 1) | (scale == "log"))
-            safe = np.where(fits, value, 0.5)
-            steps = moves / (safe if scale == "log" else safe * (1 - safe))
-            steps = np.clip(steps, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-            if scale == "log":
-                moved = safe * np.exp(steps)
-            else:
-                moved = special.expit(special.logit(safe) + steps)
-            samples = np.where(fits, moved, samples)
-        return self.intervals.estimate(value, samples, scale, **rest)
+    def standard_error(self) -> float:
+        """The standard deviation of the value, for independent blocks."""
+        return float(np.sqrt(self.shifts.var() * len(self.shifts)))
 
 
 @record
@@ -117,13 +104,6 @@ class Space:
     def names(self) -> tuple[str, ...]:
         return self.basis.features
 
-    def encoded(self, labels: Any) -> Array:
-        """Return the positions of text labels, and -1 for any that the data lack."""
-        assert self.texts is not None
-        labels = np.asarray(labels).astype(str)
-        positions = np.searchsorted(self.texts[:-1], labels)
-        return np.where(self.texts[positions] == labels, positions, -1)
-
     def region(self, region: RegionLike) -> RegionLike:
         """Return a region in terms of the numbers that stand for text labels."""
         if self.texts is None:
@@ -131,19 +111,15 @@ class Space:
         if callable(region):
             return np.flatnonzero(inside(region, self.texts[:, None], self.names))
         labels = sorted(region) if isinstance(region, set | frozenset) else np.ravel(region)
-        positions = self.encoded(labels)
-        return positions[positions >= 0]
+        positions = label_codes(labels, self.texts)
+        return positions[positions != UNASSIGNED]
 
     def trajectories(self, data: Any) -> FrameStore:
         """Return `data` with the features of this space."""
         data = read_data(data)
-        if self.texts is not None and data.parts[0].dtype.kind == "U":
-            data = data.replace(parts=tuple(self.encoded(part[:]) for part in data.parts))
-        if data.names != self.names and set(self.names) <= set(data.names):
-            data = select_columns(data, self.names)
-        if len(data.names) != len(self.names):
-            raise InputError(f"These data need the features {', '.join(self.names)}.")
-        return data.replace(names=self.names, periods=self.periods)
+        if self.texts is not None and holds_text(data):
+            data = with_codes(data, self.texts)
+        return matched(data, self.names, self.periods)
 
     def points(self, points: Any) -> tuple[FrameStore, bool]:
         """Return points, or the frames of trajectories, and whether one point was given."""
@@ -153,7 +129,7 @@ class Space:
         if isinstance(points, Trajectories | FrameStore) or several or stack or files:
             return self.trajectories(points), False
         if self.texts is not None:
-            points = self.encoded(points)
+            points = label_codes(points, self.texts)
         array, single = as_points(points, self.names)
         if len(array) <= self.basis.history:
             raise InputError(
@@ -172,13 +148,21 @@ def source_data(own: FrameStore | None, given: Any, keyword: str = "data") -> An
     return own if given is None else given
 
 
+class _ChunkEstimate(NamedTuple):
+    value: Array
+    low: Array
+    high: Array
+    samples: Array
+
+
 def estimate_at(
     points: Any,
     space: Space,
     field: Field,
     bootstrap: Bootstrap,
     boundary: Callable[[Array], tuple[Array, Any]],
-    scale: Scale,
+    *,
+    scale: Scale = "linear",
     exact: Callable[[Array], Any] | None = None,
     unit: str = "",
 ) -> Estimate:
@@ -189,10 +173,11 @@ def estimate_at(
     data, single = space.points(points)
     count, history = data.frame_count, space.basis.history
     require_memory(64 * count, f"An estimate at {count:,} points", "Pass a part of the frames.")
-    moves = (bootstrap.changes @ field.shifts)[: max(_MOST_SAMPLES // count, FEWEST_DRAWS)]
+    draws = max(_MOST_SAMPLES // count, FEWEST_DRAWS)
+    moves = ((bootstrap.weights - 1) @ field.shifts)[:draws]
     keep_samples = count * len(moves) <= _MOST_SAMPLES
 
-    def at(chunk: Chunk) -> tuple[Array, ...]:
+    def at(chunk: Chunk) -> _ChunkEstimate:
         rows, own = BasisRows.of(space.basis, chunk.frames), chunk.own
         within, outer = boundary(chunk.frames)
         within = within | ~rows.assigned
@@ -201,14 +186,15 @@ def estimate_at(
         values[complete] = field.values(rows)[complete]
         values = np.where(within, values, outer)[own]
         changes = ((rows @ moves.T) * within[:, None])[own].T
-        part = bootstrap.from_draws(values, changes, "linear" if scale == "logit" else scale)
+        part = bootstrap.moved(values, changes, "linear" if scale == "logit" else scale)
         low, high = part.low, part.high
         if scale == "logit":
             low = np.maximum(low, np.minimum(values, 0))
             high = np.minimum(high, np.maximum(values, 1))
-        return values, low, high, part.samples if keep_samples else np.empty((0, len(values)))
+        samples = part.samples if keep_samples else np.empty((0, len(values)))
+        return _ChunkEstimate(values, low, high, samples)
 
-    size = min(space.basis._chunk_frames, 2**20 // max(len(moves), 1))
+    size = min(chunk_frames(space.basis), 2**20 // max(len(moves), 1))
     parts = map_chunks(data, at, before=history, chunk_frames=size, label="Evaluating")
     value, low, high, samples = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
     truth = None if exact is None else lambda: exact(data.numbers(0, count))

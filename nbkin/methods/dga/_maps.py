@@ -1,4 +1,8 @@
-"""Stationary averages, and maps in one or two variables."""
+"""Stationary averages, and maps in one or two variables.
+
+With the stationary weights w of the sampled frames, a bin has the probability Σ_bin w / Σ w. Its
+free energy is -ln of that, and its reactive part is Σ_bin w q₋ q₊ / Σ w.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +31,14 @@ _QUADRATURE_POINTS = 2**18
 
 
 @record
+class MapAxes:
+    """The bins of a map, and the text of each label for data that hold text."""
+
+    bins: Bins
+    texts: Array | None
+
+
+@record
 class DgaMap(Result):
     """A quantity in bins of one or two variables.
 
@@ -40,9 +52,7 @@ class DgaMap(Result):
 
     quantity: str
     values: Estimate
-    _bins: Bins
-    #: The text of each label, for data that hold text.
-    _texts: Array | None = None
+    _internals: MapAxes
 
     _plots = "_dga"
     _default_plot = "map_of"
@@ -50,19 +60,20 @@ class DgaMap(Result):
     @property
     def variables(self) -> tuple[str, ...]:
         """The features or formulas along the axes."""
-        return self._bins.variables
+        return self._internals.bins.variables
 
     @property
     def edges(self) -> tuple[Array, ...]:
         """The edges of the bins, for each variable."""
-        return self._bins.edges
+        return self._internals.bins.edges
 
     @property
     def centers(self) -> tuple[Array, ...]:
         """The middles of the bins, for each variable; for state labels, the labels."""
-        if self._texts is not None and self._bins.labels is not None:
-            return (self._texts[self._bins.labels.astype(int)],)
-        return self._bins.centers
+        bins, texts = self._internals.bins, self._internals.texts
+        if texts is not None and bins.labels is not None:
+            return (texts[bins.labels.astype(int)],)
+        return bins.centers
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each bin, with the columns value, low, high and exact."""
@@ -77,7 +88,7 @@ class DgaMap(Result):
     def _summary(self) -> Summary:
         facts = {
             "variables": ", ".join(self.variables),
-            "bins": " × ".join(map(str, self._bins.shape)),
+            "bins": " × ".join(map(str, self._internals.bins.shape)),
         }
         return Summary(f"DGA {self.quantity}", facts)
 
@@ -101,6 +112,7 @@ class Averages:
         return value / total, (shifts - total_shifts * value / total) / total
 
     def _sums(self, cells: Array, size: int, solutions: Sequence[int]) -> tuple[Array, Array]:
+        """The sum in each cell of the product of `solutions`, and its shifts."""
         counts, blocks = self._sample.counts, len(self._fields[WEIGHT].shifts)
         factors, domains = [], []
         for solution in solutions:
@@ -113,6 +125,7 @@ class Averages:
         flat = cells * blocks + self._sample.blocks
         shifts = np.bincount(flat, product, (size + 1) * blocks).reshape(-1, blocks)
         value = shifts.sum(axis=1)
+        # So far a block's weight has acted directly. It also moves each factor's coefficients.
         for i, solution in enumerate(solutions):
             slope = counts * domains[i] * np.prod(factors[:i] + factors[i + 1 :], axis=0)
             gradient = sparse.csr_array((slope, places), (size + 1, len(cells))) @ self._rows.values
@@ -122,19 +135,15 @@ class Averages:
 
 def solutions_at(zones: Array, rows: BasisRows, fields: Sequence[Field]) -> Array:
     """Return each solution at some frames, shape ``(solutions, frames)``."""
-    return np.array(
-        [
-            np.where(domain, field.values(rows), outer)
-            for solution, field in enumerate(fields)
-            for domain, outer in [boundary_of(solution, zones)]
-        ]
-    )
+    values = np.empty((len(fields), len(zones)))
+    for solution, field in enumerate(fields):
+        domain, outer = boundary_of(solution, zones)
+        values[solution] = np.where(domain, field.values(rows), outer)
+    return values
 
 
-def exact_map(reference: Any, bins: Bins, quantity: str, A: Any, B: Any) -> Array | None:
+def exact_map(reference: Any, bins: Bins, quantity: str, A: Any, B: Any) -> Array:
     """Return the exact probability of each bin, its reactive part, or its integrated current."""
-    if reference is None:
-        return None
     points, weights, volume = _quadrature(reference)
     cells = bins.cells(coordinates := bins.coordinates(points))
     if quantity == "reactive current":
@@ -142,12 +151,12 @@ def exact_map(reference: Any, bins: Bins, quantity: str, A: Any, B: Any) -> Arra
         speed = np.linalg.norm(current, axis=1)
         nudged = points + _NUDGE * current / np.maximum(speed, 1e-300)[:, None]
         slopes = (np.array(bins.coordinates(nudged)) - coordinates) / _NUDGE
-        parts = [bins.totals(cells, slope * speed * volume) for slope in slopes]
+        parts = [bins.grid.totals(cells, slope * speed * volume) for slope in slopes]
         return np.stack(parts, axis=-1).reshape(*bins.shape, -1)
     if quantity == "reactive density":
         committor = reference.committor(A, B)(points)
         weights = weights * committor * (1 - committor)
-    return bins.totals(cells, weights).reshape(bins.shape)
+    return bins.grid.totals(cells, weights).reshape(bins.shape)
 
 
 def _quadrature(reference: Any) -> tuple[Array, Array, float]:
@@ -160,6 +169,6 @@ def _quadrature(reference: Any) -> tuple[Array, Array, float]:
     nodes = reference.quadrature()[0]
     low, span = nodes.min(axis=0), np.ptp(nodes, axis=0)
     points = low + span * qmc.Sobol(len(span), seed=0).random(_QUADRATURE_POINTS)
-    energy = reference.potential._energy(points, reference.kT) / reference.kT
+    energy = reference.potential.energy(points, reference.kT) / reference.kT
     weights = np.nan_to_num(np.exp(np.nanmin(energy) - energy))
     return points, weights / weights.sum(), float(span.prod()) / len(points)

@@ -5,16 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from nbkin.core._errors import listing
+from nbkin.core._notes import few_events_notes
+from nbkin.core._resampling import Bootstrap
 from nbkin.core._text import counted, number, percent
 from nbkin.core._types import Array
-from nbkin.methods.dga._field import Bootstrap, Space
+from nbkin.methods.dga._field import Space
 from nbkin.methods.dga._fit import DgaFit
 from nbkin.methods.dga._paths import BACKWARD, FORWARD, IN_A, PASSAGE, WEIGHT
 from nbkin.methods.dga._solve import Support
 
-_FEWEST_BLOCKS = 8
-_FEWEST_EVENTS = 5
-_WIDEST = 10.0
+#: An error that fewer blocks than this carry comes from single events.
+_FEWEST_CARRIERS = 5
 #: A committor that is off [0, 1] by less than this, or at fewer frames than this, earns no note.
 _OVERSHOOT, _OVERSHOOT_SHARE = 0.01, 0.005
 _NEGATIVE_SHARE = 0.005
@@ -29,10 +30,10 @@ def drift(found: DgaFit) -> tuple[float, float]:
     At long lags, projection error adds c / lag to the flux, and this is the flux's own bias. At
     short ones the bias is a few times larger.
     """
-    if found.early_flux is None or not found.flux[0] > 0:
+    if found.early_flux is None or not found.flux.value > 0:
         return 0.0, 0.0
-    change = (found.early_flux - found.flux) / found.flux[0]
-    return float(change[0]), _standard_error(change)
+    change = (found.early_flux - found.flux) / found.flux.value
+    return float(change.value), change.standard_error
 
 
 def has_settled(found: DgaFit) -> bool:
@@ -41,17 +42,13 @@ def has_settled(found: DgaFit) -> bool:
     if not change:
         return True
     proof = min(2 * noise, max(noise, _LARGE_DRIFT))
-    error = _standard_error(found.flux / found.flux[0])
+    error = found.flux.standard_error / found.flux.value
     return abs(change) <= max(_SLIGHT_DRIFT, proof, _DRIFT_OF_ERROR * error)
-
-
-def _standard_error(sums: Array) -> float:
-    return float(np.sqrt(sums[1:].var() * len(sums[1:])))
 
 
 def effective_events(found: DgaFit) -> float:
     """Return how many blocks carry the rate's error; with few transitions, about their number."""
-    squares = (found.rate[1:] - found.rate[1:].mean()) ** 2
+    squares = (found.rate.shifts - found.rate.shifts.mean()) ** 2
     return float(squares.sum() ** 2 / (squares**2).sum()) if squares.sum() > 1e-150 else np.inf
 
 
@@ -59,17 +56,6 @@ def negative_share(weights: Array) -> float:
     """Return the negative weights as a share of all, in absolute value."""
     share = float(np.maximum(-weights, 0).sum() / np.abs(weights).sum())
     return share if share > 1e-9 else 0.0
-
-
-def block_notes(bootstrap: Bootstrap) -> list[str]:
-    """Say where the data give too few blocks."""
-    if not bootstrap.draws or bootstrap.blocks >= _FEWEST_BLOCKS:
-        return []
-    verdict = "the intervals are rough" if bootstrap.blocks > 1 else "there are no intervals"
-    return [
-        f"The data make only {counted(bootstrap.blocks, 'independent block')} at this lag, so "
-        f"{verdict}. Add data, or shorten the lag."
-    ]
 
 
 def stuck_notes(support: Support, space: Space, trouble: str) -> list[str]:
@@ -80,10 +66,8 @@ def stuck_notes(support: Support, space: Space, trouble: str) -> list[str]:
     return [f"Dropped functions that {trouble} ({names}); the solution there is NaN."]
 
 
-def dga_notes(
-    found: DgaFit, space: Space, bootstrap: Bootstrap, values: Array, zones: Array
-) -> list[str]:
-    """Return all doubts. `values` are the four solutions at the sampled frames."""
+def dga_notes(found: DgaFit, space: Space, values: Array, zones: Array) -> list[str]:
+    """Return the doubts about the four solutions, whose `values` at the sample are given."""
     notes = _connection_notes(found, space, values, zones)
     notes += stuck_notes(found.supports[FORWARD], space, "lead to neither A nor B")
     if (found.supports[PASSAGE].stuck & ~found.supports[FORWARD].stuck).any():
@@ -108,7 +92,7 @@ def dga_notes(
                 "clipped. Try another basis, or more data."
             )
     change, noise = drift(found)
-    if found.flux[0] <= 0:
+    if found.flux.value <= 0:
         notes.append("The flux is not positive, so the data do not resolve it. Add trajectories.")
     elif abs(change) > max(_LARGE_DRIFT, 2 * noise) and not has_settled(found):
         notes.append(
@@ -116,23 +100,28 @@ def dga_notes(
             "that the interval leaves out. Use a longer lag, a larger basis or memory; scan() "
             "compares them."
         )
-    few = block_notes(bootstrap)
-    rate = bootstrap.estimate(found.rate[0], found.rate[1:], "log")
-    if not few and (rate.high > _WIDEST * rate.low > 0 or _few_events(bootstrap)):
-        few.append(
-            "The rate rests on few crossings, so even its interval is uncertain. Start more "
-            "trajectories where the committor is near 0.5."
-        )
-    return notes + few
+    return notes
 
 
-def _few_events(bootstrap: Bootstrap) -> bool:
-    return bool(bootstrap.draws) and bootstrap.events < min(_FEWEST_EVENTS, bootstrap.blocks / 8)
+def event_notes(found: DgaFit, bootstrap: Bootstrap) -> list[str]:
+    """Say where the rate is no better known than from counting a few transitions.
+
+    Fragments need not hold a whole one. But n counted transitions, half of them from A to B, give
+    a relative variance of 2 / n, and that turns any error into a number of events.
+    """
+    rate = found.rate
+    if not (bootstrap.draws and rate.value > 0 and rate.standard_error > 0):
+        return []
+    events = 2 * (rate.value / rate.standard_error) ** 2
+    if bootstrap.events < min(_FEWEST_CARRIERS, bootstrap.blocks / 8):
+        events = min(events, 2 * bootstrap.events)
+    remedy = "Start more trajectories where the committor is near 0.5."
+    return few_events_notes(events, "In effect, the rate", remedy)
 
 
 def _connection_notes(found: DgaFit, space: Space, values: Array, zones: Array) -> list[str]:
     notes, support = [], found.supports[WEIGHT]
-    if np.isnan(found.flux[0]):
+    if np.isnan(found.flux.value):
         reaches_b = not np.isnan(values[PASSAGE][zones == IN_A]).all()
         start, goal = "BA" if reaches_b else "AB"
         notes.append(

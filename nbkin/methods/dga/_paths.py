@@ -1,4 +1,18 @@
-"""Transition path theory on windows: the reactive flux and current, with their derivatives."""
+"""Transition path theory on windows: the reactive flux and current, with their derivatives.
+
+q₊ is the probability of reaching B before A, and q₋ that of having come from A rather than B. The
+windows have stationary weights w, which add up to 1. Within the window from t to t + τ, the step
+from frame s to s + 1 lies on a way from A to B with the probability
+
+    p(t, s) = q₋(max(t, last visit ≤ s)) · q₊(min(t + τ, next visit ≥ s + 1)),
+
+where a *visit* is a frame in A or B. Each whole transition raises q₊ by 1, so the flux is
+
+    R = (1/τ) Σ_t w_t Σ_{t ≤ s < t + τ} p(t, s) (q₊(s + 1) - q₊(s)).
+
+The current in a variable θ has θ(s + 1) - θ(s) as the last factor, and is summed in bins. The rate
+is R / Σ_t w_t q₋(t). Weare's talk defines these, after E and Vanden-Eijnden.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +25,11 @@ from nbkin.core._errors import InputError
 from nbkin.core._records import record
 from nbkin.core._types import Array
 from nbkin.data._regions import RegionLike, describe, inside
+from nbkin.methods.dga._field import Linearised
 from nbkin.methods.dga._windows import DgaWindows, last_exits, next_exits
 
 #: The solutions, in the order in which they are stored.
-WEIGHT, FORWARD, BACKWARD, PASSAGE = range(4)
+SOLUTIONS = WEIGHT, FORWARD, BACKWARD, PASSAGE = range(4)
 #: Where a frame lies.
 BETWEEN, IN_A, IN_B = range(3)
 
@@ -43,8 +58,20 @@ class Regions:
 
 def boundary_of(solution: int, zones: Array) -> tuple[Array, Array]:
     """Return which frames lie in the domain of a solution, and its values at the others."""
-    domain = [zones >= 0, zones == BETWEEN, zones == BETWEEN, zones != IN_B][solution]
-    return domain, (zones == {FORWARD: IN_B, BACKWARD: IN_A}.get(solution, -1)).astype(float)
+    if solution == WEIGHT:
+        return np.ones(len(zones), bool), np.zeros(len(zones))
+    if solution == PASSAGE:
+        return zones != IN_B, np.zeros(len(zones))
+    goal = IN_B if solution == FORWARD else IN_A
+    return zones == BETWEEN, (zones == goal).astype(float)
+
+
+class Slope(NamedTuple):
+    """The derivative of each window's term with respect to a solution's value at one frame."""
+
+    solution: int
+    frames: Array
+    derivatives: Array
 
 
 class PathSum(NamedTuple):
@@ -53,10 +80,13 @@ class PathSum(NamedTuple):
     blocks: Array
     gradients: Array
 
-    def total(self, shifts: Sequence[Array]) -> Array:
-        """Return the sum followed by its shifts, given those of the solutions."""
+    def total(self, shifts: Sequence[Array]) -> Linearised:
+        """Return the sum, given the shifts of each solution's coefficients.
+
+        A block's weight acts on the sum directly, and through the solutions.
+        """
         through = sum(s @ gradient for s, gradient in zip(shifts, self.gradients, strict=True))
-        return np.append(self.blocks.sum(), self.blocks + through)
+        return Linearised(self.blocks.sum(), self.blocks + through)
 
 
 class Paths:
@@ -68,18 +98,19 @@ class Paths:
         # The marks for "no visit", -1 and the number of frames, both find the appended entry.
         padded = np.append(zones, BETWEEN)
         self.goes_to_b, self.came_from_a = padded[self.next] == IN_B, padded[self.last] == IN_A
+        # The whole transitions from A to B that have ended by each frame.
         self.arrivals = np.append(0, np.cumsum((zones[1:] == IN_B) & self.came_from_a[:-1]))
-        self._boundaries = [boundary_of(solution, zones) for solution in range(4)]
+        self._boundaries = [boundary_of(solution, zones) for solution in SOLUTIONS]
 
     def values(self, solution: int, coefficients: Array) -> Array:
         """Return a solution at every frame."""
         domain, outer = self._boundaries[solution]
         return np.where(domain, self.windows.rows @ coefficients, outer)
 
-    def tally(self, weights: Array, terms: Array, *slopes: tuple[int, Array, Array]) -> PathSum:
-        """Return Σ weight · term. A slope is (solution, frames, ∂term / ∂solution there)."""
+    def tally(self, weights: Array, terms: Array, *slopes: Slope) -> PathSum:
+        """Return Σ weight · term over the windows, with the gradients that `slopes` give."""
         rows = self.windows.rows
-        gradients = np.zeros((4, rows.size))
+        gradients = np.zeros((len(SOLUTIONS), rows.size))
         gradients[WEIGHT] = rows.total(self.windows.starts, terms)
         for solution, frames, slope in slopes:
             domain = self._boundaries[solution][0]
@@ -87,34 +118,49 @@ class Paths:
         return PathSum(self.windows.block_totals(weights * terms), gradients)
 
     def progress(self, lag: int, weights: Array, forward: Array, backward: Array) -> PathSum:
-        """Return the reactive progress in q₊ within `lag` frames, which is `lag` times the flux.
+        """Return the reactive progress Σ_t w_t Σ_s p(t, s) Δq₊ for τ = `lag`, which is τ R.
 
-        Between visits to A or B the steps telescope. What remains of a window is the stretch up
-        to its first visit, the whole transitions within it, and the stretch after its last visit.
+        Between visits p is constant, and the steps Δq₊ telescope. A window with no visit gives
+
+            q₋(start) · q₊(end) · (q₊(end) - q₊(start)).
+
+        Any other window gives the sum of three parts:
+
+            q₋(start) · (1 - q₊(start)),  if its first visit is to B;
+            1 for each whole transition from A to B within it;
+            q₊(end)²,  if its last visit is to A.
         """
         starts = self.windows.starts
         ends = starts + lag
-        before, first, final = backward[starts], forward[starts], forward[ends]
-        free = self.next[starts] > ends
-        head = np.where(free, final, self.goes_to_b[starts])
-        gain = np.where(free, final, 1) - first
-        tail = ~free & self.came_from_a[ends]
-        whole = self.arrivals[ends] - self.arrivals[np.minimum(self.next[starts], ends)]
+        backward_start, forward_start = backward[starts], forward[starts]
+        forward_end = forward[ends]
+        no_visit = self.next[starts] > ends
+
+        # The first stretch ends at the first visit or, without one, with the window.
+        reaches_b = np.where(no_visit, forward_end, self.goes_to_b[starts])
+        rise = np.where(no_visit, forward_end, 1) - forward_start
+        first_stretch = backward_start * reaches_b * rise
+        transitions = self.arrivals[ends] - self.arrivals[np.minimum(self.next[starts], ends)]
+        leaves_a = ~no_visit & self.came_from_a[ends]
+        last_stretch = leaves_a * forward_end**2
+
+        first_by_end = no_visit * backward_start * (2 * forward_end - forward_start)
+        last_by_end = 2 * leaves_a * forward_end
         return self.tally(
             weights,
-            before * head * gain + whole + tail * final**2,
-            (BACKWARD, starts, head * gain),
-            (FORWARD, starts, -before * head),
-            (FORWARD, ends, free * before * (2 * final - first) + 2 * tail * final),
+            first_stretch + transitions + last_stretch,
+            Slope(BACKWARD, starts, reaches_b * rise),
+            Slope(FORWARD, starts, -backward_start * reaches_b),
+            Slope(FORWARD, ends, first_by_end + last_by_end),
         )
 
 
 class StepWeights:
     """The weight of the step from each frame to the next, as a part of reactive paths.
 
-    It sums w · q₋ · q₊ over the windows of `lag` frames that hold the step, where q₋ is taken at
-    the window's start or at the last visit to A or B since then, and q₊ likewise ahead. Running
-    sums make the cost independent of the lag.
+    It is Σ_t w_t p(t, s) over the windows of `lag` frames that hold step s. By their start t, these
+    fall into up to three runs, according to whether they hold the last visit before s, the next
+    one after it, both or neither. Running sums over t make the cost independent of the lag.
     """
 
     def __init__(self, paths: Paths, lag: int) -> None:
@@ -136,10 +182,9 @@ class StepWeights:
             np.cumsum(running, out=running)
             return running[high] - running[low]
 
-        before, after = weights * backward[self._starts], forward[self._starts + self._lag]
-        return (
-            self._from_a * between(weights * after, self._low, self._early)
-            + self._neither * between(before * after, self._early, self._late)
-            + self._both * between(weights, self._early, self._late)
-            + self._to_b * between(before, self._late, self._high)
-        )
+        behind, ahead = weights * backward[self._starts], forward[self._starts + self._lag]
+        holds_last = self._from_a * between(weights * ahead, self._low, self._early)
+        holds_neither = self._neither * between(behind * ahead, self._early, self._late)
+        holds_both = self._both * between(weights, self._early, self._late)
+        holds_next = self._to_b * between(behind, self._late, self._high)
+        return holds_last + holds_neither + holds_both + holds_next

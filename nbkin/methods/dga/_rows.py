@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,14 @@ from nbkin.core._types import Array
 def is_local(basis: Basis) -> bool:
     """Whether the functions are bumps that add up to 1. Any other basis is given a constant."""
     return basis.sparse and basis.spans_constant and not basis.history
+
+
+class CsrParts(NamedTuple):
+    """A CSR array for a kernel: row t has the entries from ``starts[t]`` to ``starts[t + 1]``."""
+
+    starts: Array
+    columns: Array
+    values: Array
 
 
 class BasisRows:
@@ -49,8 +57,8 @@ class BasisRows:
         return sum(part.nbytes for part in self._csr) if self.sparse else self.values.nbytes
 
     @property
-    def _csr(self) -> tuple[Array, Array, Array]:
-        return self.values.indptr, self.values.indices, self.values.data
+    def _csr(self) -> CsrParts:
+        return CsrParts(self.values.indptr, self.values.indices, self.values.data)
 
     def __matmul__(self, coefficients: Array) -> Array:
         return self.values @ coefficients
@@ -60,9 +68,9 @@ class BasisRows:
         if not self.sparse:
             values = self.values**2 if squared else self.values
             return np.bincount(frames, weights, len(values)) @ values
-        starts, columns, values = self._csr
+        csr = self._csr._replace(values=self.values.data**2) if squared else self._csr
         out, groups = np.zeros((1, self.size)), np.zeros(len(frames), np.int64)
-        _add_totals(starts, columns, values**2 if squared else values, frames, weights, groups, out)
+        _add_totals(csr, frames, weights, groups, out)
         return out[0]
 
     def totals(self, frames: Array, weights: Array, groups: Array, count: int) -> Array:
@@ -71,7 +79,7 @@ class BasisRows:
             shape = count, len(self.values)
             return sparse.csr_array((weights, (groups, frames)), shape=shape) @ self.values
         out = np.zeros((count, self.size))
-        _add_totals(*self._csr, frames, weights, groups.astype(np.int64, copy=False), out)
+        _add_totals(self._csr, frames, weights, groups.astype(np.int64, copy=False), out)
         return out
 
     def pairs(self, left: Array, right: Array, weights: Array) -> Any:
@@ -81,7 +89,7 @@ class BasisRows:
         if not len(left):
             return sparse.csr_array((self.size, self.size))
         out = np.zeros((self.size, self.size))
-        _add_pairs(*self._csr, left, right, weights, out)
+        _add_pairs(self._csr, left, right, weights, out)
         filled = np.flatnonzero(out != 0)
         return sparse.csr_array((out.ravel()[filled], np.divmod(filled, self.size)), out.shape)
 
@@ -89,6 +97,7 @@ class BasisRows:
         self, left: Array, right: Array, weights: Array, masks: Sequence[Array]
     ) -> list[Any]:
         """Return `pairs` over each mask, at about the cost of one: shared pairs are summed once."""
+        # Bit k of a pair's pattern says whether mask k holds it.
         pattern = np.zeros(len(left), np.uint8)
         for bit, mask in enumerate(masks):
             pattern |= mask.view(np.uint8) << bit
@@ -101,15 +110,8 @@ class BasisRows:
 
 
 @kernel
-def _add_totals(
-    starts: Array,
-    columns: Array,
-    values: Array,
-    frames: Array,
-    weights: Array,
-    groups: Array,
-    out: Array,
-) -> None:
+def _add_totals(csr: CsrParts, frames: Array, weights: Array, groups: Array, out: Array) -> None:
+    starts, columns, values = csr
     for i in range(len(frames)):
         row, weight = out[groups[i]], weights[i]
         if weight != 0:
@@ -118,15 +120,8 @@ def _add_totals(
 
 
 @kernel
-def _add_pairs(
-    starts: Array,
-    columns: Array,
-    values: Array,
-    left: Array,
-    right: Array,
-    weights: Array,
-    out: Array,
-) -> None:
+def _add_pairs(csr: CsrParts, left: Array, right: Array, weights: Array, out: Array) -> None:
+    starts, columns, values = csr
     # Unsigned indices spare the inner loop numba's test for negative ones.
     for i in range(len(left)):
         first, last = np.uint64(starts[right[i]]), np.uint64(starts[right[i] + 1])

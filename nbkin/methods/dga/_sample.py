@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from nbkin.bases._fitted import row_width
 from nbkin.core._records import record
 from nbkin.core._types import Array
 from nbkin.methods.dga._field import Space
@@ -50,9 +52,9 @@ def sample_of(windows: DgaWindows, space: Space, seed: int) -> list[Sample]:
     starts, blocks, history = windows.starts, windows.blocks, space.basis.history
     if space.holds_labels and not history:
         return [_distinct(Sample(windows.frames[starts], blocks, np.ones(len(starts))))]
-    width = max(len(space.names), space.basis._row_width if history else 0)
+    width = max(len(space.names), row_width(space.basis) if history else 0)
     wanted = np.clip(_MOST_VALUES // width, _FEWEST_FRAMES, _MOST_FRAMES)
-    count = min(len(starts), -(-len(starts) * wanted // windows.layout.windows))
+    count = min(len(starts), math.ceil(len(starts) * wanted / windows.layout.windows))
     # One from each stretch, at random, since a fixed stride could match the fragments' length.
     edges = np.arange(count + 1) * len(starts) // max(count, 1)
     chosen = np.random.default_rng([seed, windows.chunk.start]).integers(edges[:-1], edges[1:])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import numbers
 from collections.abc import Sequence
@@ -10,24 +9,35 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nbkin.bases._recipes import BasisRecipe, as_recipe
-from nbkin.core._errors import InputError, whole_number
-from nbkin.core._estimate import Estimate
+from nbkin.bases._fitted import call_of
+from nbkin.bases._recipes import basis_size, resized
+from nbkin.core._errors import InputError
+from nbkin.core._estimate import Estimate, stacked
 from nbkin.core._progress import progress
 from nbkin.core._records import record
+from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._types import Array
+from nbkin.data._frames import FrameStore
+from nbkin.data._lags import lags_to_scan
 from nbkin.data._units import Clock
-from nbkin.methods.dga._call import solve
-from nbkin.methods.dga._result import DGA
+from nbkin.methods.dga._analysis import analyse
 from nbkin.methods.dga._setup import Setup, set_up
+from nbkin.methods.dga._transition import Transition
 
 if TYPE_CHECKING:
     import pandas as pd
 
 #: Rates that are closer than this share lie on a plateau.
 _LEVEL = 0.05
+
+
+@record
+class ScanAxis:
+    """What a scan needs to show its lags as times."""
+
+    clock: Clock
 
 
 @record
@@ -49,7 +59,7 @@ class DgaScan(Result):
     rate: Estimate
     flux: Estimate
     first_passage: Estimate
-    _clock: Clock
+    _internals: ScanAxis
 
     _plots = "_dga"
     _default_plot = "rates"
@@ -63,7 +73,7 @@ class DgaScan(Result):
 
     def _summary(self) -> Summary:
         rows = [
-            (f"{basis}, lag {self._clock.describe(lag)}", self.rate[i, j])
+            (f"{basis}, lag {self._internals.clock.describe(lag)}", self.rate[i, j])
             for (i, basis), (j, lag) in itertools.product(
                 enumerate(self.bases), enumerate(self.lags.tolist())
             )
@@ -71,67 +81,60 @@ class DgaScan(Result):
         return Summary("DGA: the rate against basis and lag", {}, rows)
 
 
-def basis_size(recipe: Any) -> int | None:
-    """Return the count or degree in a call such as ``gaussians(40)``, if there is one."""
-    arguments = recipe._arguments if isinstance(recipe, BasisRecipe) else ()
-    return arguments[0] if len(arguments) == 1 and isinstance(arguments[0], int) else None
-
-
-def resized(recipe: Any, size: Any) -> Any:
-    """Return the same kind of basis with another count or degree."""
-    if basis_size(recipe) is None:
-        raise InputError(f"{recipe!r} has no size to vary. Give bases, such as [gaussians(50)].")
-    return as_recipe(repr(dataclasses.replace(recipe, _arguments=(whole_number("A size", size),))))
-
-
-def setup_like(result: DGA, basis: Any, memory: int | None = None) -> Setup:
-    """Return what is needed to repeat `result` with another basis or memory."""
-    if result._data is None:
-        raise InputError("A saved result does not hold its trajectories. Run dga on them again.")
-    given = result.settings
-    return set_up(
-        result._data,
-        basis,
-        given["memory"] if memory is None else memory,
+def setup_like(transition: Transition, basis: Any) -> Setup:
+    """Return what is needed to repeat `transition` with another basis."""
+    given = transition.settings
+    options = ErrorOptions(
         given.get("errors", "bootstrap"),
         given["level"],
-        given.get("draws", 2),
+        given.get("draws", DEFAULT_DRAWS),
         given["seed"],
-        result._client,
     )
+    return set_up(_own_data(transition), basis, given["memory"], options, transition.client)
 
 
-def scan(result: DGA, lags: Sequence[Any] | None, bases: Sequence[Any] | None) -> DgaScan:
-    """Repeat `result` for each basis and lag."""
-    own, clock, steps = result.settings["basis"], result._space.clock, result.settings["memory"] + 1
+def _own_data(transition: Transition) -> FrameStore:
+    if transition.data is None:
+        raise InputError("A saved result does not hold its trajectories. Run dga on them again.")
+    return transition.data
+
+
+def scan(
+    transition: Transition, lags: Sequence[Any] | None, bases: Sequence[Any] | None
+) -> DgaScan:
+    """Repeat `transition` for each basis and lag."""
+    given, clock, data = transition.settings, transition.space.clock, _own_data(transition)
+    own, size = given["basis"], basis_size(given["basis"])
     if bases is None:
-        size = basis_size(own)
         bases = [own] if size is None else sorted({max(size // k, min(size, 2)) for k in (4, 2, 1)})
     recipes = [resized(own, b) if isinstance(b, numbers.Real) else b for b in _listed(bases)]
-    if lags is None:
-        lags = _lags_around(result, steps)
-    frames = sorted({clock.frames(lag) for lag in _listed(lags)})
-    if not recipes or not frames:
-        raise InputError("A scan needs at least one lag and one basis.")
-    names, table = [], []
+    if not recipes:
+        raise InputError("A scan needs at least one basis.")
+    frames = lags_to_scan(_lags_around(transition) if lags is None else lags, data.lengths, clock)
+    names, rates, fluxes, passages = [], [], [], []
     with progress(len(recipes) * len(frames), "Scanning") as advance:
         for recipe in recipes:
-            setup = setup_like(result, recipe)
-            names.append(setup.space.basis._call)
+            setup = setup_like(transition, recipe)
+            names.append(call_of(setup.space.basis))
+            is_own_basis = size is not None and repr(setup.recipe) == repr(own)
             for lag in frames:
-                found = result
-                if (lag, repr(setup.recipe)) != (result.lag, repr(own)) or basis_size(own) is None:
-                    found = solve(setup, result.settings["A"], result.settings["B"], lag, {})
-                table.append((found.rate, found.flux, found.first_passage))
+                if is_own_basis and lag == transition.lag:
+                    found = transition
+                else:
+                    found = analyse(setup, given["A"], given["B"], lag, {})
+                rates.append(found.rate)
+                fluxes.append(found.flux)
+                passages.append(found.first_passage)
                 advance(1)
-    rate, flux, passage = (_stacked(column, len(recipes)) for column in zip(*table, strict=True))
+    shape = len(recipes), len(frames)
+    rate = stacked(rates, shape)
     return DgaScan(
         tuple(names),
         np.array(frames),
         rate,
-        flux,
-        passage,
-        clock,
+        stacked(fluxes, shape),
+        stacked(passages, shape),
+        ScanAxis(clock),
         notes=tuple(_plateau_notes(names, frames, rate, clock)),
         settings={"lags": frames, "bases": recipes},
     )
@@ -141,29 +144,14 @@ def _listed(items: Any) -> list[Any]:
     return list(items) if np.iterable(items) and not isinstance(items, str) else [items]
 
 
-def _lags_around(result: DGA, steps: int) -> list[int]:
+def _lags_around(transition: Transition) -> list[int]:
     """Four lags a factor of 2 apart, up to twice the result's if most trajectories allow."""
-    longest = result.lag
-    if result._data is not None:
-        room = int(np.median(result._data.lengths)) - 1 - result._space.basis.history
-        longest = max(longest, min(max(2 * longest, 8 * steps), room * 3 // 4))
-    ladder = [result.lag * 2.0**k for k in range(-3, 4)]
+    own, steps = transition.lag, transition.steps
+    room = int(np.median(_own_data(transition).lengths)) - 1 - transition.space.basis.history
+    longest = max(own, min(max(2 * own, 8 * steps), room * 3 // 4))
+    ladder = [own * 2.0**k for k in range(-3, 4)]
     lags = sorted({max(int(min(lag, longest)) // steps, 1) * steps for lag in ladder})
-    return sorted({*lags[-4:], result.lag})
-
-
-def _stacked(estimates: Sequence[Estimate], rows: int) -> Estimate:
-    value, low, high = (
-        np.reshape([getattr(e, name) for e in estimates], (rows, -1))
-        for name in ("value", "low", "high")
-    )
-    first, draws = estimates[0], min(len(e.samples) for e in estimates)
-    samples = np.array([e.samples[:draws] for e in estimates]).T.reshape(draws, *value.shape)
-
-    def exact() -> Array | None:
-        return None if first.exact is None else np.full(value.shape, first.exact)
-
-    return Estimate(value, low, high, samples, exact, first.level, first.unit)
+    return sorted({*lags[-4:], own})
 
 
 def _change(before: Estimate, after: Estimate) -> tuple[float, bool]:
@@ -172,7 +160,9 @@ def _change(before: Estimate, after: Estimate) -> tuple[float, bool]:
         return 0.0, False
     step = np.log(after.value / before.value)
     # Both come from the same draws, so much of their noise cancels.
-    noise = np.log(after.samples / before.samples).std() if len(after.samples) else 0.0
+    steps = np.log(after.samples / before.samples)
+    steps = steps[~np.isnan(steps)]
+    noise = steps.std() if len(steps) else 0.0
     return (np.expm1(step), abs(step) > 2 * noise) if abs(step) > _LEVEL else (0.0, False)
 
 

@@ -9,19 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from nbkin.bases._fitted import row_width
 from nbkin.bases._recipes import Basis, BasisRecipe, as_recipe, fit_basis, gaussians, indicators
-from nbkin.core._errors import InputError, confidence_level, one_of, whole_number
-from nbkin.core._limits import MAX_DRAWS, require_memory
+from nbkin.core._errors import InputError, whole_number
+from nbkin.core._limits import require_memory
+from nbkin.core._notes import few_blocks_notes
+from nbkin.core._resampling import ErrorOptions
 from nbkin.core._text import counted
-from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
-from nbkin.methods.dga._field import Bootstrap, Space
+from nbkin.io._input import Reading
+from nbkin.methods.dga._field import Space
 from nbkin.methods.dga._rows import is_local
 from nbkin.methods.dga._windows import Passes, WindowLayout, lay_out
+from nbkin.states._labels import distinct_labels, holds_text, with_codes
 
 _MOST_MEMORY = 20
-_FEWEST_GAUSSIANS, _MOST_GAUSSIANS = 8, 600
+_FEWEST_GAUSSIANS, _MOST_ON_A_LINE, _MOST_GAUSSIANS = 8, 60, 600
 _LONGEST_GUESS = 32
 #: Windows count as having crossed a Gaussian once its autocorrelation has fallen to this.
 _OVERLAP = 0.7
@@ -42,9 +46,7 @@ class Setup:
     recipe: BasisRecipe | Basis
     reason: str
     steps: int
-    draws: int
-    level: float
-    seed: int
+    options: ErrorOptions
 
     def layout(self, lag: Any) -> tuple[WindowLayout, list[str]]:
         """Return the windows for a lag in any form, and a note on trajectories that have none."""
@@ -57,10 +59,11 @@ class Setup:
                 f"With memory={self.steps - 1}, the lag must be a multiple of {self.steps} frames. "
                 f"Use {' or '.join(str(k * self.steps) for k in sorted(near))} frames."
             )
-        return lay_out(self.data, frames, self.steps, history, self.seed), notes
+        return lay_out(self.data, frames, self.steps, history, self.options.seed), notes
 
-    def bootstrap(self, layout: WindowLayout, events: float = math.inf) -> Bootstrap:
-        return Bootstrap(layout.blocks, self.draws, self.seed, self.level, events)
+    def block_notes(self, layout: WindowLayout) -> list[str]:
+        """Say where intervals were asked for, and the data give too few blocks."""
+        return [] if self.options.errors == "none" else few_blocks_notes(layout.blocks)
 
     @functools.cached_property
     def longest_lag(self) -> int:
@@ -76,11 +79,12 @@ class Setup:
         lag, which looks like a plateau.
         """
         basis, longest = self.space.basis, self.longest_lag
-        if not is_local(basis) or basis._row_width == 1 or longest <= 2 * self.steps:
+        if not is_local(basis) or row_width(basis) == 1 or longest <= 2 * self.steps:
             return min(self.rounded(max(min(longest / 4, _LONGEST_GUESS), 2 * self.steps)), longest)
         lags = sorted({self.rounded(x) for x in np.geomspace(2 * self.steps, longest + 0.5, 16)})
+        # The overlap Σ φ(start)·φ(start + lag), over windows that start at random.
         room = np.maximum(self.data.lengths - longest, 0)
-        rng = np.random.default_rng(self.seed)
+        rng = np.random.default_rng(self.options.seed)
         runs = rng.choice(len(room), _PROBES, p=room / room.sum())
         starts = self.data.offsets[runs] + rng.integers(room[runs])
         indices, places = np.unique(starts + np.array([0, *lags])[:, None], return_inverse=True)
@@ -98,44 +102,33 @@ class Setup:
 
     def settings(self, lag: int) -> dict[str, Any]:
         """The keywords that repeat these choices."""
-        errors = {"draws": self.draws} if self.draws else {"errors": "none"}
+        options = self.options
+        errors = {"errors": "none"} if options.errors == "none" else {"draws": options.draws}
         basics = {"lag": lag, "basis": self.recipe, "memory": self.steps - 1}
-        return {**basics, "level": self.level, **errors, "seed": self.seed}
+        return {**basics, "level": options.level, **errors, "seed": options.seed}
 
     def facts(self, layout: WindowLayout, lag_reason: str) -> dict[str, str]:
         """The lines of a summary that describe these choices."""
         memory = f", with {counted(self.steps - 1, 'memory term')}" if self.steps > 1 else ""
         pieces = "whole trajectories" if layout.whole else "consecutive frames"
+        basis, lag = repr(self.space.basis), self.space.clock.describe(layout.lag) + memory
         facts = {
             "data": self.data.describe(),
-            "basis": repr(self.space.basis) + (self.reason and f"; {self.reason}"),
-            "lag": self.space.clock.describe(layout.lag)
-            + memory
-            + (lag_reason and f"; {lag_reason}"),
+            "basis": f"{basis}; {self.reason}" if self.reason else basis,
+            "lag": f"{lag}; {lag_reason}" if lag_reason else lag,
         }
-        if self.draws and layout.blocks > 1:
+        if self.options.errors != "none" and layout.blocks > 1:
             facts["errors"] = f"bootstrap of {layout.blocks} blocks of {pieces}"
         return facts
 
 
-def set_up(
-    data: FrameStore,
-    basis: Any,
-    memory: Any,
-    errors: Any,
-    level: Any,
-    draws: Any,
-    seed: Any,
-    client: Any,
-) -> Setup:
+def set_up(data: FrameStore, basis: Any, memory: Any, options: ErrorOptions, client: Any) -> Setup:
     """Check the options, and fit the basis."""
     steps = whole_number("memory", memory, least=0, most=_MOST_MEMORY) + 1
-    draws = whole_number("draws", draws, least=2, most=MAX_DRAWS)
-    draws *= one_of("errors", errors, ("bootstrap", "none")) == "bootstrap"
-    level, seed = confidence_level(level), whole_number("seed", seed, least=0)
-    coded, texts = _coded(data)
+    texts = distinct_labels(data) if holds_text(data) else None
+    coded = data if texts is None else with_codes(data, texts)
     recipe, reason = _default_basis(coded) if basis is None else (as_recipe(basis), "")
-    fitted = fit_basis(recipe, coded, seed)
+    fitted = fit_basis(recipe, coded, options.seed)
     require_memory(
         8 * (12 * steps + 4) * fitted.size**2,
         f"DGA with {fitted.size:,} functions",
@@ -143,27 +136,20 @@ def set_up(
     )
     space = Space(fitted, data.periods, data.clock, coded.holds_labels, texts)
     passes = Passes(coded, fitted, client)
-    return Setup(data, space, passes, recipe, reason, steps, draws, level, seed)
+    return Setup(data, space, passes, recipe, reason, steps, options)
 
 
-def reading(**keywords: Any) -> dict[str, Any]:
+def given_keywords(reading: Reading) -> dict[str, Any]:
     """Return those keywords for reading data that were given, for a result's settings."""
-    return {name: value for name, value in keywords.items() if value is not None}
-
-
-def _coded(data: FrameStore) -> tuple[FrameStore, Array | None]:
-    """Replace text labels by their positions in alphabetical order."""
-    if data.parts[0].dtype.kind != "U":
-        return data, None
-    texts, codes = np.unique(data.read(0, data.frame_count), return_inverse=True)
-    return data.replace(parts=(codes.reshape(-1, 1),)), texts
+    return {name: value for name, value in reading.settings.items() if value is not None}
 
 
 def _default_basis(data: FrameStore) -> tuple[BasisRecipe, str]:
     if data.holds_labels:
         return indicators(), "one for each label, which is complete"
     # Projection error falls, and the windows behind each function thin out, as the count grows.
-    count = math.sqrt(data.frame_count) / 3
-    count = min(max(count, _FEWEST_GAUSSIANS), 60 if len(data.names) == 1 else _MOST_GAUSSIANS)
+    most = _MOST_ON_A_LINE if len(data.names) == 1 else _MOST_GAUSSIANS
+    count = min(max(math.sqrt(data.frame_count) / 3, _FEWEST_GAUSSIANS), most)
+    to_two_digits = int(float(f"{count:.2g}"))
     reason = "smooth, spread evenly over the data, and as many as these support"
-    return gaussians(int(float(f"{count:.2g}"))), reason
+    return gaussians(to_two_digits), reason

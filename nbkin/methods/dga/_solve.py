@@ -1,4 +1,15 @@
-"""From Galerkin sums to coefficients: which functions the data support, and the linear solve."""
+"""From Galerkin sums to coefficients: which functions the data support, and the linear solve.
+
+With the sums K and gain of `_stopped`, the coefficients v of a solution satisfy
+
+    (K[1] - K[0]) v + gain[1] = 0.
+
+The stationary weights w = φ·v solve the adjoint problem without stopping, (K[1] - K[0])ᵀ v = 0,
+with Σ w equal to the number of windows. Both are in Weare's talk. `Equations` adds the memory terms
+of Lorpaiboon et al. (doi 10.1063/5.0187145), which correct the projection error.
+
+The equations are linear, so a block's shift of v solves them with that block's residual as gain.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +22,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
+from nbkin.bases._fitted import row_width
 from nbkin.core._errors import InputError
 from nbkin.core._types import Array
 from nbkin.methods.dga._field import Space
@@ -48,7 +60,7 @@ class Support:
 
     def unknown(self, space: Space) -> Array:
         """Which functions say nothing. A label, unlike a place, has no neighbours to go by."""
-        by_label = space.holds_labels and is_local(space.basis) and space.basis._row_width == 1
+        by_label = space.holds_labels and is_local(space.basis) and row_width(space.basis) == 1
         return ~self.kept if by_label else self.stuck | ~self.filled
 
 

@@ -1,7 +1,16 @@
 """The Feynman–Kac equation on stopped windows: its Galerkin sums, and its residuals.
 
-With S the stopped transition operator of one step, u = S u + gain on the domain. A solution is
-`boundary` outside the domain, which makes that the guess, and a sum of basis functions inside.
+With T the first frame outside a domain, u(x) = E[g(X_T) + Σ_{s < T} h(X_s) | X₀ = x] satisfies
+
+    u(x) = E[u(X_stop) + Σ_{s < stop} h(X_s) | X₀ = x],    stop = min(lag, T),
+
+for any lag (Weare). Write u = g outside the domain and u = φ·v inside, multiply by φ at each
+window's *origin*, and sum over the windows, with weights w:
+
+    K[m] = Σ w φ(origin) φ(stop)ᵀ,    gain[m] = Σ w φ(origin) (g(stop) + Σ h),
+
+where φ is zero outside the domain, g is zero inside, and the window is cut after m of its steps.
+Without memory there is one step. A backward problem has its origin at the window's last frame.
 """
 
 from __future__ import annotations
@@ -47,21 +56,22 @@ class Stopped:
         self.weighted = weights is not None
         self.weights = np.ones(len(windows.starts)) if weights is None else weights
         lag, step = windows.layout.lag, windows.layout.step
-        self.origins = windows.starts + lag if self.weighted else windows.starts
-        self.reach = [-k if self.weighted else k for k in range(0, lag + 1, step)]
-        exits = (last_exits if self.weighted else next_exits)(~inside)[self.origins]
-        sooner = np.maximum if self.weighted else np.minimum
-        self.stops = [sooner(self.origins + reach, exits) for reach in self.reach]
+        if self.weighted:
+            self.origins = windows.starts + lag
+            self.reach = list(range(0, -lag - 1, -step))
+            exits = last_exits(~inside)[self.origins]
+            self.stops = [np.maximum(self.origins + reach, exits) for reach in self.reach]
+        else:
+            self.origins = windows.starts
+            self.reach = list(range(0, lag + 1, step))
+            exits = next_exits(~inside)[self.origins]
+            self.stops = [np.minimum(self.origins + reach, exits) for reach in self.reach]
         self.active = self.weights * inside[self.origins]
         self.gains = [self.boundary[stops] for stops in self.stops[1:]]
         if source is not None:
             before = np.concatenate([[0], np.cumsum(np.where(inside, source, 0.0))])
             for gain, stops in zip(self.gains, self.stops[1:], strict=True):
                 gain += before[stops] - before[self.origins]
-
-    def values(self, coefficients: Array) -> Array:
-        """Return the solution with these coefficients at every frame."""
-        return np.where(self.inside, self.windows.rows @ coefficients, self.boundary)
 
     def errors(self, unknowns: Array) -> list[Array]:
         """Return by how much each window misses the equation after each step.

@@ -1,8 +1,13 @@
-"""Passes over all windows from frame t to t + lag, a chunk at a time."""
+"""Passes over all windows, a chunk at a time.
+
+A *window* is the stretch of one trajectory from frame t to frame t + lag. Every frame that has
+enough frames after it starts one. Each window belongs to the bootstrap *block* of its first frame.
+"""
 
 from __future__ import annotations
 
 import functools
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from nbkin.bases._fitted import chunk_frames
 from nbkin.bases._recipes import Basis
 from nbkin.core._limits import available_memory
 from nbkin.core._types import Array
@@ -64,7 +70,8 @@ def lay_out(data: FrameStore, lag: int, steps: int, history: int, seed: int) -> 
     counts = np.maximum(data.lengths - lag - history, 0)
     usable = np.flatnonzero(counts)
     if len(usable) >= _FEWEST_WHOLE and counts.max() * _FEWEST_WHOLE <= 2 * counts.sum():
-        edges = data.offsets[usable[:: -(-len(usable) // _MOST_PIECES)]]
+        runs_per_piece = math.ceil(len(usable) / _MOST_PIECES)
+        edges = data.offsets[usable[::runs_per_piece]]
         # At random, since fragments are often stored in the order of their starting points. A
         # block that held all the data of one place would show no error there.
         owners = np.random.default_rng(seed).permutation(len(edges)) % MOST_BLOCKS
@@ -120,7 +127,7 @@ class Passes:
             functools.partial(_reduce_chunk, reduce, self.basis, layout, self._cache),
             before=self.basis.history,
             after=max(layout.lag, _LEAST_MARGIN),
-            chunk_frames=min(2 * self.basis._chunk_frames, _MOST_CHUNK_FRAMES),
+            chunk_frames=min(2 * chunk_frames(self.basis), _MOST_CHUNK_FRAMES),
             client=self.client,
             label=label,
         )

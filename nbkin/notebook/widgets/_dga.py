@@ -11,13 +11,15 @@ import ipywidgets as w
 import numpy as np
 from matplotlib.figure import Figure
 
+from nbkin.bases._recipes import basis_size, resized
 from nbkin.core._errors import InputError
+from nbkin.core._records import internals
 from nbkin.data._lags import lag_ladder
 from nbkin.data._regions import describe
+from nbkin.methods.dga._analysis import analyse
 from nbkin.methods.dga._bins import CURRENT_BINS
-from nbkin.methods.dga._call import solve
-from nbkin.methods.dga._result import DGA
-from nbkin.methods.dga._scan import DgaScan, basis_size, resized, setup_like
+from nbkin.methods.dga._result import DGA, result_of
+from nbkin.methods.dga._scan import DgaScan, setup_like
 from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider, slider
 from nbkin.plots import _dga as plots
 
@@ -27,7 +29,7 @@ _READING = ("columns", "dt", "periodic", "top", "features")
 
 def build(result: DGA) -> Explorer:
     """Return tabs for the committor, current, free energy and rate, under the settings."""
-    names, live = result._space.names, result._data is not None
+    names, live = internals(result).space.names, internals(result).data is not None
     direction = w.ToggleButtons(options=[("forward", False), ("backward", True)])
     tabs = [
         Tab("Committor", _committor, {"backward": direction, **_axes(names)}, _SIZE),
@@ -42,14 +44,14 @@ def build(result: DGA) -> Explorer:
 
 
 def _controls(result: DGA) -> dict[str, w.ValueWidget]:
-    assert result._data is not None
-    steps = result.settings["memory"] + 1
-    longest = int(np.median(result._data.lengths)) - 1 - result._space.basis.history
-    longest = max(min(longest, 100 * result.lag, result._data.frame_count // 50), result.lag)
+    data, steps = internals(result).data, internals(result).steps
+    assert data is not None
+    longest = int(np.median(data.lengths)) - 1 - internals(result).space.basis.history
+    longest = max(min(longest, 100 * result.lag, data.frame_count // 50), result.lag)
     lags = {lag * steps for lag in (*lag_ladder(longest / steps), longest // steps)}
-    controls = {"lag": lag_slider(sorted(lags), result.lag, result._space.clock)}
+    controls = {"lag": lag_slider(sorted(lags), result.lag, internals(result).space.clock)}
     if size := basis_size(result.settings["basis"]):
-        is_degree = result.settings["basis"]._name in ("polynomials", "fourier")
+        is_degree = internals(result.settings["basis"]).name in ("polynomials", "fourier")
         factors = (0.5, 0.75, 1, 1.25, 1.5) if is_degree else (0.1, 0.2, 0.35, 0.5, 0.7, 1, 1.5, 2)
         sizes = sorted({size, *(max(round(size * f), 1 if is_degree else 2) for f in factors)})
         label = "degree" if is_degree else "basis size"
@@ -67,17 +69,21 @@ def _controls(result: DGA) -> dict[str, w.ValueWidget]:
 
 
 def _recomputing(result: DGA) -> Callable[..., DGA]:
-    given = result.settings
+    given, transition = result.settings, internals(result)
 
     # Keeping the last basis saves fitting and evaluating it when only the lag or a region moves.
     @functools.lru_cache(maxsize=1)
     def setup_for(size: int | None) -> Any:
-        return setup_like(result, resized(given["basis"], size) if size else result._space.basis)
+        return setup_like(
+            transition, resized(given["basis"], size) if size else transition.space.basis
+        )
 
     def recompute(lag: int, size: int | None = None, **texts: str) -> DGA:
         A, B = (_region(texts[name]) if name in texts else given[name] for name in "AB")
-        kept = {key: given[key] for key in (*_READING, *["basis"] * (not size)) if key in given}
-        return solve(setup_for(size), A, B, lag, kept)
+        kept = {key: given[key] for key in _READING if key in given}
+        if not size:
+            kept["basis"] = given["basis"]
+        return result_of(analyse(setup_for(size), A, B, lag, kept))
 
     return recompute
 
@@ -119,7 +125,7 @@ def _beside_exact(figure: Figure, draw: Callable[..., Any], both: bool) -> None:
 def _has_exact_plane(result: DGA, variables: list[str] | None) -> bool:
     regions_are_text = not any(callable(result.settings[name]) for name in "AB")
     known = result.rate.exact is not None and np.isfinite(result.rate.exact)
-    return known and regions_are_text and len(variables or result._space.names[:2]) == 2
+    return known and regions_are_text and len(variables or internals(result).space.names[:2]) == 2
 
 
 def _committor(result: DGA, figure: Figure, backward: bool, **view: str) -> None:
@@ -130,7 +136,9 @@ def _committor(result: DGA, figure: Figure, backward: bool, **view: str) -> None
 
 def _current(result: DGA, figure: Figure, **view: str) -> None:
     variables = _variables(**view)
-    draw = functools.partial(plots.map_of, result._current_map(variables, CURRENT_BINS))
+    transition = internals(result)
+    current = transition.current(transition.bins(variables, CURRENT_BINS))
+    draw = functools.partial(plots.map_of, current)
     _beside_exact(figure, draw, _has_exact_plane(result, variables))
 
 
@@ -151,6 +159,6 @@ class _Scans:
         if self._scan is None or key != self._key:
             self._key, self._scan = key, result.scan(bases=[result.settings["basis"]])
         ax = figure.add_subplot()
-        time = result.lag * result._space.clock.dt
+        time = result.lag * internals(result).space.clock.dt
         ax.plot(time, result.rate.value, "o", ms=11, mfc="none", color="black", label="this lag")
         self._scan.plot(ax)

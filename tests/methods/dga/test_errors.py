@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import nbkin
 from nbkin.core._records import internals
 from nbkin.methods.dga._maps import exact_map
-from nbkin.methods.dga._setup import set_up
+from nbkin.methods.dga._windows import lay_out
 
 A, B = "hypot(x + 6, y + 6) < 1.5", "hypot(x - 5, y - 1) < 1"
 
@@ -23,11 +23,11 @@ def double_well(count, seed, steps=100, stride=5):
 def test_draws_follow_the_change_from_adding_a_fragment(basis, memory):
     """Each draw must be the first-order effect of its block weights, through every step."""
     runs = np.asarray(double_well(40, 1, steps=400, stride=10))
-    setup = set_up(internals(nbkin.load(runs)), basis, memory, "bootstrap", 0.95, 200, 0, None)
     options = {"A": "x < -0.8", "B": "x > 0.8", "lag": 6, "memory": memory}
+    fitted = internals(nbkin.dga(runs, basis=basis, **options)).space.basis
 
     def quantities(data):
-        d = nbkin.dga(data, basis=setup.space.basis, **options)
+        d = nbkin.dga(data, basis=fitted, **options)
         density = d.reactive_density(bins=2).values[0]
         logs = [d.rate, d.flux, d.first_passage, d.mfpt(0.1)]
         return d, logs, [d.committor(0.1), d.backward_committor(0.1), density]
@@ -39,8 +39,9 @@ def test_draws_follow_the_change_from_adding_a_fragment(basis, memory):
 
     result, *estimates = quantities(runs)
     moves = numbers(*estimates, "samples").T - numbers(*estimates, "value")
-    shifts = np.linalg.lstsq(result._bootstrap.changes, moves)[0]
-    owners, copies = setup.layout(6)[0].owners, np.tile(runs, (30, 1, 1))
+    shifts = np.linalg.lstsq(internals(result).bootstrap.weights - 1, moves)[0]
+    owners = lay_out(internals(nbkin.load(runs)), 6, memory + 1, 0, 0).owners
+    copies = np.tile(runs, (30, 1, 1))
     for gains, loses in ((3, 17), (20, 8)):
         ends = []
         for more, less in ((gains, loses), (loses, gains)):
@@ -90,10 +91,10 @@ def test_maps_agree_with_the_exact_ones(four_wells):
     # Frames miss brief visits, as if each border had moved in by 0.5826 √(2 D dt) = 0.26.
     seen = "hypot(x + 6, y + 6) < 1.24", "hypot(x - 5, y - 1) < 0.74"
     density = four_wells.reactive_density("x + y", 12)
-    exact = exact_map(four_wells._reference, density._bins, density.quantity, *seen)
+    exact = exact_map(nbkin.exact("four_wells"), internals(density).bins, density.quantity, *seen)
     errors = (density.values - exact / np.diff(density.edges[0])) / density.values.samples.std(0)
     assert np.all(abs(errors[2:-2]) < 4), errors
-    current = four_wells._current_map(None, 20)
+    current = internals(four_wells).current(internals(four_wells).bins(None, 20))
     overlap = np.vdot(current.values.value, current.values.exact)
     assert (
         overlap / np.linalg.norm(current.values.value) / np.linalg.norm(current.values.exact) > 0.97
@@ -140,7 +141,7 @@ def test_few_transitions_widen_the_interval_and_earn_a_note():
     rests = [rng.integers(0, 2, 3000) + 3 * (visit % 2) for visit in range(4)]
     labels = np.concatenate([np.append(rest, 2) for rest in rests])
     result = nbkin.dga(labels, A=[0], B=[4], lag=5)
-    assert "few crossings" in " ".join(result.notes)
+    assert "the rate rests on" in " ".join(result.notes)
     assert result.rate.high > 8 * result.rate.low
 
 

@@ -93,6 +93,29 @@ def test_minus_one_is_unassigned():
     assert np.isnan(result.committor().value).tolist() == [i == 3 for i in range(12)]
 
 
+def test_minus_one_is_unassigned_as_text_too():
+    numbers = np.where(np.arange(len(WALK)) % 17 == 3, -1, WALK)
+    plain = nbkin.dga(numbers, A=[0], B=[4], lag=2)
+    text = nbkin.dga(numbers.astype(str), A=["0"], B=["4"], lag=2)
+    assert text.rate.value == pytest.approx(plain.rate.value)
+    assert text.notes == plain.notes
+    assert text.free_energy().centers[0].tolist() == list("01234")
+    assert np.isnan(text.committor("-1").value)
+    assert_allclose(text.committor(), plain.committor())
+    exit_time = nbkin.feynman_kac(numbers.astype(str), domain=list("123"), h=1, lag=2)
+    assert_allclose(exit_time(), nbkin.feynman_kac(numbers, domain=[1, 2, 3], h=1, lag=2)())
+
+
+def test_new_points_are_matched_by_name(runs):
+    tables = [pd.DataFrame(run, columns=["a", "b"]) for run in runs[:400]]
+    result = nbkin.dga(tables, A="a < -0.8", B="a > 0.8", lag=4, basis="gaussians(20)")
+    expected = result.committor(tables[0].to_numpy()).value
+    assert_array_equal(result.committor(tables[0][["b", "a"]]).value, expected)
+    assert_array_equal(result.committor([tables[0][["b", "a"]]]).value, expected)
+    with pytest.raises(InputError, match="fitted to 2 features"):
+        result.committor([tables[0].set_axis(["rmsd", "rg"], axis=1)])
+
+
 def test_short_runs_are_counted_and_lags_are_checked():
     assert "Skipped 1 of 2" in said(nbkin.dga([WALK[:8], WALK], A=[0], B=[4], lag=10))
     with pytest.raises(InputError, match="largest usable lag is 99"):
@@ -205,7 +228,7 @@ def test_the_split_into_chunks_changes_nothing(runs, monkeypatch):
             patch.setattr(_dga_windows, "_MOST_CHUNK_FRAMES", 997)
             split = nbkin.dga(data, **options)
         assert_allclose(split.rate.samples, whole.rate.samples, rtol=1e-8)
-        assert_allclose(split._current, whole._current, atol=1e-12)
+        assert_allclose(split.current().values, whole.current().values, atol=1e-12)
 
 
 def test_files_are_streamed(tmp_path, monkeypatch):
