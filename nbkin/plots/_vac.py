@@ -8,9 +8,9 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
 
 from nbkin.core._errors import whole_number
+from nbkin.core._records import internals
 from nbkin.core._text import number
 from nbkin.core._types import Array
-from nbkin.dynamics.reference._exact import reference_for
 from nbkin.methods.vac._result import Vac
 from nbkin.plots._style import (
     ENERGY_MAP,
@@ -53,32 +53,34 @@ def spectrum(result: Vac, ax: Axes | None) -> Axes:
 
 def eigenfunctions(result: Vac, ax: Axes | None, component: int | None = None) -> Axes:
     """Draw eigenfunctions along one feature, or one of them over two or against its driver."""
-    view = result._view
-    kept = view.values.shape[1]
+    shapes = internals(result).view.shapes
+    kept = shapes.values.shape[1]
     index = 0 if component is None else whole_number("component", component, most=kept) - 1
-    if view.kind == "curve":
+    if shapes.kind == "curve":
         shown = range(min(max(result.k, 2), _CURVES, kept)) if component is None else [index]
-        return _curves(result, axes(ax, plain(view.axes[0]), "eigenfunction"), list(shown))
-    if view.kind == "map":
-        return _map(result, axes(ax, *map(plain, view.axes)), index)
-    ax = axes(ax, plain(view.axes[index]), f"slow{index + 1}")
-    ax.plot(view.points[:, index], view.values[:, index], ".", color=color(index), alpha=0.4, ms=4)
+        return _curves(result, axes(ax, plain(shapes.axes[0]), "eigenfunction"), list(shown))
+    if shapes.kind == "map":
+        return _map(result, axes(ax, *map(plain, shapes.axes)), index)
+    ax = axes(ax, plain(shapes.axes[index]), f"slow{index + 1}")
+    ax.plot(
+        shapes.points[:, index], shapes.values[:, index], ".", color=color(index), alpha=0.4, ms=4
+    )
     return ax
 
 
 def _curves(result: Vac, ax: Axes, shown: list[int]) -> Axes:
-    view, texts = result._view, result._projection.texts
-    x = view.points[:, 0]
+    shapes, texts = internals(result).view.shapes, internals(result).projection.texts
+    x = shapes.points[:, 0]
     for i in shown:
         marker = "o" if len(x) < 40 else None
-        ax.plot(x, view.values[:, i], color=color(i), marker=marker, label=f"slow{i + 1}")
+        ax.plot(x, shapes.values[:, i], color=color(i), marker=marker, label=f"slow{i + 1}")
     if texts is not None:
         ticks = x[:: len(x) // 12 + 1].astype(int)
         ax.set_xticks(ticks, [plain(text) for text in texts[ticks]])
     # Exact eigenfunctions can grow without bound where there are hardly any data.
     low, high = ax.get_ylim()
     for i in shown:
-        if (exact := _exact(result, view.points, i)) is not None:
+        if (exact := _exact(result, shapes.points, i)) is not None:
             ax.plot(x, exact, label="exact" if i == shown[-1] else None, **EXACT)
     ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -86,11 +88,11 @@ def _curves(result: Vac, ax: Axes, shown: list[int]) -> Axes:
 
 
 def _map(result: Vac, ax: Axes, index: int) -> Axes:
-    view = result._view
-    bins = round(len(view.values) ** 0.5)
-    middles = np.linspace(view.points[0], view.points[1], bins)
+    shapes = internals(result).view.shapes
+    bins = round(len(shapes.values) ** 0.5)
+    middles = np.linspace(shapes.points[0], shapes.points[1], bins)
     x, y = np.meshgrid(middles[:, 0], middles[:, 1], indexing="ij")
-    values = view.values[:, index].reshape(bins, bins)
+    values = shapes.values[:, index].reshape(bins, bins)
     norm = CenteredNorm(halfrange=np.nanquantile(np.abs(values), 0.98) or 1)
     colorbar(ax, ax.pcolormesh(x, y, values, cmap=SIGNED_MAP, norm=norm), f"slow{index + 1}")
     ax.set_facecolor("0.85")
@@ -110,22 +112,22 @@ def _map(result: Vac, ax: Axes, index: int) -> Axes:
 
 def _exact(result: Vac, points: Array, index: int) -> Array | None:
     """An exact eigenfunction at the view's `points`, with the sign of the estimate."""
-    system = result._system
-    if system is None or system.names != result.basis.features:
+    solution = internals(result)
+    exact = solution.answers.ask(
+        lambda reference: reference.eigenfunctions(index + 1)(points)[:, index]
+    )
+    if solution.system is None or exact is None or not np.isfinite(exact).all():
         return None
-    if (reference := reference_for(system)) is None:
-        return None
-    exact = reference.eigenfunctions(index + 1)(points)[:, index]
-    if not np.isfinite(exact).all():
-        return None
-    energy = system.reduced_energy(np.array(points))
-    overlap = np.nansum(np.exp(energy.min() - energy) * exact * result._view.values[:, index])
+    energy = solution.system.reduced_energy(np.array(points))
+    estimate = solution.view.shapes.values[:, index]
+    overlap = np.nansum(np.exp(energy.min() - energy) * exact * estimate)
     return -exact if overlap < 0 else exact
 
 
 def free_energy(result: Vac, ax: Axes | None) -> Axes:
     """Draw -log of the weighted density of the first two components."""
-    density, edges = result._view.density, result._view.edges
+    view = internals(result).view
+    density, edges = view.density, view.edges
     energy = -np.log(np.where(density > 0, density, np.nan) / density.max())
     if density.ndim == 1:
         ax = axes(ax, "slow1", "free energy (kT)")
@@ -142,9 +144,9 @@ def free_energy(result: Vac, ax: Axes | None) -> Axes:
 
 def drivers(result: Vac, ax: Axes | None, component: int = 1) -> Axes:
     """Draw the strongest correlations of features with a component."""
-    view = result._view
+    view = internals(result).view
     index = whole_number("component", component, most=view.correlations.shape[1]) - 1
-    rows = result._strongest(index)[:_BARS]
+    rows = view.strongest(index)[:_BARS]
     ax = axes(ax, f"correlation with slow{index + 1}", "feature")
     labels = [plain(view.drivers[row][:32]) for row in rows]
     ax.barh(

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nbkin.core._errors import InputError
+from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.methods.vac._error_analysis import VacErrors
 from nbkin.plots._style import EXACT, axes, band, color, log_scale, named
@@ -54,8 +55,8 @@ def condition(result: VacErrors, ax: Axes | None) -> Axes:
 
 def timescales(result: VacErrors, ax: Axes | None) -> Axes:
     """Draw each timescale with its interval."""
-    ax = _against_lag(result, ax, named("timescale", result._clock.unit))
-    times, exact = result.lags * result._clock.dt, result.timescales.exact
+    ax = _against_lag(result, ax, named("timescale", internals(result).clock.unit))
+    times, exact = result.lags * internals(result).clock.dt, result.timescales.exact
     for i in range(result.k):
         band(ax, times, result.timescales[:, i], i, marker=".", label=f"slow{i + 1}")
     for i in range(0 if exact is None else result.k):
@@ -64,19 +65,22 @@ def timescales(result: VacErrors, ax: Axes | None) -> Axes:
 
 
 def _against_lag(result: VacErrors, ax: Axes | None, quantity: str) -> Axes:
-    return axes(ax, named("lag", result._clock.unit), quantity)
+    return axes(ax, named("lag", internals(result).clock.unit), quantity)
 
 
 def _line(ax: Axes, result: VacErrors, values: Array | None, label: str, **style: Any) -> None:
     if values is not None and (shown := np.isfinite(values) & (values > _SMALLEST)).any():
         ax.plot(
-            result.lags * result._clock.dt, np.where(shown, values, np.nan), label=label, **style
+            result.lags * internals(result).clock.dt,
+            np.where(shown, values, np.nan),
+            label=label,
+            **style,
         )
 
 
 def _finished(ax: Axes, result: VacErrors, logarithmic: str, recommended: bool = True) -> Axes:
     if recommended:
-        time = result.recommended_lag * result._clock.dt
+        time = result.recommended_lag * internals(result).clock.dt
         ax.axvline(time, color="0.5", linestyle=":", label="recommended lag")
     log_scale(ax, logarithmic)
     if ax.lines:

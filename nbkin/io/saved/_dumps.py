@@ -30,10 +30,6 @@ DUMPED = {
     "metastable_sets": "methods.msm._metastable:MetastableSets",
     "pathways": "methods.msm._pathways:Pathways",
     "markov_model": "methods.msm._result:MarkovModel",
-    "vac_errors": "methods.vac._error_analysis:VacErrors",
-    "vac": "methods.vac._result:Vac",
-    "vac_projection": "methods.vac._transform:Projection",
-    "vac_view": "methods.vac._view:VacView",
 }
 
 

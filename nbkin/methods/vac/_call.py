@@ -1,4 +1,7 @@
-"""The variational approach to conformational dynamics."""
+"""The variational approach to conformational dynamics: from the user's call to a result.
+
+The source is J. Weare, "Characterizing long timescale phenomena with trajectory data".
+"""
 
 from __future__ import annotations
 
@@ -8,20 +11,21 @@ from typing import Any, Literal
 
 from nbkin.bases._fitted import Basis
 from nbkin.bases._recipes import BasisLike, as_recipe, fit_basis, indicators
-from nbkin.core._errors import InputError, confidence_level, one_of, whole_number
-from nbkin.core._limits import MAX_DRAWS
+from nbkin.core._errors import InputError, whole_number
 from nbkin.core._records import internals
-from nbkin.core._resampling import DEFAULT_DRAWS
+from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
 from nbkin.core._text import counted, number
 from nbkin.data._columns import Columns, Periodic
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
-from nbkin.io._input import read_data
+from nbkin.io._input import Reading
+from nbkin.methods.vac._estimates import error_options
 from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
 from nbkin.methods.vac._lag_choice import automatic_count
 from nbkin.methods.vac._notes import doubts
 from nbkin.methods.vac._problem import VacProblem
 from nbkin.methods.vac._result import Vac
+from nbkin.methods.vac._solution import VacSolution
 from nbkin.methods.vac._sums import reader_for
 from nbkin.methods.vac._view import projection_and_view
 from nbkin.methods.vac._weights import given_weights, wants_koopman
@@ -104,16 +108,13 @@ def vac(
         "k": None if k is None else whole_number("k", k, most=COMPONENTS_WITH_ERRORS),
         "max_lag": max_lag,
         "weights": weights,
-        "errors": one_of("errors", errors, ("bootstrap", "none")),
-        "level": confidence_level(level),
-        "draws": whole_number("draws", draws, least=2, most=MAX_DRAWS),
-        "seed": whole_number("seed", seed, least=0),
+        **dataclasses.asdict(ErrorOptions.checked(errors, level, draws, seed)),
     }
-    reading = {"columns": columns, "dt": dt, "periodic": periodic, "top": top, "features": features}
-    data = read_data(data, **reading)
+    reading = Reading(columns, dt, periodic, top, features)
+    data = reading.read(data)
     # A lag that cannot work should fail before any clustering.
     check_lag(data.lengths, _window(data, settings)[1], data.clock)
-    return solved(_problem(data, settings, client), settings | reading)
+    return solved(_problem(data, settings, client), settings | reading.settings)
 
 
 def _window(data: FrameStore, settings: Mapping[str, Any]) -> tuple[int, int]:
@@ -170,29 +171,27 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
                 "For rates, use a richer basis, or pass transform() to msm."
             )
     notes += check_lag(problem.usable_lengths, last, data.clock)
-    with_errors = settings["errors"] != "none"
-    fit = problem.fit(lag, last, COMPONENTS_WITH_ERRORS * with_errors)
+    options = error_options(settings)
+    with_errors = options.errors != "none"
+    fit = problem.fit(lag, last, COMPONENTS_WITH_ERRORS if with_errors else 0)
     values = fit.spectrum.values
     k = k or automatic_count([values])
     if k > len(values):
         raise InputError(f"k is {k}, but the basis has rank {len(values)} on these data.")
-    projection, view = projection_and_view(data, fit, problem.texts, settings["seed"])
+    projection, view = projection_and_view(data, fit, problem.texts, options.seed)
     weighted = "Koopman's, from the basis" if problem.koopman else "as given"
-    return Vac(
-        lag,
-        last,
-        k,
-        values,
-        fit.eigenvalues(settings["level"], settings["draws"], settings["seed"]),
-        fit.estimation_errors(),
-        projection,
-        view,
-        data.clock,
-        data.system,
-        data.describe(),
-        reason,
-        weighted if fit.reader.weigher else "",
-        problem,
-        notes=(*notes, *doubts(problem, fit, k, with_errors)),
-        settings=dict(settings),
+    solution = VacSolution(
+        eigenvalues=values,
+        leading_eigenvalues=fit.eigenvalues(options),
+        estimation_errors=fit.estimation_errors(),
+        projection=projection,
+        view=view,
+        clock=data.clock,
+        system=data.system,
+        data_text=data.describe(),
+        lag_reason=reason,
+        weights_text=weighted if fit.reader.weigher else "",
+        problem=problem,
     )
+    notes += doubts(problem, fit, k, with_errors)
+    return Vac(lag, last, k, solution, notes=tuple(notes), settings=dict(settings))

@@ -1,5 +1,13 @@
 """The distance between spans of functions, and VAC's errors where the exact answer is known.
 
+The projection distance from a span U to a span W is ‖proj[W⊥] proj[U]‖_F. Let ε be that from the k
+slowest exact eigenfunctions to the basis Φ. Let T be the transition operator over the lag, μⱼ its
+eigenvalues, and λⱼ those of VAC with endless data. The distance d from the exact eigenfunctions to
+those of VAC is at least ε, and has two bounds, each valid while its denominator is positive:
+
+    d² ≤ ε² [1 + (‖proj[Φ⊥] T proj[Φ]‖₂ / (μₖ - λₖ₊₁))²]   (Rayleigh–Ritz)
+    d² ≤ ε² [1 + ¼ (μₖ₊₁ / (λₖ - μₖ₊₁))²]                  (the sharper bound)
+
 The theory is that of J. Weare, "Characterizing long timescale phenomena with trajectory data".
 """
 
@@ -15,6 +23,7 @@ from scipy import sparse
 
 from nbkin.core._errors import InputError
 from nbkin.core._parallel import serial_blas
+from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.dynamics.reference._exact import Reference
 from nbkin.dynamics.reference._refinement import ladder_for
@@ -83,19 +92,28 @@ class ExactErrors(NamedTuple):
     total_error: float = math.nan
 
 
-@functools.lru_cache(maxsize=2)
-def _modes(reference: Reference) -> tuple[Array, Array, Array, Array]:
-    """Points, the roots of their weights, rates, and eigenfunctions times those roots.
+class _ExactModes(NamedTuple):
+    """The slowest exact eigenfunctions on a grid."""
 
-    All come from one grid, since the distances are small differences that need them consistent.
-    """
-    ladder = ladder_for(reference._terrain)
+    points: Array
+    #: The square root of each point's Boltzmann weight.
+    roots: Array
+    rates: Array
+    #: The eigenfunctions times `roots`, shape ``(points, modes)``.
+    functions: Array
+
+
+@functools.lru_cache(maxsize=2)
+def _modes(reference: Reference) -> _ExactModes:
+    """All come from one grid, since the distances are small differences between them."""
+    ladder = ladder_for(internals(reference).terrain)
     mesh = ladder.mesh(_RUNG[ladder.dimensions])
     with serial_blas():
         rates, _, functions = mesh.spectrum(_MODES[ladder.dimensions])
     visited = mesh.weights > 1e-20
     roots = np.sqrt(mesh.weights[visited])
-    return mesh.points[visited], roots, reference.D * rates, functions[visited] * roots[:, None]
+    weighted = functions[visited] * roots[:, None]
+    return _ExactModes(mesh.points[visited], roots, reference.D * rates, weighted)
 
 
 class ExactProblem:
@@ -111,6 +129,7 @@ class ExactProblem:
         white = whitening(second, mean, reader.shift)
         #: From coefficients of the basis functions to those of an orthonormal basis.
         self._coordinates = white.T @ (second - np.outer(mean, mean))
+        #: Of that orthonormal basis with the exact eigenfunctions, shape ``(rank, modes)``.
         self._overlaps = white.T @ (values.T @ functions)
 
     def errors(self, time: float, estimated: Array) -> ExactErrors:
@@ -128,15 +147,16 @@ class ExactProblem:
         vectors, roots, _ = np.linalg.svd(overlaps * np.sqrt(decay), full_matrices=False)
         values = np.append(roots**2, 0)
         moved = (vectors.T @ overlaps) * decay
+        # ‖proj[Φ⊥] T proj[Φ]‖₂² is the largest eigenvalue of C(2τ) - C(τ)².
         leak = max(np.linalg.eigvalsh(moved @ moved.T - np.diag(roots**4))[-1], 0)
         classic_gap, sharp_gap = decay[k - 1] - values[k], values[k - 1] - decay[k]
         classic = math.hypot(1, math.sqrt(leak) / classic_gap) if classic_gap > 0 else math.nan
         sharp = math.hypot(1, decay[k] / sharp_gap / 2) if sharp_gap > 0 else math.nan
         return ExactErrors(
-            least,
-            from_exact(vectors[:, :k]),
-            least * classic,
-            least * sharp,
-            _distance(found, vectors[:, :k]),
-            from_exact(found),
+            projection_error=least,
+            approximation_error=from_exact(vectors[:, :k]),
+            rayleigh_ritz_bound=least * classic,
+            sharp_bound=least * sharp,
+            actual_estimation_error=_distance(found, vectors[:, :k]),
+            total_error=from_exact(found),
         )

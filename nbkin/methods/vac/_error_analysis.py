@@ -1,31 +1,45 @@
-"""The errors of VAC against lag."""
+"""The errors of VAC against lag.
+
+The approximation error is what endless data would leave, and falls as the lag grows. The estimation
+error comes from finite data, and rises once the slow components have decayed. `_lag_choice`
+predicts both from the data, and `_distances` measures them where the exact answer is known.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from nbkin.core._errors import InputError
-from nbkin.core._estimate import Estimate
+from nbkin.core._estimate import Estimate, stacked
 from nbkin.core._records import record
+from nbkin.core._resampling import ErrorOptions
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted, number
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.data._units import Clock
-from nbkin.dynamics.reference._exact import reference_for
+from nbkin.dynamics.reference._answers import ExactAnswers
 from nbkin.methods.vac._distances import ExactErrors, ExactProblem
-from nbkin.methods.vac._estimates import exact_timescales, timescale_estimate
+from nbkin.methods.vac._estimates import timescale_estimate
 from nbkin.methods.vac._fit import VacFit
-from nbkin.methods.vac._lag_choice import MOST_AUTOMATIC, Point, advise
+from nbkin.methods.vac._lag_choice import MOST_AUTOMATIC, LagPoint, advise
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FROM_DATA = ("condition_number", "estimation_error", "predicted_error")
+
+
+class VacScanLabels(NamedTuple):
+    """What `VacErrors` needs to label its table and plots."""
+
+    clock: Clock
+    #: The basis, in words.
+    basis: str
 
 
 @record
@@ -65,8 +79,7 @@ class VacErrors(Result):
     condition_number: Array
     estimation_error: Array
     predicted_error: Array
-    _clock: Clock
-    _basis: str
+    _internals: VacScanLabels
     projection_error: Array | None = None
     approximation_error: Array | None = None
     rayleigh_ritz_bound: Array | None = None
@@ -100,13 +113,13 @@ class VacErrors(Result):
         columns = {name: getattr(self, name) for name in (*_FROM_DATA, *ExactErrors._fields)}
         known = {name: column for name, column in columns.items() if column is not None}
         index = pd.Index(self.lags, name="lag (frames)")
-        return pd.DataFrame({"time": self.lags * self._clock.dt, **known}, index=index)
+        return pd.DataFrame({"time": self.lags * self._internals.clock.dt, **known}, index=index)
 
     def _summary(self) -> Summary:
         best = self.lags.tolist().index(self.recommended_lag)
-        describe = self._clock.describe
+        describe = self._internals.clock.describe
         facts = {
-            "basis": self._basis,
+            "basis": self._internals.basis,
             "span": f"the {counted(self.k, 'slowest component')}",
             "lags": f"{len(self.lags)}, from {describe(self.lags[0])} to {describe(self.lags[-1])}",
             "recommended lag": describe(self.recommended_lag),
@@ -118,50 +131,48 @@ class VacErrors(Result):
         return Summary("VAC errors against lag", facts)
 
 
-def analyse(data: FrameStore, fits: Iterable[VacFit], k: int | None, **settings: Any) -> VacErrors:
-    """Gather the errors of `fits`; `settings` holds level, draws and seed."""
-    points, vectors, times = [], [], []
+def analyse(
+    data: FrameStore, fits: Iterable[VacFit], k: int | None, options: ErrorOptions
+) -> VacErrors:
+    """Gather the errors in the span of `k` components from `fits`, one for each lag."""
+    points, vectors, eigenvalues = [], [], []
+    # A whole fit can be large, so each is dropped before the next is made.
     for fit in fits:
-        points.append(Point.of(fit))
+        points.append(LagPoint.of(fit))
         vectors.append(fit.spectrum.vectors[:, : max(k or 0, MOST_AUTOMATIC)].copy())
-        eigenvalues = fit.eigenvalues(settings["level"], settings["draws"], settings["seed"])
-        times.append(timescale_estimate(eigenvalues, fit.reader.lag, fit.reader.lag, data.clock))
-    advice, reader, system = advise(points, k), fit.reader, data.system
-    k, lags = advice.k, np.array([point.lag for point in points])
+        eigenvalues.append(fit.eigenvalues(options))
+    advice, reader, answers = advise(points, k), fit.reader, ExactAnswers(data.system, data.names)
+    k, lags = advice.k, [point.lag for point in points]
     exact: dict[str, Any] = {}
     notes = data.notes
-    located = system is not None and system.names == data.names and not reader.basis.history
-    if located and (reference := reference_for(system)) is not None:
+    # A delayed basis is no function of the position alone.
+    reference = None if reader.basis.history else answers.ask(lambda reference: reference)
+    if reference is not None:
         try:
             problem = ExactProblem(reader, reference)
         except InputError as error:
             notes += (f"The exact errors are left out. {error}",)
         else:
-            rows = list(map(problem.errors, lags * data.dt, [v[:, :k] for v in vectors]))
+            rows = [
+                problem.errors(lag * data.dt, estimated[:, :k])
+                for lag, estimated in zip(lags, vectors, strict=True)
+            ]
             exact = dict(zip(ExactErrors._fields, np.transpose(rows), strict=True))
-    estimates = [estimate[:k] for estimate in times]
-    truth = exact_timescales(system, k)
-    draws = min(len(estimate.samples) for estimate in estimates)
-    timescales = Estimate(
-        [estimate.value for estimate in estimates],
-        [estimate.low for estimate in estimates],
-        [estimate.high for estimate in estimates],
-        np.stack([estimate.samples[:draws] for estimate in estimates], axis=1),
-        None if truth is None else np.tile(truth, (len(lags), 1)),
-        settings["level"],
-        data.unit,
-    )
+    exact_times = answers.timescales(k)()
+    timescales = [
+        timescale_estimate(estimate[:k], lag, lag, data.clock, exact_times)
+        for lag, estimate in zip(lags, eigenvalues, strict=True)
+    ]
     return VacErrors(
-        k,
-        lags,
-        advice.lag,
-        timescales,
-        advice.condition_numbers,
-        advice.estimation_errors,
-        advice.predicted_errors,
-        data.clock,
-        repr(reader.basis),
+        k=k,
+        lags=np.array(lags),
+        recommended_lag=advice.lag,
+        timescales=stacked(timescales),
+        condition_number=advice.condition_numbers,
+        estimation_error=advice.estimation_errors,
+        predicted_error=advice.predicted_errors,
+        _internals=VacScanLabels(data.clock, repr(reader.basis)),
         **exact,
         notes=notes,
-        settings={"lags": lags.tolist(), "k": k},
+        settings={"lags": lags, "k": k},
     )

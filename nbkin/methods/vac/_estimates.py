@@ -1,22 +1,27 @@
-"""Timescales with intervals, from eigenvalues with intervals."""
+"""Timescales with intervals, from eigenvalues with intervals, and their exact values."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from nbkin.core._estimate import Estimate
+from nbkin.core._resampling import ErrorOptions
 from nbkin.core._types import Array
 from nbkin.data._units import Clock
-from nbkin.dynamics.reference._exact import reference_for
-from nbkin.methods.vac._spectrum import timescales_of
+from nbkin.methods.vac._spectrum import eigenvalues_of, timescales_of
 
 
-def exact_timescales(system: Any, k: int) -> Array | None:
-    """Return the first `k` exact timescales, if the system is known."""
-    reference = reference_for(system)
-    return None if reference is None else reference.timescales(k)
+def error_options(settings: Mapping[str, Any]) -> ErrorOptions:
+    """Return the keywords among `settings` that choose the intervals."""
+    return ErrorOptions(settings["errors"], settings["level"], settings["draws"], settings["seed"])
+
+
+def exact_eigenvalues(k: int, lag: int, last: int, clock: Clock, reference: Any) -> Array:
+    """Return the `k` eigenvalues that a complete basis and endless data would give."""
+    return eigenvalues_of(reference.timescales(k) / clock.dt, lag, last)
 
 
 def timescale_estimate(

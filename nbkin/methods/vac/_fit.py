@@ -1,4 +1,18 @@
-"""One VAC estimate at one lag, with its sampling error from the spread between blocks."""
+"""One VAC estimate at one lag, with its sampling error from the spread between blocks.
+
+To first order, the noise in the sampled matrices Ĉ acts on the eigenpairs (λ, v) through
+
+    Lᵢⱼ = vᵢᵀ [Ĉ(τ) - λⱼ Ĉ(0)] vⱼ.
+
+Eigenvalue j moves by Lⱼⱼ, and the mean square error in the span of the first k eigenfunctions is
+
+    Σ Var(Lᵢⱼ) / (λᵢ - λⱼ)²,   over j ≤ k < i.
+
+Each block adds its own part to L, and the spread of these parts gives the variances. The intervals
+come from a bootstrap, which reweights the blocks and solves again within the leading span.
+
+See J. Weare, "Characterizing long timescale phenomena with trajectory data".
+"""
 
 from __future__ import annotations
 
@@ -7,10 +21,9 @@ import dataclasses
 import functools
 import itertools
 import math
-import operator
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,9 +31,9 @@ from scipy import sparse
 from nbkin.core._estimate import Estimate
 from nbkin.core._limits import require_memory
 from nbkin.core._parallel import serial_blas
-from nbkin.core._resampling import Intervals, block_weights
+from nbkin.core._resampling import ErrorOptions, Intervals
 from nbkin.core._types import Array
-from nbkin.data._blocks import block_edges
+from nbkin.data._blocks import add_sums, block_edges
 from nbkin.data._frames import FrameStore
 from nbkin.methods.vac._spectrum import Spectrum, solve, timescales_of
 from nbkin.methods.vac._sums import CorrelationSums, Reader, symmetrised_sums
@@ -40,7 +53,8 @@ _DRAWS_AT_ONCE = 1000
 class Spread:
     """What each nearly independent block adds to the matrices of the leading m eigenfunctions.
 
-    All are shares of the total weight, so that `same` adds up to the identity.
+    All are shares of the total weight, so that `same` adds up to the identity. The fields mean
+    what they do in `CorrelationSums`, and have the blocks along their first axis.
     """
 
     weight: Array
@@ -48,13 +62,12 @@ class Spread:
     same: Array
     lagged: Array
     drift: Array
-    #: The variance of vᵢᵀ [Ĉ(τ) - λⱼ Ĉ(0)] vⱼ for all i and leading j, shape ``(rank, m)``.
+    #: The variance of Lᵢⱼ for all i and leading j, shape ``(rank, m)``.
     variances: Array
 
-    def draws(self, count: int, seed: int) -> Array:
-        """Return bootstrap eigenvalues, shape ``(count, m)``."""
-        weights = block_weights(len(self.weight), count, seed)
-        batches = np.array_split(weights, math.ceil(count / _DRAWS_AT_ONCE))
+    def draws(self, weights: Array) -> Array:
+        """Return the eigenvalues under each row of block `weights`, shape ``(draws, m)``."""
+        batches = np.array_split(weights, math.ceil(len(weights) / _DRAWS_AT_ONCE))
         with serial_blas():
             return np.concatenate([self._eigenvalues(batch) for batch in batches])
 
@@ -62,6 +75,7 @@ class Spread:
         weights = weights / (weights @ self.weight)[:, None]
         mean, same = weights @ self.first, np.tensordot(weights, self.same, 1)
         decay = same - np.tensordot(weights, self.lagged, 1)
+        # As in `solve`: the eigenvalues of C(0) - C(τ), on a basis in which C(0) is the identity.
         white = np.linalg.inv(np.linalg.cholesky(same - mean[:, :, None] * mean[:, None, :]))
         return 1 - np.clip(np.linalg.eigvalsh(white @ decay @ white.mT), 0, 2)
 
@@ -94,21 +108,22 @@ class VacFit:
         return np.empty(0) if self.spread is None else np.sqrt(np.diag(self.spread.variances))
 
     def events(self) -> float:
-        """Return roughly how many transitions of the slowest process the data hold."""
+        """Return roughly how often the slowest process happens, counting both directions."""
         reader, slowest = self.reader, self.spectrum.values[0]
         time = float(timescales_of(slowest, reader.lag, reader.last))
+        # Two equal states that relax in a time t swap once in every 2 t.
         events = self.total.windows / (2 * time) if time else math.inf
         if self.spread is not None and slowest > 0.5 and self.standard_errors()[0] > 0:
             # A rarely visited state has fewer, which shows as a Poisson count's relative error.
             events = min(events, 2 * ((1 - slowest) / self.standard_errors()[0]) ** 2)
         return events
 
-    def eigenvalues(self, level: float, draws: int, seed: int) -> Estimate:
+    def eigenvalues(self, options: ErrorOptions) -> Estimate:
         """Return the eigenvalues that have intervals; all, without intervals, if none has."""
-        values = self.spectrum.values
+        values, level = self.spectrum.values, options.level
         if self.spread is None:
             return Intervals("none", level).estimate(values, [])
-        samples = self.spread.draws(draws, seed)
+        samples = self.spread.draws(options.bootstrap(len(self.spread.weight)).weights)
         values = values[: samples.shape[1]]
         # Blocks with little weight count for little.
         blocks = max(2, round(1 / (self.spread.weight**2).sum()))
@@ -138,10 +153,9 @@ def fit(
     total, kept = _add_and_keep(blocks(), _KEPT_BYTES if components else 0)
     with serial_blas() if size < 300 else contextlib.nullcontext():
         spectrum = solve(total, reader.shift)
-    memory = _TIMESCALES_PER_BLOCK * float(
-        timescales_of(spectrum.values[0], reader.lag, reader.last)
-    )
-    longer = block_edges(data.lengths, span, memory)
+    # Only now is the slowest timescale known, so blocks are merged until they outlast it.
+    slowest = float(timescales_of(spectrum.values[0], reader.lag, reader.last))
+    longer = block_edges(data.lengths, span, _TIMESCALES_PER_BLOCK * slowest)
     groups = np.searchsorted(longer, (edges[:-1] + edges[1:]) // 2, side="right")
     if not components or groups[0] == groups[-1]:
         return VacFit(reader, total, spectrum, None)
@@ -149,19 +163,17 @@ def fit(
     sensitivity = np.zeros_like(leading.vectors)
     if reweighting is not None:
         sensitivity = reweighting.sensitivity(reader, data, edges, leading, client)
-    merged = (
-        functools.reduce(_add, (sums for _, sums in group))
-        for _, group in itertools.groupby(
-            zip(groups, kept or blocks(), strict=True), lambda x: x[0]
-        )
-    )
-    cuts = np.isin(edges[1:-1][np.diff(groups) > 0], data.offsets, invert=True).sum()
-    return VacFit(reader, total, spectrum, _spread(merged, total, spectrum, sensitivity), int(cuts))
+    spread = _spread(_merged(kept or blocks(), groups), total, spectrum, sensitivity)
+    borders = edges[1:-1][np.diff(groups) > 0]
+    cuts = int(np.isin(borders, data.offsets, invert=True).sum())
+    return VacFit(reader, total, spectrum, spread, cuts)
 
 
-def _add(left: CorrelationSums, right: CorrelationSums) -> CorrelationSums:
-    with np.errstate(over="ignore", invalid="ignore"):
-        return CorrelationSums(*map(operator.add, left, right))
+def _merged(blocks: Iterable[CorrelationSums], groups: Array) -> Iterator[CorrelationSums]:
+    """Add up neighbouring `blocks` that have the same number in `groups`."""
+    numbered = zip(groups, blocks, strict=True)
+    for _, members in itertools.groupby(numbered, key=lambda pair: pair[0]):
+        yield functools.reduce(add_sums, (sums for _, sums in members))
 
 
 def _add_and_keep(
@@ -171,13 +183,26 @@ def _add_and_keep(
     total = None
     kept: list[CorrelationSums] = []
     for sums in blocks:
-        total = sums if total is None else _add(total, sums)
-        room -= sum(
-            12 * m.nnz if sparse.issparse(m) else m.nbytes for m in (sums.same, sums.lagged)
-        )
+        total = sums if total is None else add_sums(total, sums)
+        room -= _bytes_of(sums.same) + _bytes_of(sums.lagged)
         kept = [*kept, sums] if room >= 0 else []
     assert total is not None
     return total, kept
+
+
+def _bytes_of(matrix: Any) -> int:
+    # A sparse entry has a value of 8 bytes and an index of 4.
+    return 12 * matrix.nnz if sparse.issparse(matrix) else matrix.nbytes
+
+
+class _BlockShare(NamedTuple):
+    """One block's row of `Spread`."""
+
+    weight: float
+    first: Array
+    same: Array
+    lagged: Array
+    drift: Array
 
 
 def _spread(
@@ -186,28 +211,37 @@ def _spread(
     spectrum: Spectrum,
     sensitivity: Array,
 ) -> Spread | None:
-    """`sensitivity` is how a block's drift moves the eigenvalues through Koopman's weights."""
+    """Express each block's sums in the eigenfunctions, and gather the variances of L.
+
+    `sensitivity` is how a block's drift moves the leading eigenvalues through Koopman's weights.
+    """
     count = sensitivity.shape[1]
-    everything, offsets = spectrum.vectors, spectrum.mean @ spectrum.vectors
-    vectors, offset = np.ascontiguousarray(everything[:, :count]), offsets[:count]
-    squares, rows = np.zeros((len(offsets), count)), []
+    vectors, leading = spectrum.vectors, np.ascontiguousarray(spectrum.vectors[:, :count])
+    # An eigenfunction is (basis values) @ vector - offset.
+    offsets = spectrum.mean @ vectors
+    squares, shares = np.zeros((len(offsets), count)), []
     with serial_blas():
         for block in blocks:
             if not block.weight:
                 continue
-            weight, raw = block.weight / total.weight, block.first @ everything / total.weight
-            first = raw - weight * offsets
-            centring = np.outer(first, offset) + np.outer(offsets, raw[:count])
-            same, lagged = (
-                everything.T @ (matrix @ vectors) / total.weight - centring
-                for matrix in (block.same, block.lagged)
-            )
-            excess = block.drift - weight * total.drift
-            lagged[np.diag_indices(count)] += excess @ sensitivity / total.weight
+            weight = block.weight / total.weight
+            uncentred = block.first @ vectors / total.weight
+            first = uncentred - weight * offsets
+            # Σ (a - α)(b - β) = Σ a b - [β Σ (a - α) + α Σ b]
+            centring = np.outer(first, offsets[:count]) + np.outer(offsets, uncentred[:count])
+            same = vectors.T @ (block.same @ leading) / total.weight - centring
+            lagged = vectors.T @ (block.lagged @ leading) / total.weight - centring
+            excess_drift = block.drift - weight * total.drift
+            lagged[np.diag_indices(count)] += excess_drift @ sensitivity / total.weight
+            # The blocks' parts of L add up to zero, so their squares need no centring.
             squares += (lagged - same * spectrum.values[:count]) ** 2
-            drift = block.drift @ vectors / total.weight
-            rows.append((weight, first[:count], same[:count].copy(), lagged[:count].copy(), drift))
-    if len(rows) < 2:
+            drift = block.drift @ leading / total.weight
+            shares.append(
+                _BlockShare(
+                    weight, first[:count], same[:count].copy(), lagged[:count].copy(), drift
+                )
+            )
+    if len(shares) < 2:
         return None
-    weights, firsts, sames, laggeds, drifts = map(np.array, zip(*rows, strict=True))
-    return Spread(weights, firsts, sames, laggeds, drifts, squares * len(rows) / (len(rows) - 1))
+    columns = {name: np.array([getattr(s, name) for s in shares]) for name in _BlockShare._fields}
+    return Spread(**columns, variances=squares * len(shares) / (len(shares) - 1))

@@ -5,6 +5,8 @@ At these sizes BLAS spends as long on NumPy's temporary arrays as on the product
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nbkin.core._jit import kernel
@@ -19,12 +21,20 @@ _TILE = 264
 _CACHE_LINE = 64
 
 
-def pair_sums(
-    values: Array, shift: Array, starts: Array, lag: int, weights: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Return the weighted sums of s, d, s sᵀ and d dᵀ, for s = x + y - 2 shift and d = y - x."""
+class PairSums(NamedTuple):
+    """The weighted sums of s, d, s sᵀ and d dᵀ, for s = x + y - 2 shift and d = y - x."""
+
+    s: Array
+    d: Array
+    ss: Array
+    dd: Array
+
+
+def pair_sums(values: Array, shift: Array, starts: Array, lag: int, weights: Array) -> PairSums:
+    """Sum over the windows from x = ``values[start]`` to y = ``values[start + lag]``."""
     size = len(shift)
-    padded = -(-size // 4) * 4
+    # The products work on 4 × 4 blocks, in tiles that begin on a cache line.
+    padded = (size + 3) // 4 * 4
     room = np.zeros(2 * padded * _TILE + _CACHE_LINE)
     aligned = room[-room.ctypes.data % _CACHE_LINE // room.itemsize :]
     tiles = aligned[: 2 * padded * _TILE].reshape(2, padded, _TILE)
@@ -32,7 +42,7 @@ def pair_sums(
     # One signature, and so one compilation, whether or not the arrays are writable.
     inputs = [read_only(np.ascontiguousarray(array)) for array in (values, shift, starts, weights)]
     _accumulate(*inputs, lag, tiles, firsts, seconds)
-    return firsts[0], firsts[1], seconds[0, :size, :size], seconds[1, :size, :size]
+    return PairSums(firsts[0], firsts[1], seconds[0, :size, :size], seconds[1, :size, :size])
 
 
 @kernel(fastmath={"reassoc", "contract"})
@@ -67,6 +77,7 @@ def _accumulate(
     firsts: Array,
     seconds: Array,
 ) -> None:
+    """Add to `firsts` and `seconds`. In these and in `tiles`, index 0 is for s and 1 for d."""
     sums, steps = tiles[0], tiles[1]
     for low in range(0, len(starts), _TILE):
         for t in range(_TILE):

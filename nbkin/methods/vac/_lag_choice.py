@@ -1,4 +1,16 @@
-"""VAC across lags, and the lag that the error theory recommends from the data alone."""
+"""VAC across lags, and the lag that the error theory recommends from the data alone.
+
+If the basis holds a share cⱼ of exact eigenfunction j, whose rate is σⱼ, then at long lags
+
+    λⱼ(τ) → cⱼ exp(-σⱼ τ),
+
+so a straight line through log λⱼ at two lags meets τ = 0 at log cⱼ. The sharper bound of
+`_distances`, with the estimated λₖ₊₁ in place of the exact one, then predicts for the span of k
+
+    total error² = Σⱼ (1 - cⱼ) [1 + ¼ (λₖ₊₁ / (λₖ - λₖ₊₁))²] + estimation error²,   j = 1, …, k.
+
+The bound is from J. Weare, "Characterizing long timescale phenomena with trajectory data".
+"""
 
 from __future__ import annotations
 
@@ -27,7 +39,7 @@ _EXCERPT_PIECES = 8
 
 
 @dataclass(frozen=True)
-class Point:
+class LagPoint:
     """The eigenvalues at one lag, and the errors of the leading ones."""
 
     lag: int
@@ -36,7 +48,7 @@ class Point:
     estimation_errors: Array
 
     @classmethod
-    def of(cls, fit: VacFit, share: float = 1.0) -> Point:
+    def of(cls, fit: VacFit, share: float = 1.0) -> LagPoint:
         """Return what the choice of a lag needs of `fit`, made from a `share` of the data."""
         return cls(
             fit.reader.lag,
@@ -96,7 +108,10 @@ def climb(fit_at: Callable[[int], VacFit], lags: Sequence[int], k: int | None) -
 def automatic_count(spectra: Sequence[Array]) -> int:
     """Return the most components that, at some lag, a wide gap sets apart from the rest."""
     gaps = _widest_gaps(spectra)[: max(min(map(len, spectra)) - 1, 1)]
-    return int(np.flatnonzero(gaps >= gaps.max() / 2)[-1]) + 1 if gaps.any() else 1
+    if not gaps.any():
+        return 1
+    wide = np.flatnonzero(gaps >= gaps.max() / 2)
+    return int(wide[-1]) + 1
 
 
 def _widest_gaps(spectra: Sequence[Array]) -> Array:
@@ -105,46 +120,49 @@ def _widest_gaps(spectra: Sequence[Array]) -> Array:
     return np.max(-np.diff(np.maximum(padded, 0)), axis=0)
 
 
-def advise(points: Sequence[Point], k: int | None) -> Advice:
+def advise(points: Sequence[LagPoint], k: int | None) -> Advice:
     """Weigh the sharper bound on the approximation error against the estimation error."""
     k = k or automatic_count([point.values for point in points])
     if k > (rank := min(len(point.values) for point in points)):
         raise InputError(f"k is {k}, but the basis has rank {rank} on these data.")
+    # λₖ and λₖ₊₁ at each lag; beyond the rank, an eigenvalue counts as 0.
     inner, outer = np.transpose([np.append(p.values, 0)[k - 1 : k + 1] for p in points])
     estimation = np.array([np.append(p.estimation_errors, [np.nan] * k)[k - 1] for p in points])
     losses = _projection_losses(points, k)
+    outside_basis = -np.expm1(-losses).sum()  # Σ (1 - cⱼ)
     with np.errstate(divide="ignore", invalid="ignore"):
         condition = 1 / (inner - outer)
-        bound = -np.expm1(-losses).sum() * (1 + (np.maximum(outer, 0) * condition) ** 2 / 4)
+        bound = outside_basis * (1 + (np.maximum(outer, 0) * condition) ** 2 / 4)
+    # No two spans of k functions are farther apart than √k.
     predicted = np.sqrt(np.fmin(bound + np.nan_to_num(estimation) ** 2, k))
     usable = _resolved(points, k - 1)
     usable[0] = True
     good = np.flatnonzero(usable & (predicted <= _TIE * predicted[usable].min())).tolist()
     # Among equals, the first at which the slowest timescale has settled, or else the shortest.
-    noise = [_log_noise(points[i], 0) for i in good]
-    best = next((i for i, se in zip(good, noise, strict=True) if losses[0] <= se / 2), good[0])
+    settled = [i for i in good if losses[0] <= _log_noise(points[i], 0) / 2]
+    best = settled[0] if settled else good[0]
     slowest, shortfall = points[best].values[0], 0.0
     if 0 < slowest < 1 and losses[0] > _log_noise(points[best], 0):
         shortfall = min(losses[0] / -np.log(slowest), 1.0)
     return Advice(k, estimation, condition, predicted, points[best].lag, shortfall)
 
 
-def _resolved(points: Sequence[Point], j: int) -> Array:
+def _resolved(points: Sequence[LagPoint], j: int) -> Array:
     """At which lags component j has not yet decayed. A later rise is noise."""
     return np.logical_and.accumulate([point.values[j] >= _RESOLVED for point in points])
 
 
-def _log_noise(point: Point, j: int) -> float:
+def _log_noise(point: LagPoint, j: int) -> float:
     """The standard error of log λⱼ."""
     known = j < len(point.standard_errors) and point.values[j] > 0
     return point.standard_errors[j] / point.values[j] if known else np.inf
 
 
-def _projection_losses(points: Sequence[Point], k: int) -> Array:
-    """Estimate -log cⱼ, where λⱼ(τ) tends to cⱼ exp(-σⱼ τ).
+def _projection_losses(points: Sequence[LagPoint], k: int) -> Array:
+    """Estimate -log cⱼ for the first `k` components.
 
-    cⱼ is the share of eigenfunction j that the basis holds. Each pair of lags gives a value that
-    is too low or too noisy, so the answer is the largest less two standard errors.
+    Each pair of lags gives a value that is too low or too noisy, so the answer is the largest less
+    two standard errors.
     """
     losses = np.zeros(k)
     for j in range(k):
@@ -152,5 +170,6 @@ def _projection_losses(points: Sequence[Point], k: int) -> Array:
         for short, long in itertools.pairwise(resolved):
             lever = short.lag / (long.lag - short.lag)
             before, after = -np.log(short.values[j]), -np.log(long.values[j])
-            losses[j] = max(losses[j], before - lever * (after - before + 2 * _log_noise(long, j)))
+            steepest_rise = after - before + 2 * _log_noise(long, j)
+            losses[j] = max(losses[j], before - lever * steepest_rise)
     return losses

@@ -7,14 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from nbkin.core._errors import listing
+from nbkin.core._notes import few_blocks_notes, few_events_notes
 from nbkin.core._text import counted, number, percent
 from nbkin.methods.vac._fit import VacFit
 from nbkin.methods.vac._problem import VacProblem
 
-_FEW_EVENTS = 10
 _WINDOWS_PER_FUNCTION = 10
 _LARGE_ERROR = 0.5
 _DRIFT_SCORE = 5.0
+#: With fewer blocks, the noise in a drift is too poorly known to judge it.
+_BLOCKS_FOR_DRIFT = 10
 _NEGATIVE_SHARE = 0.01
 
 
@@ -36,19 +38,18 @@ def doubts(problem: VacProblem, fit: VacFit, k: int, with_errors: bool) -> Itera
             f"{counted(stuck, 'timescale')} cannot be measured. Add runs that cross between them, "
             "or drop features that are constant within each run."
         )
-    elif (events := fit.events()) < _FEW_EVENTS:
-        yield (
-            f"The slowest process happens only about {counted(max(round(events), 1), 'time')} in "
-            "these data, so its timescale is rough, whatever the interval. Simulate for longer."
-        )
+    else:
+        # The data are in one piece, so they hold at least one crossing.
+        yield from few_events_notes(max(fit.events(), 1))
     if values[k - 1] <= 0 or values[-1] < -max(0.5, values[0]):
+        flipping = values[k - 1] if values[k - 1] < 0 else values[-1]
         yield (
-            f"An eigenvalue of {number(min(values[k - 1], 0) or values[-1], 2)} has no "
+            f"An eigenvalue of {number(flipping, 2)} has no "
             "timescale: its component flips within a lag, or is lost in noise. Try another lag."
         )
+    if with_errors:
+        yield from few_blocks_notes(1 if fit.spread is None else len(fit.spread.weight))
     if fit.spread is None:
-        if with_errors:
-            yield "The data are too short to split into blocks, so there are no intervals."
         return
     if (error := fit.estimation_errors()[k - 1]) > _LARGE_ERROR and not stuck:
         yield (
@@ -88,7 +89,9 @@ def _drifting(fit: VacFit, k: int) -> list[str]:
     """The slow components that change on average over a window, as none does in equilibrium."""
     assert fit.spread is not None
     drifts, shares = fit.spread.drift[:, :k], fit.spread.weight[:, None]
+    if len(shares) < _BLOCKS_FOR_DRIFT:
+        return []
     total = drifts.sum(axis=0)
     noise = np.sqrt(((drifts - shares * total) ** 2).sum(axis=0))
-    significant = (np.abs(total) > _DRIFT_SCORE * noise + 1e-9) & (len(shares) >= _FEW_EVENTS)
+    significant = np.abs(total) > _DRIFT_SCORE * noise + 1e-9
     return [f"slow{i + 1}" for i in np.flatnonzero(significant)]

@@ -18,7 +18,7 @@ from nbkin.methods.vac._fit import VacFit, fit
 from nbkin.methods.vac._lag_choice import (
     MOST_AUTOMATIC,
     Advice,
-    Point,
+    LagPoint,
     advise,
     climb,
     excerpt,
@@ -77,7 +77,7 @@ class VacProblem:
             data = part if part.lengths.max() > 4 * basis.history + 1 else data
         fits = dataclasses.replace(self, data=data).scan(None, k)
         return advise(
-            [Point.of(found, data.frame_count / self.data.frame_count) for found in fits], k
+            [LagPoint.of(found, data.frame_count / self.data.frame_count) for found in fits], k
         )
 
     @property

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Sequence
-from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,16 +19,15 @@ from nbkin.core._text import counted, number
 from nbkin.core._types import Array
 from nbkin.data._columns import as_points
 from nbkin.data._frames import FrameStore
-from nbkin.data._lags import check_lag
+from nbkin.data._lags import lags_to_scan
 from nbkin.data._trajectories import Trajectories, for_users
-from nbkin.data._units import FRAMES, Clock
-from nbkin.io._input import is_files, read_data
+from nbkin.data._units import FRAMES
+from nbkin.io._input import Reading, is_files, read_data
 from nbkin.methods.vac._error_analysis import VacErrors, analyse
-from nbkin.methods.vac._estimates import exact_timescales, timescale_estimate
+from nbkin.methods.vac._estimates import error_options, exact_eigenvalues, timescale_estimate
 from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
-from nbkin.methods.vac._problem import VacProblem
-from nbkin.methods.vac._spectrum import eigenvalues_of
-from nbkin.methods.vac._transform import Projection, component_names
+from nbkin.methods.vac._solution import VacSolution
+from nbkin.methods.vac._transform import component_names
 from nbkin.methods.vac._view import VacView
 
 if TYPE_CHECKING:
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
 
 _FEWEST_ROWS, _MOST_ROWS = 3, 4
 _DRIVERS_NAMED = 3
+_WEAKEST_NAMED = 0.1
 
 
 @record
@@ -56,18 +56,7 @@ class Vac(Result):
     lag: int
     max_lag: int
     k: int
-    #: All eigenvalues, and the leading ones with their intervals.
-    _spectrum: Array
-    _leading: Estimate
-    _estimation_errors: Array
-    _projection: Projection
-    _view: VacView
-    _clock: Clock
-    _system: Any
-    _data_text: str
-    _lag_reason: str
-    _weights_text: str
-    _problem: VacProblem | None = field(default=None, metadata={"transient": True})
+    _internals: VacSolution
 
     _plots = "_vac"
     _default_plot = "spectrum"
@@ -76,27 +65,30 @@ class Vac(Result):
     @property
     def basis(self) -> Basis:
         """The fitted basis, with ``names`` and ``size``. It can be passed as ``basis=`` again."""
-        return self._projection.basis
+        return self._internals.projection.basis
 
     @property
     def rank(self) -> int:
         """The number of components, which is that of independent, varying basis functions."""
-        return len(self._spectrum)
+        return len(self._internals.eigenvalues)
 
     def eigenvalues(self, k: int | None = None) -> Estimate:
         """Return the `k` largest eigenvalues, shape ``(k,)``; the first 30 have intervals.
 
         For integrated VAC they are means over the window of lags.
         """
-        k, leading = self._count(k, self.rank), self._leading
+        solution = self._internals
+        k, leading = self._count(k, self.rank), solution.leading_eigenvalues
 
         def padded(known: Array) -> Array:
             missing = np.full((*known.shape[:-1], max(k - known.shape[-1], 0)), np.nan)
             return np.concatenate([known[..., :k], missing], axis=-1)
 
-        exact = functools.partial(_exact_eigenvalues, self._system, k, self._lags, self._clock.dt)
+        exact = solution.answers.later(
+            functools.partial(exact_eigenvalues, k, *self._lags, solution.clock), about_places=False
+        )
         low, high, samples = map(padded, (leading.low, leading.high, leading.samples))
-        return Estimate(self._spectrum[:k], low, high, samples, exact, leading.level)
+        return Estimate(solution.eigenvalues[:k], low, high, samples, exact, leading.level)
 
     def timescales(self, k: int | None = None) -> Estimate:
         """Return the `k` slowest timescales in the data's time unit, shape ``(k,)``.
@@ -104,8 +96,8 @@ class Vac(Result):
         An eigenvalue of 0 or less has none, and gives NaN.
         """
         eigenvalues = self.eigenvalues(k)
-        exact = functools.partial(exact_timescales, self._system, len(eigenvalues))
-        return timescale_estimate(eigenvalues, *self._lags, self._clock, exact)
+        exact = self._internals.answers.timescales(len(eigenvalues))
+        return timescale_estimate(eigenvalues, *self._lags, self._internals.clock, exact)
 
     def transform(self, data: Any = None, k: int | None = None, scale: bool = True) -> Trajectories:
         """Return the slow coordinates slow1, slow2, … along `data`, for `msm` or `dga`.
@@ -121,10 +113,11 @@ class Vac(Result):
             Whether to multiply each by its eigenvalue, so that distances reflect the kinetics.
             If not, each has variance 1.
         """
-        k = self._count(k, self._projection.vectors.shape[1])
-        factors = self._spectrum[:k] if true_or_false("scale", scale) else 1.0
-        source = self._needs_data("transform()").data if data is None else self._matched(data)
-        return for_users(self._projection.leading(k, factors).trajectories(source))
+        solution = self._internals
+        k = self._count(k, solution.projection.components)
+        factors = solution.eigenvalues[:k] if true_or_false("scale", scale) else 1.0
+        source = solution.problem_for("transform()").data if data is None else self._matched(data)
+        return for_users(solution.projection.leading(k, factors).trajectories(source))
 
     def eigenfunctions(self, points: Any, k: int | None = None) -> Array:
         """Return the eigenfunctions at `points`, shape ``(n, features)``, as shape ``(n, k)``.
@@ -133,14 +126,15 @@ class Vac(Result):
         """
         if self.basis.history:
             raise InputError("A delayed basis needs whole trajectories; use transform.")
-        projection = self._projection.leading(self._count(k, self._projection.vectors.shape[1]))
-        if projection.texts is not None:
+        projection = self._internals.projection
+        projection = projection.leading(self._count(k, projection.components))
+        if projection.texts is None:
+            frames, single = as_points(points, self.basis.features)
+        else:
             labels = projection.matched(read_data(np.atleast_1d(points)))
-            return projection(labels.numbers(0, labels.frame_count))[
-                0 if np.ndim(points) == 0 else ...
-            ]
-        frames, single = as_points(points, self.basis.features)
-        return projection(frames)[0 if single else ...]
+            frames, single = labels.numbers(0, labels.frame_count), np.ndim(points) == 0
+        values = projection(frames)
+        return values[0] if single else values
 
     def drivers(self, k: int | None = None) -> pd.DataFrame:
         """Return the correlation of each feature with each component, strongest for slow1 first.
@@ -149,15 +143,16 @@ class Vac(Result):
         """
         import pandas as pd
 
-        table = self._view.correlations[:, : self._count(k, self._view.correlations.shape[1])]
-        names = pd.Index(self._view.drivers, name="feature")
+        view = self._internals.view
+        table = view.correlations[:, : self._count(k, view.correlations.shape[1])]
+        names = pd.Index(view.drivers, name="feature")
         frame = pd.DataFrame(table, index=names, columns=list(component_names(table.shape[1])))
-        return frame.iloc[self._strongest(0)]
+        return frame.iloc[view.strongest(0)]
 
     def condition_number(self, k: int | None = None) -> float:
         """Return 1 / (λ_k - λ_{k+1}), by which noise in the matrices grows in the span of `k`."""
-        k = self._count(k, self.rank)
-        gap = self._spectrum[k - 1] - np.append(self._spectrum, 0)[k]
+        k, eigenvalues = self._count(k, self.rank), self._internals.eigenvalues
+        gap = eigenvalues[k - 1] - (eigenvalues[k] if k < self.rank else 0)
         return float(1 / gap) if gap > 0 else np.inf
 
     def estimation_error(self, k: int | None = None) -> float:
@@ -166,7 +161,8 @@ class Vac(Result):
         It is an RMS `projection_distance`, from the data alone; NaN with ``errors="none"``.
         """
         k = self._count(k, min(self.rank, COMPONENTS_WITH_ERRORS))
-        return float(self._estimation_errors[k - 1]) if self._estimation_errors.size else np.nan
+        errors = self._internals.estimation_errors
+        return float(errors[k - 1]) if errors.size else np.nan
 
     def error_analysis(
         self, lags: Sequence[int | str] | None = None, k: int | None = None
@@ -180,17 +176,14 @@ class Vac(Result):
         k
             The number of components whose span is judged.
         """
-        problem = self._needs_data("error_analysis")
+        problem = self._internals.problem_for("error_analysis")
         k = self.settings["k"] if k is None else self._count(k, COMPONENTS_WITH_ERRORS)
         frames = None
         if lags is not None:
-            several = np.iterable(lags) and not isinstance(lags, str)
-            frames = sorted({self._clock.frames(lag) for lag in (lags if several else [lags])})
-            if not frames:
-                raise InputError("lags must hold at least one lag.")
-            check_lag(problem.usable_lengths, frames[-1], self._clock)
-        options = {name: self.settings[name] for name in ("level", "draws", "seed")}
-        return analyse(problem.data, problem.scan(frames, k), k, **options)
+            frames = lags_to_scan(lags, problem.usable_lengths, self._internals.clock)
+        # The scan estimates errors in any case, so its timescales always get intervals.
+        options = dataclasses.replace(error_options(self.settings), errors="bootstrap")
+        return analyse(problem.data, problem.scan(frames, k), k, options)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the timescale and eigenvalue of each slow component, with their intervals."""
@@ -222,23 +215,16 @@ class Vac(Result):
             raise InputError(f"k is {k}, but the basis has rank {self.rank} on these data.")
         return whole_number("k", k, most=most)
 
-    def _needs_data(self, what: str) -> VacProblem:
-        if self._problem is None:
-            raise InputError(f"{what} needs the data, which a saved result does not hold.")
-        return self._problem
-
     def _matched(self, data: Any) -> FrameStore:
         """Read `data` as the data of the analysis were read."""
-        reading = ("columns", "top", "features") if is_files(data) else ()
-        data = read_data(data, **{key: self.settings[key] for key in reading})
-        if data.unit == FRAMES or self.settings["dt"] is not None:
-            same = (data.dt, data.unit) == (self._clock.dt, self._clock.unit)
-            data = data if same else data.replace(clock=self._clock, system=None)
-        return self._projection.matched(data)
-
-    def _strongest(self, index: int) -> Array:
-        """The rows of the drivers of a component, strongest first."""
-        return np.argsort(-np.abs(self._view.correlations[:, index]).round(6), kind="stable")
+        reading, clock = Reading(), self._internals.clock
+        if is_files(data):
+            reading = Reading(**{key: self.settings[key] for key in ("columns", "top", "features")})
+        data = reading.read(data)
+        takes_our_time = data.unit == FRAMES or self.settings["dt"] is not None
+        if takes_our_time and (data.dt, data.unit) != (clock.dt, clock.unit):
+            data = data.replace(clock=clock, system=None)
+        return self._internals.projection.matched(data)
 
     def _rows(self, k: int) -> list[tuple[str, Estimate]]:
         return [
@@ -248,31 +234,36 @@ class Vac(Result):
         ]
 
     def _summary(self) -> Summary:
+        solution = self._internals
         shown = min(max(self.k, _FEWEST_ROWS), _MOST_ROWS, self.rank)
-        lag = " to ".join(map(self._clock.describe, dict.fromkeys(self._lags)))
+        integrated = self.max_lag > self.lag
+        lag = solution.clock.describe(self.lag)
+        if integrated:
+            lag += f" to {solution.clock.describe(self.max_lag)}"
         error = self.estimation_error()
         span = f"{counted(self.k, 'component')}; condition number {number(self.condition_number())}"
         facts = {
-            "data": self._data_text,
+            "data": solution.data_text,
             "basis": f"{self.basis!r}, rank {self.rank:,}",
-            "weights": self._weights_text,
-            "lag": ": ".join(filter(None, [lag, self._lag_reason])),
+            "weights": solution.weights_text,
+            "lag": f"{lag}: {solution.lag_reason}" if solution.lag_reason else lag,
             "slow": span + ("" if np.isnan(error) else f", estimation error {number(error, 2)}"),
         }
         for i, name in enumerate(component_names(min(shown, _FEWEST_ROWS))):
-            column = self._view.correlations[:, i].round(2)
-            rows = [row for row in self._strongest(i)[:_DRIVERS_NAMED] if abs(column[row]) >= 0.1]
-            named = ", ".join(f"{self._view.drivers[row]} ({column[row]:+.2f})" for row in rows)
-            facts[name] = f"correlates with {named or 'no single feature'}"
+            facts[name] = f"correlates with {_named_drivers(solution.view, i)}"
         if not np.isnan(error):
             facts["intervals"] = "sampling error only; a limited basis makes timescales too short"
         method = "TICA" if call_of(self.basis) == "linear" else "VAC"
-        title = f"Slow coordinates ({'integrated ' * (self.max_lag > self.lag)}{method})"
+        title = f"Slow coordinates ({'integrated ' if integrated else ''}{method})"
         return Summary(
             title, {name: text for name, text in facts.items() if text}, self._rows(shown)
         )
 
 
-def _exact_eigenvalues(system: Any, k: int, lags: tuple[int, int], dt: float) -> Array | None:
-    times = exact_timescales(system, k)
-    return None if times is None else eigenvalues_of(times / dt, *lags)
+def _named_drivers(view: VacView, component: int) -> str:
+    """The strongest drivers of a component, each with its correlation."""
+    column = view.correlations[:, component].round(2)
+    strongest = view.strongest(component)[:_DRIVERS_NAMED]
+    rows = [row for row in strongest if abs(column[row]) >= _WEAKEST_NAMED]
+    named = ", ".join(f"{view.drivers[row]} ({column[row]:+.2f})" for row in rows)
+    return named or "no single feature"

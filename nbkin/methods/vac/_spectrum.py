@@ -1,4 +1,16 @@
-"""The eigenproblem of VAC, and the step from eigenvalues to timescales."""
+"""The eigenproblem of VAC, and the step from eigenvalues to timescales.
+
+C(0) is the covariance of the basis functions φ, and C(τ) their covariance across the lag τ. Among
+the sums v · φ, those that decorrelate most slowly solve
+
+    C(τ) v = λ C(0) v,
+
+and a timescale t follows from λ = exp(-τ / t). Integrated VAC averages C(τ) over a range of lags,
+so that λ is the mean of exp(-τ / t) over that range. For reversible dynamics and endless data, no
+eigenvalue lies above the exact one of the same rank.
+
+See J. Weare, "Characterizing long timescale phenomena with trajectory data".
+"""
 
 from __future__ import annotations
 
@@ -46,6 +58,7 @@ def whitening(second: Array, mean: Array, shift: Array | None = None) -> Array:
     covariance = second - np.outer(mean, mean)
     variances = np.diag(covariance)
     size = np.abs(mean if shift is None else mean + shift)
+    # A variance counts only if it is above the rounding of the sums, and of the values.
     varying = variances > np.maximum(1e-13 * np.diag(second), (1e-15 * size) ** 2)
     if not varying.any():
         raise NoSolution(
@@ -71,15 +84,15 @@ def solve(sums: CorrelationSums, shift: Array | None) -> Spectrum:
     # The mean drops out of C(0) - C(τ), whose eigenvalues 1 - λ keep their digits near λ = 1.
     decay = white.T @ (same - dense(sums.lagged) / sums.weight) @ white
     losses, rotation = scipy.linalg.eigh(decay, driver="evd", overwrite_a=True)
-    return Spectrum(
-        1 - np.where(losses < _ROUNDING, 0, np.minimum(losses, 2)), white @ rotation, mean
-    )
+    losses = np.where(losses < _ROUNDING, 0, np.minimum(losses, 2))
+    return Spectrum(1 - losses, white @ rotation, mean)
 
 
 def eigenvalues_of(timescales: Array, lag: int, last: int) -> Array:
     """Return the mean of exp(-τ / timescale) over τ from `lag` to `last`, all in frames."""
     count = last - lag + 1
     rates = 1 / np.asarray(timescales, dtype=float)
+    # A geometric series.
     return np.exp(-lag * rates) * np.expm1(-count * rates) / (count * np.expm1(-rates))
 
 
@@ -90,6 +103,7 @@ def timescales_of(eigenvalues: Array, lag: int, last: int) -> Array:
     times = np.array(lag * per_lag)
     inside = (per_lag > 0) & np.isfinite(per_lag)
     if last > lag:
+        # Bisect between the timescales that the first lag alone and the last alone would give.
         low, high = times[inside], last * per_lag[inside]
         for _ in range(60):
             middle = np.sqrt(low * high)

@@ -1,4 +1,15 @@
-"""From frames to the sums behind C(0) and C(τ), a block at a time."""
+"""From frames to the sums behind C(0) and C(τ), a block at a time.
+
+A window starts at one frame and ends a lag τ later in the same run. With basis values x at its
+start and y at its end, and means that are weighted over all windows,
+
+    m = mean of (x + y) / 2,
+    C(0) = mean of (x xᵀ + y yᵀ) / 2 - m mᵀ,
+    C(τ) = mean of (x yᵀ + y xᵀ) / 2 - m mᵀ.
+
+Both ends count alike, as they do for reversible dynamics, so every eigenvalue is real and lies
+between -1 and 1. In integrated VAC a window has one end for each lag, and averages over them.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +45,7 @@ class CorrelationSums(NamedTuple):
     """Weighted sums over windows from x to y, where x and y are basis values."""
 
     windows: int
+    #: How many of the windows have no weight.
     weightless: int
     weight: float
     #: Of (x + y) / 2.
@@ -67,7 +79,7 @@ class VacWindows:
         return _rows(values, self.starts)
 
     def at_end(self, values: Any) -> Any:
-        """Return the mean of `values` over each window's ends, at a cost that is not by the end."""
+        """Return the mean of `values` over each window's ends; more ends cost no more."""
         if self.last == self.lag:
             return _rows(values, self.starts + self.lag)
         running = np.cumsum(dense(values), axis=0)
@@ -112,9 +124,10 @@ class Reader:
         values = self.basis.evaluate(chunk.frames)
         if is_indicators(self.basis) and values.nnz < values.shape[0]:
             # A window needs a label at its start and at all of its ends.
-            before = values.indptr
-            at_ends = before[starts + last + 1] - before[starts + lag] == last - lag + 1
-            starts = starts[at_ends & (before[starts + 1] > before[starts])]
+            labelled_before = values.indptr
+            at_start = labelled_before[starts + 1] - labelled_before[starts]
+            at_ends = labelled_before[starts + last + 1] - labelled_before[starts + lag]
+            starts = starts[(at_start == 1) & (at_ends == last - lag + 1)]
         weights = np.ones(len(starts))
         if self.weigher is not None:
             weights = self.weigher(chunk, starts, self.shifted(_rows(values, starts)))
@@ -175,11 +188,11 @@ def symmetrised_sums(windows: VacWindows) -> CorrelationSums:
     weights, shift = windows.weights, windows.shift
     counts = len(weights), int((weights == 0).sum()), weights.sum()
     if windows.last == windows.lag and shift is not None and len(shift) in SIZES:
-        pairs = dense(windows.unshifted), shift, windows.starts, windows.lag, weights
-        twice, drift, of_sums, of_steps = pair_sums(*pairs)
-        return CorrelationSums(
-            *counts, twice / 2, (of_sums + of_steps) / 4, (of_sums - of_steps) / 4, drift
-        )
+        pairs = pair_sums(dense(windows.unshifted), shift, windows.starts, windows.lag, weights)
+        # With s = x + y and d = y - x, s sᵀ + d dᵀ = 2 (x xᵀ + y yᵀ), and
+        # s sᵀ - d dᵀ = 2 (x yᵀ + y xᵀ).
+        same, lagged = (pairs.ss + pairs.dd) / 4, (pairs.ss - pairs.dd) / 4
+        return CorrelationSums(*counts, pairs.s / 2, same, lagged, pairs.d)
     values, row_weights = windows.values, windows.row_weights()
     start, end = windows.at_start(values), windows.at_end(values)
     first = row_weights @ values

@@ -11,11 +11,11 @@ import numpy as np
 
 from nbkin.bases._fitted import Basis, chunk_frames
 from nbkin.bases._local import is_indicators
-from nbkin.core._errors import InputError, listing
+from nbkin.core._errors import InputError
 from nbkin.core._records import record
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, map_chunks
-from nbkin.data._columns import default_names, select_columns
+from nbkin.data._columns import matched
 from nbkin.data._frames import FrameStore, finite_numbers
 from nbkin.data._parts import Part, joined, part_offsets, window
 from nbkin.states._labels import with_codes
@@ -30,6 +30,11 @@ class Projection:
     vectors: Array
     #: The sorted labels of data that hold text; the basis sees their positions.
     texts: Array | None = None
+
+    @property
+    def components(self) -> int:
+        """The number of eigenfunctions."""
+        return self.vectors.shape[1]
 
     def leading(self, count: int, factors: Any = 1.0) -> Projection:
         """Return the first `count` eigenfunctions, times `factors`."""
@@ -50,21 +55,13 @@ class Projection:
     def matched(self, data: FrameStore) -> FrameStore:
         """Return the columns of `data` that the basis takes: by name or, if unnamed, in order."""
         features = self.basis.features
-        if data.names != features and set(features) <= set(data.names):
-            data = select_columns(data, features)
-        unnamed = default_names(len(features))
-        if len(data.names) != len(features) or not (
-            data.names == features or unnamed in (data.names, features)
-        ):
-            raise InputError(
-                f"The slow coordinates need the features {listing(features)}; "
-                f"these data have {listing(data.names)}."
-            )
+        # The basis has its own periods.
+        data = matched(data, features, (None,) * len(features))
         return data if self.texts is None else with_codes(data, self.texts)
 
     def trajectories(self, data: FrameStore) -> FrameStore:
         """Return the eigenfunctions along `data`, less each run's first `history` frames."""
-        history, count = self.basis.history, self.vectors.shape[1]
+        history, count = self.basis.history, self.components
         usable = data.lengths > history
         if not usable.any():
             raise InputError(f"The delays need trajectories of over {history:,} frames.")
@@ -83,7 +80,7 @@ class Projection:
         )
 
     def _computed(self, data: FrameStore, frames: int) -> Array:
-        out, filled = np.empty((frames, self.vectors.shape[1])), 0
+        out, filled = np.empty((frames, self.components)), 0
         project = functools.partial(_project_chunk, self)
         basis = self.basis
         for slow in map_chunks(
@@ -95,7 +92,7 @@ class Projection:
 
     def _deferred(self, data: FrameStore, start: int, stop: int) -> Part:
         first, last = np.searchsorted(data.offsets, [start, stop], side="right")
-        shape = (stop - start - self.basis.history, self.vectors.shape[1])
+        shape = (stop - start - self.basis.history, self.components)
         offsets = data.offsets[first - 1 : last]
         return _Projected(self, data.window(start, stop), start, offsets, first - 1, shape)
 
@@ -107,8 +104,11 @@ def _project_chunk(projection: Projection, chunk: Chunk) -> Array:
 
 @dataclass(frozen=True)
 class _Projected:
-    """A part of slow coordinates. Readers size their requests by its few columns, so it reads
-    the many columns of its source in smaller pieces."""
+    """A part of slow coordinates, computed when it is read.
+
+    Readers size their requests by its few columns, so it reads the many columns of its source in
+    smaller pieces.
+    """
 
     projection: Projection
     source: list[Part]

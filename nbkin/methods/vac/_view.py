@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from nbkin.methods.vac._fit import VacFit
 from nbkin.methods.vac._sums import dense, spread_frames
 from nbkin.methods.vac._transform import Projection
 from nbkin.methods.vac._weights import GivenWeights, KoopmanWeights
+from nbkin.states._grid import Grid
 
 #: The components whose shape is kept for plots.
 COMPONENTS_SHOWN = 6
@@ -27,75 +28,86 @@ _SCATTER_POINTS = 1000
 
 
 @record
-class VacView:
-    """Small summaries of the eigenfunctions.
+class EigenfunctionShapes:
+    """The leading eigenfunctions, in a form to draw. `values` has a column for each.
 
-    Attributes
-    ----------
-    drivers, correlations
-        Names, and their correlation with each component, shape ``(names, components)``.
-    density, edges
-        The weighted histogram of the first one or two components, and its edges on each axis.
-    kind, points, values, axes
-        A "curve" has the eigenfunctions `values` at `points` along one feature, and a "map" has
-        them on a square grid over two, NaN without data. A "scatter" has them at some frames;
-        there column i of `points` is the feature ``axes[i]``, which best explains component i.
+    A "curve" has them at `points` along one feature. A "map" has them on a square grid over two,
+    NaN without data; `points` are the middles of its first and last cells. A "scatter" has them at
+    some frames; column i of `points` is the feature ``axes[i]``, which best explains component i.
     """
 
-    drivers: tuple[str, ...]
-    correlations: Array
-    density: Array
-    edges: Array
     kind: str
     points: Array
     values: Array
     axes: tuple[str, ...]
 
 
+@record
+class VacView:
+    """Small summaries of the eigenfunctions."""
+
+    #: Names, and their correlation with each component, shape ``(names, components)``.
+    drivers: tuple[str, ...]
+    correlations: Array
+    #: The weighted histogram of the first one or two components, and its edges on each axis.
+    density: Array
+    edges: Array
+    shapes: EigenfunctionShapes
+
+    def strongest(self, component: int) -> Array:
+        """Return the rows of the drivers of `component`, counted from 0, strongest first."""
+        # Rounding keeps the order of equally strong drivers the same on every machine.
+        return np.argsort(-np.abs(self.correlations[:, component]).round(6), kind="stable")
+
+
+class _ViewSample(NamedTuple):
+    """Frames spread over the data, with their basis values, first components and weights."""
+
+    frames: Array
+    values: Any
+    slow: Array
+    weights: Array
+
+
 def projection_and_view(
     data: FrameStore, fit: VacFit, texts: Array | None, seed: int
 ) -> tuple[Projection, VacView]:
     """Return the eigenfunctions, each signed to rise with its strongest driver, and their view."""
-    basis, spectrum = fit.reader.basis, fit.spectrum.leading(_MOST_KEPT)
+    spectrum = fit.spectrum.leading(_MOST_KEPT)
     mean = spectrum.mean if fit.reader.shift is None else spectrum.mean + fit.reader.shift
-    projection = Projection(basis, mean, spectrum.vectors, texts)
-    frames, values, slow, weights = _sample(data, fit, projection, seed)
-    if basis.sparse and not data.holds_labels:
-        # "Cell 17" would tell no one anything.
-        linear = fit_linear(data)
-        scores, roots = _standardised(linear.evaluate(frames), weights)
-        correlations = np.clip((values.T @ (scores * roots)).T @ spectrum.vectors, -1, 1)
-        drivers = linear.names
-    else:
-        covariance = dense(fit.total.same) / fit.total.weight - np.outer(*[spectrum.mean] * 2)
-        spread = np.sqrt(np.where(spectrum.vectors.any(axis=1), np.diag(covariance), np.inf))
-        drivers, correlations = basis.names, covariance @ spectrum.vectors / spread[:, None]
+    projection = Projection(fit.reader.basis, mean, spectrum.vectors, texts)
+    sample = _sample(data, fit, projection, seed)
+    drivers, correlations = _drivers(data, fit, spectrum.vectors, sample)
     strongest = np.argmax(np.abs(correlations).round(6), axis=0)
     signs = np.where(correlations[strongest, np.arange(len(strongest))] < 0, -1.0, 1.0)
     projection = projection.leading(len(signs), signs)
-    slow = slow * signs[:COMPONENTS_SHOWN]
-    density, edges = np.histogramdd(slow[:, :2], _BINS, weights=weights)
-    kind, points, shapes, axes = _shapes(data, projection, frames, slow, weights)
-    view = VacView(
-        drivers,
-        correlations * signs,
-        (density / (density.sum() or 1)).astype(np.float32),
-        np.array(edges),
-        kind,
-        points,
-        shapes.astype(np.float32),
-        axes,
-    )
-    return projection, view
+    sample = sample._replace(slow=sample.slow * signs[:COMPONENTS_SHOWN])
+    counts, edges = np.histogramdd(sample.slow[:, :2], _BINS, weights=sample.weights)
+    density = (counts / (counts.sum() or 1)).astype(np.float32)
+    shapes = _shapes(data, projection, sample)
+    return projection, VacView(drivers, correlations * signs, density, np.array(edges), shapes)
 
 
-def _sample(
-    data: FrameStore, fit: VacFit, projection: Projection, seed: int
-) -> tuple[Array, Any, Array, Array]:
-    """Frames spread over the data, with their basis values, first components and weights."""
+def _drivers(
+    data: FrameStore, fit: VacFit, vectors: Array, sample: _ViewSample
+) -> tuple[tuple[str, ...], Array]:
+    """The names of the drivers, and their correlations with the eigenfunctions `vectors`."""
+    basis, mean = fit.reader.basis, fit.spectrum.mean
+    if basis.sparse and not data.holds_labels:
+        # "Cell 17" would tell no one anything, so the drivers are the features.
+        linear = fit_linear(data)
+        scores, roots = _standardised(linear.evaluate(sample.frames), sample.weights)
+        return linear.names, np.clip((sample.values.T @ (scores * roots)).T @ vectors, -1, 1)
+    covariance = dense(fit.total.same) / fit.total.weight - np.outer(mean, mean)
+    # A function that never varies has no part in any eigenfunction, and a correlation of 0.
+    spread = np.sqrt(np.where(vectors.any(axis=1), np.diag(covariance), np.inf))
+    return basis.names, covariance @ vectors / spread[:, None]
+
+
+def _sample(data: FrameStore, fit: VacFit, projection: Projection, seed: int) -> _ViewSample:
     basis, reader = projection.basis, fit.reader
     # Rows of a sparse basis are seldom more than half full.
-    width = max(row_width(basis) // (1 + basis.sparse), len(data.names))
+    width = max(row_width(basis) // (2 if basis.sparse else 1), len(data.names))
     indices = spread_frames(data, basis.history, min(_SAMPLE, CHUNK_VALUES // width), seed)
     frames = data.take(indices)
     values = values_at(basis, data, indices) if basis.history else basis.evaluate(frames)
@@ -106,8 +118,8 @@ def _sample(
         weights = reader.weigher(None, None, values if basis.sparse else reader.shifted(values))
     known = np.flatnonzero(np.isfinite(slow[:, 0]))
     if len(known) < len(slow):
-        return frames[known], values[known], slow[known], weights[known]
-    return frames, values, slow, weights
+        return _ViewSample(frames[known], values[known], slow[known], weights[known])
+    return _ViewSample(frames, values, slow, weights)
 
 
 def _standardised(columns: Array, weights: Array) -> tuple[Array, Array]:
@@ -122,28 +134,40 @@ def _standardised(columns: Array, weights: Array) -> tuple[Array, Array]:
     return columns, roots
 
 
-def _shapes(
-    data: FrameStore, projection: Projection, frames: Array, slow: Array, weights: Array
-) -> tuple[str, Array, Array, tuple[str, ...]]:
-    """The fields of `VacView` from `kind` on."""
-    shown = projection.leading(COMPONENTS_SHOWN)
-    if len(data.names) > 2 or shown.basis.history or not (frames != frames[:1]).any(axis=0).all():
-        linear = fit_linear(data)
-        owners = np.repeat(np.arange(len(data.names)), [2 if p else 1 for p in data.periods])
-        scores, roots = _standardised(linear.evaluate(frames), weights)
-        best = owners[np.abs(scores.T @ (slow * roots)).argmax(axis=0)]
-        rows = slice(None, None, len(frames) // _SCATTER_POINTS + 1)
-        return "scatter", frames[rows][:, best], slow[rows], tuple(data.names[i] for i in best)
-    if len(data.names) == 1:
-        # At frames, since the user's functions need not be defined between them.
-        ordered = np.unique(frames)
-        marks = np.linspace(ordered[0], ordered[-1], _CURVE_POINTS)
-        points = np.unique(ordered[np.searchsorted(ordered[:-1], marks)])[:, None]
-        return "curve", points, shown(points), data.names
-    low, step = frames.min(axis=0), np.ptp(frames, axis=0) / _BINS
-    cells = np.minimum((frames - low) // step, _BINS - 1).astype(int) @ [_BINS, 1]
-    counts = np.bincount(cells, minlength=_BINS**2)
-    sums = np.transpose([np.bincount(cells, column, _BINS**2) for column in slow.T])
+def _shapes(data: FrameStore, projection: Projection, sample: _ViewSample) -> EigenfunctionShapes:
+    frames = sample.frames
+    all_vary = (frames != frames[:1]).any(axis=0).all()
+    if len(data.names) > 2 or projection.basis.history or not all_vary:
+        return _scatter(data, sample)
+    if len(data.names) == 2:
+        return _map(data, sample)
+    # At frames, since the user's functions need not be defined between them.
+    ordered = np.unique(frames)
+    marks = np.linspace(ordered[0], ordered[-1], _CURVE_POINTS)
+    points = np.unique(ordered[np.searchsorted(ordered[:-1], marks)])[:, None]
+    values = projection.leading(COMPONENTS_SHOWN)(points)
+    return EigenfunctionShapes("curve", points, values.astype(np.float32), data.names)
+
+
+def _scatter(data: FrameStore, sample: _ViewSample) -> EigenfunctionShapes:
+    frames, slow = sample.frames, sample.slow
+    # The feature behind each linear function; a periodic one has a cosine and a sine.
+    owners = np.repeat(np.arange(len(data.names)), [2 if p else 1 for p in data.periods])
+    scores, roots = _standardised(fit_linear(data).evaluate(frames), sample.weights)
+    best = owners[np.abs(scores.T @ (slow * roots)).argmax(axis=0)]
+    rows = slice(None, None, len(frames) // _SCATTER_POINTS + 1)
+    axes = tuple(data.names[i] for i in best)
+    return EigenfunctionShapes(
+        "scatter", frames[rows][:, best], slow[rows].astype(np.float32), axes
+    )
+
+
+def _map(data: FrameStore, sample: _ViewSample) -> EigenfunctionShapes:
+    frames = sample.frames
+    grid = Grid(frames.min(axis=0), frames.max(axis=0), (_BINS, _BINS), (None, None))
+    cells = grid.cells(frames.T, nearest=True)
+    counts = grid.totals(cells)
+    sums = np.transpose([grid.totals(cells, column) for column in sample.slow.T])
     means = sums / np.where(counts > 0, counts, np.nan)[:, None]
-    # The middles of the first and last cells stand for the whole grid.
-    return "map", low + step * np.array([[0.5], [_BINS - 0.5]]), means, data.names
+    corners = np.transpose(grid.centers)[[0, -1]]
+    return EigenfunctionShapes("map", corners, means.astype(np.float32), data.names)

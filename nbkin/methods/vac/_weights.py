@@ -1,19 +1,30 @@
-"""Weights for windows: the user's, or Koopman's for data out of equilibrium."""
+"""Weights for windows: the user's, or Koopman's for data out of equilibrium.
+
+In equilibrium, no function changes on average over a window. Koopman's weights restore that for
+the basis functions. With values x at a window's start and y at its end, they are
+
+    w(x) = 1 + a · (x - mean of x),   such that   Σ w(x) (y - x) = 0,
+
+which is a linear system for the slopes a:
+
+    [Σ (y - x) (x - mean of x)ᵀ] a = -Σ (y - x).
+
+The sum on the right is called the drift. Negative weights are set to zero.
+"""
 
 from __future__ import annotations
 
 import functools
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from nbkin.core._errors import InputError, suggestion
 from nbkin.core._types import Array
-from nbkin.data._blocks import Chunk
+from nbkin.data._blocks import Chunk, add_sums
 from nbkin.data._frames import FrameStore
 from nbkin.io._input import is_files, read_data
 from nbkin.methods.vac._spectrum import NO_WINDOWS, NoSolution, Spectrum, whitening
@@ -106,39 +117,57 @@ class KoopmanFit:
     ) -> Array:
         """Return how drift moves each eigenvalue through the weights, ``(size, components)``."""
         reduce = functools.partial(_residual_sums, spectrum)
-        products, totals = _total(reader.over_blocks(data, edges, reduce, client))
-        return self.response.T @ (products - np.outer(self.mean, totals))
+        sums = functools.reduce(add_sums, reader.over_blocks(data, edges, reduce, client))
+        return self.response.T @ (sums.times_basis - np.outer(self.mean, sums.alone))
+
+
+class _StartSums(NamedTuple):
+    """Unweighted sums over windows from x to y."""
+
+    windows: int
+    #: Of x.
+    first: Array
+    #: Of x xᵀ.
+    same: Any
+    #: Of y - x.
+    drift: Array
+    #: Of (y - x) xᵀ.
+    cross: Any
+
+
+class _ResidualSums(NamedTuple):
+    """Sums of r, which is what one more unit of weight on a window adds to each eigenvalue."""
+
+    #: Of x rᵀ, shape ``(size, components)``.
+    times_basis: Array
+    alone: Array
 
 
 def fit_koopman(reader: Reader, data: FrameStore, edges: Array, client: Any) -> KoopmanFit:
-    """Solve Σ w(x) (y - x) = 0 for w = 1 + slopes · (x - mean)."""
-    count, first, same, drift, cross = _total(reader.over_blocks(data, edges, _one_sided, client))
-    if not count:
+    """Solve for the slopes of Koopman's weights."""
+    sums = functools.reduce(add_sums, reader.over_blocks(data, edges, _start_sums, client))
+    if not sums.windows:
         raise NoSolution(NO_WINDOWS)
-    mean = first / count
-    white = whitening(dense(same) / count, mean, reader.shift)
-    matrix = white.T @ (dense(cross) - np.outer(drift, mean)) @ white
+    mean = sums.first / sums.windows
+    white = whitening(dense(sums.same) / sums.windows, mean, reader.shift)
+    matrix = white.T @ (dense(sums.cross) - np.outer(sums.drift, mean)) @ white
     # Where the data fall apart, the shares of the pieces stay as they were sampled.
-    response = -white @ scipy.linalg.pinv(matrix, atol=1e-10 * count) @ white.T
-    slopes = response @ drift
+    response = -white @ scipy.linalg.pinv(matrix, atol=1e-10 * sums.windows) @ white.T
+    slopes = response @ sums.drift
     return KoopmanFit(KoopmanWeights(1 - slopes @ mean, slopes), mean, response)
 
 
-def _total(blocks: Any) -> Any:
-    return functools.reduce(lambda a, b: tuple(map(operator.add, a, b)), blocks)
-
-
-def _one_sided(windows: VacWindows) -> tuple[Any, ...]:
+def _start_sums(windows: VacWindows) -> _StartSums:
     start = windows.at_start(windows.values)
     steps, ones = windows.at_end(windows.values) - start, windows.weights
-    return len(ones), ones @ start, start.T @ start, ones @ steps, steps.T @ start
+    return _StartSums(len(ones), ones @ start, start.T @ start, ones @ steps, steps.T @ start)
 
 
-def _residual_sums(spectrum: Spectrum, windows: VacWindows) -> tuple[Array, Array]:
-    """Sum the basis times what one more unit of weight on a window adds to each eigenvalue."""
+def _residual_sums(spectrum: Spectrum, windows: VacWindows) -> _ResidualSums:
+    """For an eigenfunction f, r = f(x) f(y) - λ (f(x)² + f(y)²) / 2."""
     slow = windows.values @ spectrum.vectors - spectrum.mean @ spectrum.vectors
     start = windows.at_start(slow)
     squares = (start**2 + windows.at_end(slow**2)) / 2
     residuals = start * windows.at_end(slow) - spectrum.values * squares
     residuals[windows.weights == 0] = 0
-    return windows.at_start(windows.values).T @ residuals, residuals.sum(axis=0)
+    return _ResidualSums(windows.at_start(windows.values).T @ residuals, residuals.sum(axis=0))

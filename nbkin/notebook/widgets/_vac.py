@@ -8,6 +8,7 @@ from typing import Any
 import ipywidgets as w
 from matplotlib.figure import Figure
 
+from nbkin.core._records import internals
 from nbkin.methods.vac._call import solved
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._transform import component_names
@@ -18,13 +19,15 @@ from nbkin.plots._vac_errors import side_legend
 
 def build(result: Vac) -> Explorer:
     """Return tabs of pictures and, while the data are at hand, a lag slider and the errors."""
+    solution = internals(result)
+    curves = solution.view.shapes.kind == "curve"
     tabs = [
         Tab("Spectrum", lambda shown, figure: shown.plot_spectrum(figure.add_subplot())),
-        Tab("Eigenfunctions", _eigenfunctions, _choice(result, result._view.kind == "curve")),
+        Tab("Eigenfunctions", _eigenfunctions, _choice(result, together=curves)),
         Tab("Free energy", lambda shown, figure: shown.plot_free_energy(figure.add_subplot())),
-        Tab("Drivers", _drivers, _choice(result, False)),
+        Tab("Drivers", _drivers, _choice(result, together=False)),
     ]
-    problem = result._problem
+    problem = solution.problem
     if problem is None:
         return Explorer(result, tabs)
     # The scan is the same whatever the slider says, and runs only when one of its tabs opens.
@@ -32,7 +35,7 @@ def build(result: Vac) -> Explorer:
 
     def against_lag(plot: str, shown: Vac, figure: Figure) -> None:
         ax = getattr(analysis(), plot)(figure.add_subplot())
-        time = shown.lag * shown._clock.dt
+        time = shown.lag * solution.clock.dt
         ax.axvline(time, color=color(4), alpha=0.4, linewidth=5, zorder=0, label="this lag")
         side_legend(ax)
 
@@ -46,16 +49,17 @@ def build(result: Vac) -> Explorer:
     return Explorer(
         result,
         tabs,
-        controls={"lag": lag_slider(lags, result.lag, result._clock)},
+        controls={"lag": lag_slider(lags, result.lag, solution.clock)},
         recompute=lambda lag: solved(problem, {**result.settings, "lag": lag}),
         line="vac",
     )
 
 
 def _choice(result: Vac, together: bool) -> dict[str, w.ValueWidget]:
-    names = component_names(result._view.values.shape[1])
+    names = component_names(internals(result).view.shapes.values.shape[1])
     options: list[tuple[str, Any]] = [(name, i + 1) for i, name in enumerate(names)]
-    options = [("the slowest", 0)] * together + options
+    if together:
+        options.insert(0, ("the slowest", 0))
     return {"component": w.Dropdown(description="component", options=options)}
 
 

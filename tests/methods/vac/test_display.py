@@ -9,6 +9,7 @@ import pytest
 import nbkin
 from nbkin import InputError, vac
 from nbkin.core._records import internals
+from nbkin.core._result import summary_of
 from nbkin.notebook._pictures import png
 
 PLOTS = ("plot", "plot_eigenfunctions", "plot_free_energy", "plot_drivers")
@@ -54,7 +55,7 @@ def test_a_saved_result_has_the_same_numbers_text_and_plots(line, tmp_path, opti
 def test_a_saved_error_analysis_is_the_same(line, tmp_path):
     errors = vac(line, lag=2, basis="indicators(12)").error_analysis()
     loaded = reloaded(errors, tmp_path)
-    assert repr(loaded) == repr(errors)
+    assert repr(loaded) == repr(errors) == repr(pickle.loads(pickle.dumps(errors)))
     pd.testing.assert_frame_equal(loaded.to_frame(), errors.to_frame())
     for plot in ERROR_PLOTS:
         assert picture(loaded, plot) == picture(errors, plot)
@@ -108,7 +109,7 @@ def test_the_widget_on_two_features_with_exact_answers(exercise_widget):
 )
 def test_odd_data_can_be_shown(data, tmp_path):
     result = vac(data)
-    assert "<b>&" not in result._summary().html(result.notes).replace("<b>Slow", "")
+    assert "<b>&" not in summary_of(result).html(result.notes).replace("<b>Slow", "")
     assert repr(reloaded(result, tmp_path)) == repr(result)
     for shown, plots in ((result, PLOTS), (result.error_analysis(), ("plot", "plot_timescales"))):
         assert all(picture(shown, plot).startswith(b"\x89PNG") for plot in plots)

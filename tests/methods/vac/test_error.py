@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import nbkin
 from nbkin import InputError, indicators, polynomials, projection_distance, vac
-from nbkin.methods.vac import _lag_choice as _vac_scan
+from nbkin.methods.vac import _lag_choice
 
 CENTRES = norm.ppf((np.arange(20) + 0.5) / 20)
 LAGS = [1, 2, 5, 10, 20, 30]
@@ -126,7 +126,7 @@ def test_a_poor_basis_earns_a_note_and_a_gap_sets_k(monkeypatch):
     assert (rich.k, rich.notes) == (2, ())
     noisy = run[0] + 4 * np.random.default_rng(0).standard_normal(run[0].shape)
     assert "still grows with the lag" in vac(noisy).notes[0]
-    monkeypatch.setattr(_vac_scan, "_EXCERPT_FRAMES", (40_000, 40_000))
+    monkeypatch.setattr(_lag_choice, "_EXCERPT_FRAMES", (40_000, 40_000))
     from_excerpt = vac(run, basis="gaussians(25)")
     assert from_excerpt.k == 2
     assert 0.3 < from_excerpt.lag / rich.lag < 3

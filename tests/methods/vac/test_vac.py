@@ -8,19 +8,41 @@ from scipy.signal import lfilter
 
 import nbkin
 from nbkin import InputError, delayed, gaussians, indicators, polynomials, vac
-from nbkin.methods.vac import _fit as _vac_fit
-from tests.known_chains import within
+from nbkin.methods.vac import _fit
 
 
 def processes(times, frames, seed=0):
     """Independent stationary autoregressive processes with these timescales, in frames."""
     rng = np.random.default_rng(seed)
     columns = []
-    for decay in np.exp(-1 / np.asarray(times, dtype=float)):
+    for factor in np.exp(-1 / np.asarray(times, dtype=float)):
         noise = rng.standard_normal(frames)
-        noise[1:] *= np.sqrt(1 - decay**2)
-        columns.append(lfilter([1], [1, -decay], noise))
+        noise[1:] *= np.sqrt(1 - factor**2)
+        columns.append(lfilter([1], [1, -factor], noise))
     return np.transpose(columns)
+
+
+def decay(time):
+    """The autocorrelation of such a process, as a function of lags."""
+    return lambda lags: np.exp(-np.abs(lags) / time)
+
+
+def bartlett_score(found, correlation, lags, frames):
+    """How many standard errors a mean autocorrelation over `lags` lies from the truth.
+
+    The error is Bartlett's, for a Gaussian process with the autocorrelation `correlation`.
+    """
+    lags, shifts = np.array(lags), np.arange(1, 2000)[:, None]
+    terms = correlation(shifts + lags) + correlation(shifts - lags)
+    terms -= 2 * correlation(lags) * correlation(shifts)
+    error = np.sqrt((terms.mean(axis=1) ** 2).sum() / frames)
+    return abs(found - correlation(lags).mean()) / error
+
+
+def assert_timescales_are_near(found, truth, lags, frames):
+    for estimate, time in zip(found, truth, strict=True):
+        implied = decay(estimate)(np.array(lags)).mean()
+        assert bartlett_score(implied, decay(time), lags, frames) < 4
 
 
 def plain_eigenvalues(runs, lags, weights=None, history=0):
@@ -119,7 +141,7 @@ def mixed():
 def test_timescales_coordinates_and_drivers_of_known_processes(mixed):
     sources, table = mixed
     result = vac(table, lag="1 ns", dt="0.5 ns")
-    assert within(result.timescales(3), [25, 5, 1])
+    assert_timescales_are_near(result.timescales(3).value / 0.5, [50, 10, 2], [2], len(table))
     assert result.timescales(3).unit == "ns"
     slow = result.transform(table, 3, scale=False)
     assert (slow.names, slow.dt, slow.unit) == (("slow1", "slow2", "slow3"), 0.5, "ns")
@@ -146,7 +168,7 @@ def test_transform_matches_features_by_name_or_else_by_place(mixed):
     expected = result.transform()[0]
     for data in (table, table.iloc[:, ::-1], table[["slow", "fast"]].to_numpy()):
         np.testing.assert_allclose(result.transform(data)[0], expected)
-    with pytest.raises(InputError, match="need the features slow, fast"):
+    with pytest.raises(InputError, match=r"fitted to 2 features \(slow, fast\)"):
         result.transform(table[["slow", "middle"]])
 
 
@@ -159,8 +181,9 @@ def test_offsets_and_units_do_not_matter(features):
 
 def test_integrated_vac_recovers_timescales(mixed):
     result = vac(mixed[1], lag=1, max_lag=20)
-    assert within(result.timescales(3), [50, 10, 2])
-    assert within(result.eigenvalues(1), np.exp(-np.arange(1, 21) / 50).mean())
+    lags, frames = range(1, 21), len(mixed[1])
+    assert_timescales_are_near(result.timescales(3).value, [50, 10, 2], lags, frames)
+    assert bartlett_score(spectrum(result)[0], decay(50), lags, frames) < 4
     assert "integrated TICA" in repr(result)
     assert vac(mixed[1][:1000], max_lag=20).lag == 1
 
@@ -169,39 +192,56 @@ def test_delays_recover_a_hidden_process(mixed):
     seen = mixed[0][:, 0] + mixed[0][:, 2]
     basis = delayed("linear", 10, 2)
     plain, embedded = vac(seen, lag=21), vac(seen, lag=21, basis=basis)
-    # The slow process is half of the variance.
-    assert within(plain.eigenvalues(1), np.exp(-21 / 50) / 2)
+
+    def correlation(lags):
+        return (decay(50)(lags) + decay(2)(lags)) / 2
+
+    assert bartlett_score(spectrum(plain)[0], correlation, [21], len(seen)) < 4
     assert abs(embedded.timescales(1) - 50) < abs(plain.timescales(1) - 50) / 3
     assert embedded.transform([seen[:100], seen[:20], seen[:21]]).lengths.tolist() == [80, 1]
     assert vac(seen[:5000], basis=basis).lag > 20
     assert noted(vac(seen[:5000], lag=20, basis=basis), "the same frames")
 
 
+FLOWS = np.array([[80, 1, 0.2], [1, 12, 1], [0.2, 1, 3]])
+CHAIN = FLOWS / FLOWS.sum(axis=1)[:, None]
+STARTS = np.array([0.2, 0.2, 0.6])
+
+
 def chain_fragments(count, seed):
     """Steps of a reversible three-state chain, started mostly in its rarest state."""
-    flows = np.array([[80, 1, 0.2], [1, 12, 1], [0.2, 1, 3]])
-    matrix = flows / flows.sum(axis=1)[:, None]
     rng = np.random.default_rng(seed)
-    starts = rng.choice(3, count, p=[0.2, 0.2, 0.6])
-    ends = (rng.random(count)[:, None] > matrix.cumsum(axis=1)[starts]).sum(axis=1)
-    weights = (flows.sum(axis=1) / [0.2, 0.2, 0.6])[starts]
+    starts = rng.choice(3, count, p=STARTS)
+    ends = (rng.random(count)[:, None] > CHAIN.cumsum(axis=1)[starts]).sum(axis=1)
+    weights = (FLOWS.sum(axis=1) / STARTS)[starts]
     return (
         np.stack([starts, ends], axis=1)[:, :, None],
-        np.sort(np.linalg.eigvals(matrix))[1::-1],
+        np.sort(np.linalg.eigvals(CHAIN))[1::-1],
         weights,
     )
+
+
+def fragment_errors(count):
+    """The standard errors of the eigenvalues under the true weights, over multinomial counts."""
+    chances = (STARTS[:, None] * CHAIN).ravel()
+    counts = np.random.default_rng(0).multinomial(count, chances, 1000).reshape(-1, 3, 3)
+    flows = counts * (FLOWS.sum(axis=1) / STARTS)[:, None]
+    flows += flows.mT
+    eigenvalues = np.linalg.eigvals(flows / flows.sum(axis=2, keepdims=True)).real
+    return np.sort(eigenvalues)[:, 1::-1].std(axis=0)
 
 
 def test_weights_repair_data_out_of_equilibrium():
     fragments, truth, weights = chain_fragments(40_000, 0)
     biased = vac(fragments, lag=1)
-    assert not within(biased.eigenvalues(2), truth, sigmas=8)
+    errors = fragment_errors(len(fragments))
+    assert np.any(np.abs(spectrum(biased) - truth) > 8 * errors)
     assert any("koopman" in note for note in biased.notes)
     by_state = np.array([weights[fragments[:, 0, 0] == state][0] for state in range(3)])
     given = (weights, np.repeat(weights[:, None], 2, axis=1), lambda x: by_state[x.astype(int)])
     results = [vac(fragments, lag=1, weights=form) for form in ("koopman", *given)]
     for result in results:
-        assert within(result.eigenvalues(2), truth)
+        assert np.all(np.abs(spectrum(result) - truth) < 4 * errors)
     for result in results[2:]:
         np.testing.assert_allclose(spectrum(result), spectrum(results[1]))
 
@@ -246,9 +286,20 @@ def test_level_errors_seed_and_settings(mixed):
     np.testing.assert_array_equal(repeated.timescales().samples, chosen.timescales().samples)
 
 
+@pytest.mark.parametrize("options", [{}, {"max_lag": "8 ps"}, {"weights": "koopman", "lag": 2}])
+def test_settings_repeat_a_result_with_its_reading_keywords_and_weights(mixed, options):
+    table = mixed[1][:3000]
+    reading = {"columns": "slow,fast", "dt": "2 ps", "periodic": {"fast": 9}}
+    first = vac(table, **{"weights": np.linspace(1, 2, len(table)), **reading, **options})
+    again = vac(table, **first.settings)
+    assert again.basis.names == ("slow", "cos(fast)", "sin(fast)")
+    assert again.timescales().unit == "ps"
+    np.testing.assert_array_equal(again.timescales().samples, first.timescales().samples)
+
+
 def test_blocks_too_large_to_keep_give_the_same_intervals(mixed, monkeypatch):
     kept = vac(mixed[1][:10_000], lag=2, basis=polynomials(5))
-    monkeypatch.setattr(_vac_fit, "_KEPT_BYTES", 10**5)
+    monkeypatch.setattr(_fit, "_KEPT_BYTES", 10**5)
     again = vac(mixed[1][:10_000], lag=2, basis=polynomials(5))
     np.testing.assert_array_equal(again.eigenvalues(55).low, kept.eigenvalues(55).low)
     assert np.isfinite(kept.eigenvalues(55).low).sum() == 30
@@ -296,8 +347,10 @@ def test_labels_stay_the_users():
         ]
 
 
-def test_windows_that_touch_an_unassigned_frame_are_skipped():
-    result = vac([0, 1, 1, -1, 4, 1, 2, 0], lag=1)
+@pytest.mark.parametrize("kind", [int, float, str])
+def test_windows_that_touch_an_unassigned_frame_are_skipped(kind):
+    result = vac(np.array([0, 1, 1, -1, 4, 1, 2, 0]).astype(kind), lag=1)
+    assert result.basis.names == ("state 0", "state 1", "state 2", "state 4")
     np.testing.assert_allclose(spectrum(result), spectrum(vac([[0, 1, 1], [4, 1, 2, 0]], lag=1)))
     assert noted(result, "Skipped 2 of 7 windows")
     assert np.isnan(result.transform()[0][3]).all()
@@ -311,12 +364,13 @@ def test_separate_pieces_have_no_finite_timescale():
 
 def test_a_single_crossing_earns_a_note():
     for repeats in (3, 300):
-        assert noted(vac([0] * repeats + [1] * repeats, lag=1), "only about 1 time")
+        assert noted(vac([0] * repeats + [1] * repeats, lag=1), "rests on one event")
 
 
 def test_a_flipping_chain_has_a_negative_eigenvalue_and_no_timescale():
     result = vac(np.cumsum(np.random.default_rng(0).random(5000) < 0.9) % 2, lag=1)
-    assert within(result.eigenvalues(1), -0.8)
+    # The eigenvalue is 1 - 2 p, and the share p of flips is binomial.
+    assert abs(spectrum(result)[0] + 0.8) < 4 * 2 * np.sqrt(0.9 * 0.1 / 5000)
     assert np.isnan(result.timescales(1).value)
     assert noted(result, "has no timescale")
 
