@@ -104,15 +104,6 @@ class Basis:
     def __repr__(self) -> str:
         return f"{call_of(self)}, {counted(self.size, 'function')}"
 
-    # Former names, which nbkin.methods.dga still uses.
-    _row_width = property(lambda self: row_width(self))
-    _chunk_frames = property(lambda self: chunk_frames(self))
-    _call = property(lambda self: call_of(self))
-    _functions = property(lambda self: given_functions(self))
-
-
-FunctionBasis = Basis  # A former name, which nbkin.methods.dga still uses.
-
 
 def row_width(basis: Basis) -> int:
     """Return about how many numbers `basis` stores for a frame."""
