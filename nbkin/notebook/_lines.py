@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -40,6 +41,8 @@ def _same(left: Any, right: Any) -> bool:
 
 
 def _spelled(value: Any) -> str:
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
     if isinstance(value, str):
         return '"{}"'.format(value.replace('"', '\\"'))
     if isinstance(value, np.ndarray | np.generic):

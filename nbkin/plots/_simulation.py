@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -31,19 +33,20 @@ def paths(simulation: Simulation, ax: Axes | None, until: int | None = None) -> 
         ax.set(xlim=(0, (length - 1) * simulation.dt), ylim=_around(whole.reshape(-1, 1))[0])
     else:
         ax = axes(ax, *simulation.names[:2])
-        first = internals(simulation).offsets[:-1][:: -(-len(simulation) // _DOTS)]
-        ends = [
-            internals(simulation).take(first + frame)[:, :2] for frame in (0, length - 1, until)
-        ]
-        box = _around(np.vstack([whole.reshape(-1, whole.shape[2])[:, :2], *ends[:2]]))
-        LandscapeView(simulation.potential, internals(simulation).system.kT, box).outline(ax)
+        data = internals(simulation)
+        first = data.offsets[:-1][:: math.ceil(len(simulation) / _DOTS)]
+        at_start, at_end, now = (
+            data.take(first + frame)[:, :2] for frame in (0, length - 1, until)
+        )
+        box = _around(np.vstack([whole.reshape(-1, whole.shape[2])[:, :2], at_start, at_end]))
+        LandscapeView(simulation.potential, data.system.kT, box).outline(ax)
         # A line between frames that lie far apart would cross barriers anywhere.
         leaps = np.abs(np.diff(lines[..., :2], axis=1)).mean() / np.ptp(box, axis=1).mean()
         style = ".-" if leaps < _LONGEST_LEAP or until < _FEW_FRAMES else "."
         for i, line in enumerate(lines):
             ax.plot(*line[:, :2].T, style, color=color(i), linewidth=0.6, markersize=1, zorder=3)
         few = len(first) < 50
-        ax.plot(*ends[2].T, "o", color="0.2", markersize=5 if few else 1, zorder=4 if few else 2)
+        ax.plot(*now.T, "o", color="0.2", markersize=5 if few else 1, zorder=4 if few else 2)
         fit(ax, box)
     title = f"up to time {until * simulation.dt:,.10g}"
     if len(simulation) > shown:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -17,7 +19,7 @@ def series(trajectories: Trajectories, ax: Axes | None) -> Axes:
     """Draw the first features of the first trajectory against time."""
     data = internals(trajectories)
     length = int(data.lengths[0])
-    frames = np.arange(0, length, -(-length // _POINTS))
+    frames = np.arange(0, length, math.ceil(length / _POINTS))
     is_text = data.parts[0].dtype.kind == "U"
     ax = axes(
         ax, named("time", data.unit), plain(data.names[0]) if len(data.names) == 1 else "value"

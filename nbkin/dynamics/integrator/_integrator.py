@@ -1,11 +1,22 @@
-"""The Euler–Maruyama kernel, compiled for one form of potential with a particle in each lane."""
+"""The Euler–Maruyama kernel, compiled for one form of potential with a particle in each lane.
+
+One step of overdamped dynamics takes each coordinate to
+
+    x - (D dt / kT) ∂U/∂x + √(2 D dt) ξ,
+
+where ξ is a standard normal. The second term is the drift, which the potential supplies, and the
+factor √(2 D dt) is the kick. A lane is one slot of a vector register.
+
+`_compiled` does not run these loops. Its arithmetic emits LLVM instructions, which are then
+compiled; see `codegen._lanes`.
+"""
 
 from __future__ import annotations
 
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +34,32 @@ _REGISTER = 8
 _NOISE_AHEAD = 1024
 
 _compiling = threading.Lock()
+
+
+class _Arrays(NamedTuple):
+    """The kernel's first arguments: arrays in a call, and `Memory` while its code is emitted."""
+
+    #: Shape ``(particles, dimensions)``; the kernel moves them in place.
+    positions: Any
+    frames: Any
+    drift_parameters: Any
+    #: One number, √(2 D dt).
+    kick: Any
+
+
+class _Integers(NamedTuple):
+    """The kernel's other arguments: integers in a call, and `Value` while its code is emitted."""
+
+    key_low: Any
+    key_high: Any
+    #: The number of the first particle in the whole run, which chooses its noise.
+    first_particle: Any
+    particles: Any
+    first_step: Any
+    end_step: Any
+    stride: Any
+    #: The numbers in `frames` from one particle's first frame to the next particle's.
+    frames_apart: Any
 
 
 def advance(
@@ -44,27 +81,38 @@ def advance(
     if frames.shape != (count, stored, dimensions) or dimensions != len(system.names):
         raise ValueError("The kernel checks no bounds, and these shapes do not match.")
     lanes = 1 if count == 1 else _REGISTER if count <= _REGISTER else GROUP
+    model = internals(system.potential)
     with _compiling:
-        run = _compiled(internals(system.potential).drift(), dimensions, lanes)
+        run = _compiled(model.drift(), dimensions, lanes)
     moved = np.array(positions, dtype=float, order="C")
-    numbers = internals(system.potential).drift_parameters(system.D * system.dt, system.kT)
-    parameters = np.append(numbers, np.sqrt(2 * system.D * system.dt))
-    run(
-        *(moved, frames, parameters, parameters[-1:]),
-        *(*key_for(seed), first_particle, count),
-        *(steps.start, steps.stop, stride, frames.strides[0] // frames.itemsize),
+    arrays = _Arrays(
+        positions=moved,
+        frames=frames,
+        drift_parameters=model.drift_parameters(system.D * system.dt, system.kT),
+        kick=np.sqrt([2 * system.D * system.dt]),
     )
+    key_low, key_high = key_for(seed)
+    integers = _Integers(
+        key_low=key_low,
+        key_high=key_high,
+        first_particle=first_particle,
+        particles=count,
+        first_step=steps.start,
+        end_step=steps.stop,
+        stride=stride,
+        frames_apart=frames.strides[0] // frames.itemsize,
+    )
+    run(*arrays, *integers)
     return moved
 
 
 @functools.lru_cache(maxsize=256)
 def _compiled(drift: Drift, dimensions: int, lanes: int) -> Callable[..., None]:
-    code = Code(arrays=4, integers=8)
-    positions, frames, parameters, kick = code.arrays
-    *key, first_particle, count, start, stop, stride, frames_apart = code.integers
+    code = Code(arrays=len(_Arrays._fields), integers=len(_Integers._fields))
+    arrays, run = _Arrays(*code.arrays), _Integers(*code.integers)
     x, moved = code.local(dimensions, lanes), code.local(dimensions, lanes)
     until_frame, written = code.local(1, element=INTEGER), code.local(1, element=INTEGER)
-    noise = _Noise(code, tuple(key), dimensions, lanes)
+    noise = _Noise(code, (run.key_low, run.key_high), dimensions, lanes)
     # Lanes are picked out of this copy, so that x itself can stay in registers.
     copy = code.local(dimensions, lanes)
     numbers = copy.window(1)
@@ -76,29 +124,31 @@ def _compiled(drift: Drift, dimensions: int, lanes: int) -> Callable[..., None]:
             for axis in code.range(0, dimensions):
                 target[offset + lane * apart + axis] = numbers[axis * lanes + lane]
 
-    for group in code.range(0, count, lanes):
-        present = minimum(count - group, lanes)
+    for group in code.range(0, run.particles, lanes):
+        present = minimum(run.particles - group, lanes)
         for lane in code.range(0, lanes):
             # Spare lanes start where the last particle does, and are never stored.
-            particle = minimum(group + lane, count - 1)
+            particle = minimum(group + lane, run.particles - 1)
             for axis in code.range(0, dimensions):
-                numbers[axis * lanes + lane] = positions[particle * dimensions + axis]
+                numbers[axis * lanes + lane] = arrays.positions[particle * dimensions + axis]
         for axis in code.range(0, dimensions):
             x[axis] = copy[axis]
-        until_frame[0], written[0] = stride - start % stride, 0
-        for batch in code.range(start, stop, noise.steps):
-            noise.draw(first_particle + group, batch, end := minimum(batch + noise.steps, stop))
+        until_frame[0], written[0] = run.stride - run.first_step % run.stride, 0
+        for batch in code.range(run.first_step, run.end_step, noise.steps):
+            end = minimum(batch + noise.steps, run.end_step)
+            noise.draw(run.first_particle + group, batch, end)
             for step in code.range(batch, end):
                 for axis in code.range(0, dimensions):
-                    moved[axis] = fma(kick[0], noise.normal(step, axis), x[axis])
-                drift(code, x, moved, parameters)
+                    moved[axis] = fma(arrays.kick[0], noise.normal(step, axis), x[axis])
+                drift(code, x, moved, arrays.drift_parameters)
                 for axis in code.range(0, dimensions):
                     x[axis] = moved[axis]
                 until_frame[0] -= 1
                 with code.when(until_frame[0].equals(0)):
-                    store(frames, group * frames_apart + written[0], frames_apart, present)
-                    until_frame[0], written[0] = stride, written[0] + dimensions
-        store(positions, group * dimensions, dimensions, present)
+                    offset = group * run.frames_apart + written[0]
+                    store(arrays.frames, offset, run.frames_apart, present)
+                    until_frame[0], written[0] = run.stride, written[0] + dimensions
+        store(arrays.positions, group * dimensions, dimensions, present)
     return code.compile()
 
 

@@ -1,6 +1,8 @@
 """Gaussian noise as a pure function of seed, particle and index.
 
-With no state to carry along, threads, chunks and restarts cannot change a number.
+With no state to carry along, threads, chunks and restarts cannot change a number. Philox turns
+the counter (pair, particle) and the seed's key into random bits. Those give two uniform numbers u
+and v, and the Box–Muller transform gives two normals, √(-2 log u) times (cos 2πv, sin 2πv).
 """
 
 from __future__ import annotations

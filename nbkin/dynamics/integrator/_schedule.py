@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import bisect
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,27 +68,35 @@ class _Task:
     frames: Array | None
 
 
+class _TaskSizes(NamedTuple):
+    """The particles and steps of one task, and the particles of a round of tasks."""
+
+    particles: int
+    steps: int
+    particles_in_round: int
+
+
 def integrate(run: Run, out: Any, cursor: Cursor | None, client: Any) -> Iterator[Cursor]:
     """Fill ``out[particles, frames]`` from `cursor` on, and yield after each round of tasks."""
     count, frames, _ = run.shape
     last_step = (frames - 1) * run.stride
     direct = client is None and isinstance(out, np.ndarray)
-    per_task, window, per_round = _sizes(run, last_step, direct, client)
+    sizes = _sizes(run, last_step, direct, client)
     noise = np.sqrt(2 * run.system.D * run.system.dt)
     limit = _RUNAWAY * max(1.0, noise, float(np.abs(run.starts).max()))
     work = functools.partial(_run_task, run.system, run.seed, run.stride, limit)
-    cursor = cursor or Cursor(0, 0, run.starts[:per_round])
+    cursor = cursor or Cursor(0, 0, run.starts[: sizes.particles_in_round])
     with progress(count * last_step, "Simulating") as report:
         report(cursor.first * last_step + len(cursor.positions) * cursor.step)
         while cursor.first < count:
             first, positions = cursor.first, cursor.positions
-            steps = range(cursor.step, min(cursor.step + window, last_step))
+            steps = range(cursor.step, min(cursor.step + sizes.steps, last_step))
             stored = slice(steps.start // run.stride + 1, steps.stop // run.stride + 1)
             if direct and not steps.start:
                 out[first : first + len(positions), 0] = positions
             tasks = []
-            for i in range(0, len(positions), per_task):
-                own = positions[i : i + per_task]
+            for i in range(0, len(positions), sizes.particles):
+                own = positions[i : i + sizes.particles]
                 place = out[first + i : first + i + len(own), stored] if direct else None
                 tasks.append(_Task(first + i, own, steps, place))
             moved = []
@@ -103,12 +112,12 @@ def integrate(run: Run, out: Any, cursor: Cursor | None, client: Any) -> Iterato
             cursor = Cursor(first, steps.stop, np.concatenate(moved))
             if steps.stop == last_step:
                 first += len(positions)
-                cursor = Cursor(first, 0, run.starts[first : first + per_round])
+                cursor = Cursor(first, 0, run.starts[first : first + sizes.particles_in_round])
             yield cursor
 
 
-def _sizes(run: Run, steps: int, direct: bool, client: Any) -> tuple[int, int, int]:
-    """The particles in a task, the steps in a task, and the particles in a round."""
+def _sizes(run: Run, steps: int, direct: bool, client: Any) -> _TaskSizes:
+    """Size the tasks. If `direct`, they write their frames in place, and hold none themselves."""
     count, _, dimensions = run.shape
     budget = _TASK_WORK // (internals(run.system.potential).cost + _NOISE_COST * dimensions)
     workers = thread_count()
@@ -116,10 +125,11 @@ def _sizes(run: Run, steps: int, direct: bool, client: Any) -> tuple[int, int, i
         budget, workers = budget * _CLUSTER_FACTOR, max(1, sum(client.nthreads().values()))
     most_stored = 2**62 if direct else _TASK_VALUES // dimensions * run.stride
     tasks = workers * _TASKS_PER_WORKER
-    particles = min(min(budget, most_stored) // steps, -(-count // tasks) + GROUP - 1)
+    # As many whole groups as can run to the end in one task, yet few enough to share the work out.
+    particles = min(min(budget, most_stored) // steps, math.ceil(count / tasks) + GROUP - 1)
     particles = max(min(particles, _TASK_VALUES // dimensions) // GROUP, 1) * GROUP
     window = max(min(budget // particles, most_stored // min(particles, count)), 1)
-    return particles, window, particles * tasks
+    return _TaskSizes(particles, window, particles * tasks)
 
 
 def _run_task(

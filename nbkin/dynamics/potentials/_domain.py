@@ -1,4 +1,9 @@
-"""Finding the part of space that matters for a potential. Energies here are in kT."""
+"""Finding the part of space that matters for a potential. Energies here are in kT.
+
+The height of a point is (U - U_min) / kT, so its Boltzmann factor is exp(-height). A level is a
+height below which everything is kept. A pass is the lowest level at which two wells are joined.
+The thermal width of a well or a barrier is √(kT / |U''|).
+"""
 
 from __future__ import annotations
 

@@ -74,10 +74,10 @@ def designer(potential: str | Potential = "three_wells") -> Explorer:
         Tab("Landscape", lambda shown, figure: shown.potential.plot(figure.add_subplot())),
         Tab("Slow processes", _process, {"index": process}),
     ]
-    explorer = Explorer(exact(first), tabs, controls=controls, recompute=_solved, line=_cell)
-    top = w.HBox([dimensions, count], layout={"flex_flow": "row wrap"})
-    explorer.children[0].children = [w.VBox([top, *rows, explorer._status], layout={"flex": "1"})]
-    return explorer
+    menus = w.HBox([dimensions, count], layout={"flex_flow": "row wrap"})
+    return Explorer(
+        exact(first), tabs, controls=controls, panel=[menus, *rows], recompute=_solved, line=_cell
+    )
 
 
 def _menu(description: str, most: int, value: int) -> w.Dropdown:

@@ -40,6 +40,7 @@ class Explorer(w.VBox):
 
     When one of `controls` changes, ``recompute(**values)`` gives the new result; recent ones are
     kept. `line` is the name of the result's magic, or a function from a result to its cell.
+    `panel` shows the controls in an arrangement of its own, in place of one row.
 
     Attributes
     ----------
@@ -55,6 +56,7 @@ class Explorer(w.VBox):
         tabs: Sequence[Tab],
         *,
         controls: Mapping[str, w.ValueWidget] | None = None,
+        panel: Sequence[w.Widget] | None = None,
         recompute: Callable[..., Result] | None = None,
         line: str | Callable[[Any], str] | None = None,
     ) -> None:
@@ -74,7 +76,10 @@ class Explorer(w.VBox):
             for tab, image in zip(tabs, self._images, strict=True)
         ]
         self._pages = w.Tab(pages, titles=[tab.title for tab in tabs])
-        top = _row([*self._controls.values(), self._status])
+        if panel is None:
+            top = _row([*self._controls.values(), self._status])
+        else:
+            top = _row([w.VBox([*panel, self._status], layout={"flex": "1"})])
         footer = [self._code, self._hand_over()] if line else []
         super().__init__([top, self._summary, self._pages, *footer])
         self.add_class("nbkin-widget")

@@ -32,7 +32,8 @@ def build(result: Simulation) -> Explorer:
     stops = [(f"{frame * result.dt:.6g}", frame) for frame in frames.tolist()]
     names = result.names[:_FEATURES]
     choices: list[Any] = [(name, (name,)) for name in names]
-    choices += [(" and ".join(names[:2]), names[:2])] * (len(names) > 1)
+    if len(names) > 1:
+        choices.append((" and ".join(names[:2]), names[:2]))
     menu = {"width": "14em", "margin": "2px 2em 2px 2px"}
     binning = {
         "columns": w.Dropdown(description="of", options=choices, layout=menu),
