@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from nbkin.core._estimate import Estimate
-from nbkin.methods.calibrate._result import Calibration
+from nbkin.methods.calibrate._result import Calibration, case_name
 from nbkin.plots._style import EXACT, axes, color, error_bars, legend_above, legend_beside, plain
 
 
@@ -47,7 +47,7 @@ def intervals(result: Calibration, ax: Axes | None, case: int, column: int) -> A
             label=label,
         )
     ax.plot(estimates.exact, label="exact", **EXACT)
-    ax.set_title(plain(result._case_name(case)), fontsize="medium")
+    ax.set_title(plain(case_name(result.cases[case])), fontsize="medium")
     legend_beside(ax)
     return ax
 

@@ -11,10 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
+from nbkin.core._records import internals
 from nbkin.core._types import Array
-from nbkin.methods.ensembles._averages import Displacement, Moments
-from nbkin.methods.ensembles._binned import Binned
-from nbkin.methods.ensembles._free_energy import FreeEnergy, Histogram
+from nbkin.methods.ensembles._displacement import Displacement
+from nbkin.methods.ensembles._free_energy import Binned, FreeEnergy, Histogram
+from nbkin.methods.ensembles._moments import Moments
 from nbkin.plots._landscapes import fit
 from nbkin.plots._style import ENERGY_MAP, EXACT, axes, band, color, colorbar, named, plain
 
@@ -23,7 +24,7 @@ _FEATURES = 3
 
 def displacement(result: Displacement, ax: Axes | None) -> Axes:
     """Draw the mean-squared displacement with its fitted line."""
-    ax = axes(ax, named("time", result._clock.unit), "mean-squared displacement")
+    ax = axes(ax, named("time", internals(result).clock.unit), "mean-squared displacement")
     line = result.intercept.value + result.slope.value * result.times
     ax.plot(result.times, line, color=color(1), linewidth=1, label="fit")
     _compared(ax, result.times, result.msd, 0, "data")
@@ -33,7 +34,7 @@ def displacement(result: Displacement, ax: Axes | None) -> Axes:
 
 def moments(result: Moments, ax: Axes | None, which: Sequence[str] = ("mean", "variance")) -> Axes:
     """Draw moments of the first features against time. Colours go on from what `ax` holds."""
-    ax = axes(ax, named("time", result._clock.unit), " and ".join(which))
+    ax = axes(ax, named("time", internals(result).clock.unit), " and ".join(which))
     earlier = len(ax.collections)
     for i, name in enumerate(result.names[:_FEATURES]):
         for quantity in which:
@@ -115,6 +116,6 @@ def _map(
         style: Any = {"colors": EXACT["color"], "linestyles": "dashed", "linewidths": 0.7}
         ax.contour(*result.centers, np.ma.masked_invalid(exact).T, levels, **style)
         ax.set_title("dashed: exact contours", fontsize="medium")
-    if result._system is not None:
+    if internals(result).system is not None:
         fit(ax, np.array([edges[[0, -1]] for edges in result.edges]))
     return ax

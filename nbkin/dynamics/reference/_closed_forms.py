@@ -1,11 +1,20 @@
-"""Results of Brownian motion that need no solver."""
+"""Results of Brownian motion that need no solver.
+
+Under a linear drift, dx = (push - rate x) dt + √(2D) dW, a particle from x0 stays Gaussian, with
+
+    mean = x0 exp(-rate t) + push (1 - exp(-rate t)) / rate,
+    variance = D (1 - exp(-2 rate t)) / rate.
+
+That is the Ornstein–Uhlenbeck process, and at a rate of zero it is free diffusion. This module also
+has the Boltzmann probabilities of bins, and Kramers' rate of escape over a barrier.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -62,22 +71,27 @@ def ornstein_uhlenbeck(
         The thermal energy.
     """
     D, k, kT = positive_number("D", D), positive_number("k", k), positive_number("kT", kT)
-    left, variance = _relaxation(_times(t), D * k / kT, D)
-    return finite_array("x0", x0) * left, variance
+    decay, variance = _relaxation(_times(t), D * k / kT, D)
+    return finite_array("x0", x0) * decay, variance
 
 
-def linear_motion(system: System | None, times: Array) -> tuple[Array, Array, Array] | None:
-    """Solve a system that is flat or harmonic along each axis; return None for any other.
+class LinearMotion(NamedTuple):
+    """A particle from x0 has the mean ``decay * x0 + shift``. All are ``(times, dimensions)``."""
 
-    A particle from x0 has the mean ``left * x0 + shift`` and a variance. These three are returned,
-    each of shape ``(times, dimensions)``.
-    """
-    if system is None or len(getattr(system.potential, "centers", ())) > 1:
+    decay: Array
+    shift: Array
+    variance: Array
+
+
+def linear_motion(system: System, times: Array) -> LinearMotion | None:
+    """Solve a system that is flat or harmonic along each axis; return None for any other."""
+    if isinstance(system.potential, Wells) and len(system.potential.centers) > 1:
         return None
     size = len(system.names)
     if isinstance(system.potential, Flat):
         rates, push = np.zeros(size), np.zeros(size)
     else:
+        # Two points give the line, and others at many scales test whether the drift follows it.
         trials = np.random.default_rng(0).standard_normal((64, size))
         trials *= np.geomspace(1e-3, 1e3, len(trials))[:, None]
         points = np.vstack([np.zeros(size), np.ones(size), trials])
@@ -87,8 +101,8 @@ def linear_motion(system: System | None, times: Array) -> tuple[Array, Array, Ar
             miss = np.abs(drifts - push + rates * points)
             if not np.all(miss <= 1e-9 * (np.abs(push) + np.abs(rates * points))):
                 return None
-    left, variance = _relaxation(times[:, None], rates, system.D)
-    return left, push * _decayed(times[:, None], rates), variance
+    decay, variance = _relaxation(times[:, None], rates, system.D)
+    return LinearMotion(decay, push * _decayed(times[:, None], rates), variance)
 
 
 def _decayed(times: Any, rate: Any) -> Any:
@@ -97,6 +111,7 @@ def _decayed(times: Any, rate: Any) -> Any:
 
 
 def _relaxation(times: Any, rate: Any, D: float) -> tuple[Any, Any]:
+    """The share of x0 that is left in the mean, and the variance."""
     return np.exp(-rate * times), 2 * D * _decayed(times, 2 * rate)
 
 
@@ -146,12 +161,16 @@ def boltzmann_bins(
         gaussians = internals(landscape)
         shares = [gaussians.shares(axis, row) for axis, row in zip(axes, lists, strict=True)]
         masses = gaussians.masses / gaussians.masses.sum()
-        wells = zip(masses, *shares, strict=True)
-        return functools.reduce(np.add, (functools.reduce(np.multiply.outer, w) for w in wells))
+        # A Gaussian is a product over the axes, and so is its share of a bin.
+        probabilities = np.zeros([len(row) - 1 for row in lists])
+        for factors in zip(masses, *shares, strict=True):
+            probabilities += functools.reduce(np.multiply.outer, factors)
+        return probabilities
     return _integrated(landscape, kT, dict(zip(axes, lists, strict=True)))
 
 
 def _integrated(landscape: Potential, kT: float, edges: dict[int, Array]) -> Array:
+    """The probabilities of bins with these `edges` on some axes, by Gauss–Legendre quadrature."""
     terrain = terrain_of(landscape, kT)
     box = terrain.box(_CUT_OFF)
     nodes, weights, bins = [], [], []
@@ -217,29 +236,35 @@ def kramers_rate(
     # The well's bottom may lie a little behind `start`.
     line = ends[0] + span * np.linspace(-1, 1, 8001)
     pushes = np.sign(force(line)) * np.sign(span)
-    turns = [
-        [optimize.brentq(force, line[i], line[i + 1]) for i in np.flatnonzero(turning)]
-        for turning in (
-            (pushes[:-1] < 0) & (pushes[1:] >= 0),
-            (pushes[:-1] > 0) & (pushes[1:] <= 0),
-        )
-    ]
-    tops = [x for x in turns[0] if 0 < (x - ends[0]) / span < 1]
+
+    def zeros_of_force(crossing: Array) -> list[float]:
+        return [optimize.brentq(force, line[i], line[i + 1]) for i in np.flatnonzero(crossing)]
+
+    # On the way from start to end, the force turns forwards at a maximum and back at a minimum.
+    maxima = zeros_of_force((pushes[:-1] < 0) & (pushes[1:] >= 0))
+    minima = zeros_of_force((pushes[:-1] > 0) & (pushes[1:] <= 0))
+    tops = [x for x in maxima if 0 < (x - ends[0]) / span < 1]
     if not tops:
         raise InputError(f"There is no barrier between {ends[0]:g} and {ends[1]:g}.")
-    top, behind = max(tops, key=landscape.energy), [x for x in turns[1] if (x - tops[0]) / span < 0]
+    top = max(tops, key=landscape.energy)
+    behind = [x for x in minima if (x - tops[0]) / span < 0]
     if not behind:
         raise InputError(f"There is no well near {ends[0]:g}. Start close to its bottom.")
     well = behind[-1]
 
-    def bend(x: float, step: float) -> float:
-        return float(abs(force(x + step) - force(x - step)) / (2 * abs(step)))
-
-    bends = [[bend(x, share * (top - well)) for share in (1e-5, 2e-5)] for x in (well, top)]
-    if not all(fine > 0 and math.isclose(fine, rough, rel_tol=1e-3) for fine, rough in bends):
-        raise InputError(
-            "Kramers' formula needs a parabolic well and top, but one is flat or has a kink. "
-            "Use exact(...).rate(A, B)."
+    def curvature(x: float) -> float:
+        """|U''|, which must come out the same over two lengths."""
+        fine, rough = (
+            float(abs(force(x + step) - force(x - step)) / (2 * abs(step)))
+            for step in (1e-5 * (top - well), 2e-5 * (top - well))
         )
+        if not (fine > 0 and math.isclose(fine, rough, rel_tol=1e-3)):
+            raise InputError(
+                "Kramers' formula needs a parabolic well and top, but one is flat or has a kink. "
+                "Use exact(...).rate(A, B)."
+            )
+        return fine
+
+    prefactor = D * math.sqrt(curvature(well) * curvature(top)) / (2 * math.pi * kT)
     barrier = (landscape.energy(top, kT) - landscape.energy(well, kT)) / kT
-    return D * math.sqrt(bends[0][0] * bends[1][0]) / (2 * math.pi * kT) * math.exp(-barrier)
+    return prefactor * math.exp(-barrier)

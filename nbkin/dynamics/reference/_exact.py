@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -74,7 +73,7 @@ class Reference(Result):
     D: float
     kT: float
     #: Whether a failure gives NaN; see `tolerant`.
-    _lenient: bool = field(default=False, metadata={"transient": True})
+    _lenient: bool = False
 
     _plots = "_landscapes"
     _default_plot = "eigenfunction"

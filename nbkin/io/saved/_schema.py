@@ -72,6 +72,16 @@ def picked(fields: Fields, *names: str) -> Fields:
     return {name: fields[name] for name in names}
 
 
+def plain_schema(kind: str, cls: type[Class], *names: str) -> Schema[Class]:
+    """Return the schema of a result whose public fields `names` are all that it needs."""
+    return Schema(
+        kind,
+        cls,
+        lambda result: members(result, *names),
+        lambda fields: cls(**picked(fields, *names), **notes_and_settings(fields)),
+    )
+
+
 def schemas(packages: Iterable[str] = PACKAGES) -> Iterable[Schema[Any]]:
     """Yield the schemas of `packages`, importing each package only when it is reached."""
     for package in packages:

@@ -1,13 +1,17 @@
-"""Measuring an analysis against the exact answer, over many simulated replicates."""
+"""Measuring an analysis against the exact answer, over many simulated replicates.
+
+A replicate is one simulated data set. A case is one combination of the swept options. Cases that
+differ only in the analysis share their replicates, which are simulated a batch at a time.
+"""
 
 from __future__ import annotations
 
 import functools
 import inspect
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +22,7 @@ from nbkin.core._progress import progress
 from nbkin.core._types import Array
 from nbkin.dynamics.integrator._simulate import bd_simulate
 from nbkin.dynamics.reference._exact import exact
-from nbkin.methods.calibrate._result import Calibration, calibration
+from nbkin.methods.calibrate._result import Calibration, Measurement, calibration
 from nbkin.methods.msm._call import msm
 
 Quantities = Mapping[str, Callable[[Any], Estimate]]
@@ -40,7 +44,20 @@ class _Batch:
     replicates: range
     simulation: dict[str, Any]
     seed: int
+    #: By the number of the case.
     analyses: dict[int, dict[str, Any]]
+
+
+class _Outcome(NamedTuple):
+    """What came of analysing one replicate in one case."""
+
+    case: int
+    replicate: int
+    #: One for each quantity.
+    measurements: Sequence[Measurement] = ()
+    has_notes: bool = False
+    #: The message, if the analysis refused the data.
+    failure: str | None = None
 
 
 def calibrate(
@@ -89,34 +106,39 @@ def calibrate(
     **options
         Keywords for `analysis`.
     """
-    quantities = dict(quantities or {"slowest timescale": slowest_timescale})
-    if not callable(analysis) or not all(map(callable, quantities.values())):
+    wanted = dict(quantities or {"slowest timescale": slowest_timescale})
+    if not callable(analysis) or not all(map(callable, wanted.values())):
         raise InputError("analysis, and each of the quantities, must be a function.")
-    replicates, seed = (
-        whole_number("replicates", replicates, least=2),
-        whole_number("seed", seed, least=0),
-    )
+    replicates = whole_number("replicates", replicates, least=2)
+    seed = whole_number("seed", seed, least=0)
     fixed = dict(zip(_SIMULATION, (steps, dt, x0, particles, stride, D, kT), strict=True))
     cases = _cases(sweep or {}, analysis, options)
     batches = _batches(cases, {"potential": potential, **fixed}, options, replicates, seed)
-    run = functools.partial(_run_batch, analysis, quantities)
-    numbers = np.full((len(cases), replicates, len(quantities), 5), np.nan)
+    run = functools.partial(_run_batch, analysis, wanted)
+    numbers = np.full((len(cases), replicates, len(wanted), len(Measurement._fields)), np.nan)
     failures: list[str] = []
     noted = np.zeros((len(cases), replicates), bool)
     with progress(len(batches), "Calibrating") as advance:
         # Here one batch at a time uses every thread, which keeps interrupts quick.
         answers = map(run, batches) if client is None else parallel_map(run, batches, client=client)
-        for answer in answers:
-            for case, replicate, outcome in answer:
-                if isinstance(outcome, str):
-                    failures.append(outcome)
+        for outcomes in answers:
+            for outcome in outcomes:
+                if outcome.failure is None:
+                    numbers[outcome.case, outcome.replicate] = outcome.measurements
+                    noted[outcome.case, outcome.replicate] = outcome.has_notes
                 else:
-                    numbers[case, replicate], noted[case, replicate] = outcome
+                    failures.append(outcome.failure)
             if len(failures) >= replicates * len(cases):
                 raise InputError(f"The analysis failed on every replicate: {failures[0]}")
             advance(1)
     settings = {**fixed, **options, "replicates": replicates, "sweep": sweep, "seed": seed}
-    return calibration(cases, tuple(quantities), numbers, noted, failures, settings)
+    # A file holds no functions. Without the default ones, a saved calibration can still repeat.
+    if analysis is not msm:
+        settings["analysis"] = analysis
+    if quantities:
+        settings["quantities"] = wanted
+    measured = Measurement(*np.moveaxis(numbers, -1, 0))
+    return calibration(cases, tuple(wanted), measured, noted, failures, settings)
 
 
 def _cases(
@@ -132,8 +154,9 @@ def _cases(
     parameters = inspect.signature(analysis).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         known = [*parameters, *_SIMULATION]
-        for name in (name for name in (*options, *sweep) if name not in known):
-            raise InputError(f"There is no option {name!r}. {suggestion(name, known)}")
+        for name in (*options, *sweep):
+            if name not in known:
+                raise InputError(f"There is no option {name!r}. {suggestion(name, known)}")
     return [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
 
 
@@ -144,26 +167,26 @@ def _batches(
     replicates: int,
     seed: int,
 ) -> list[_Batch]:
-    groups: dict[str, tuple[dict[str, Any], dict[int, dict[str, Any]]]] = {}
+    # Cases with the same options for the simulation, known by their text, share their data.
+    simulations: dict[str, dict[str, Any]] = {}
+    analyses: dict[str, dict[int, dict[str, Any]]] = {}
     for index, case in enumerate(cases):
         own = {name: value for name, value in case.items() if name in _SIMULATION}
         rest = {name: value for name, value in case.items() if name not in _SIMULATION}
-        groups.setdefault(repr(own), (fixed | own, {}))[1][index] = options | rest
+        simulations.setdefault(repr(own), fixed | own)
+        analyses.setdefault(repr(own), {})[index] = options | rest
     batches = []
-    for simulation, analyses in groups.values():
+    for key, simulation in simulations.items():
         particles = whole_number("particles", simulation["particles"])
-        frames = (
-            whole_number("steps", simulation["steps"])
-            // whole_number("stride", simulation["stride"])
-            + 1
-        )
+        steps = whole_number("steps", simulation["steps"])
+        frames = steps // whole_number("stride", simulation["stride"]) + 1
         size = max(min(_BATCH_PARTICLES // particles, _BATCH_FRAMES // (frames * particles)), 1)
         for start in range(0, replicates, size):
             members = range(start, min(start + size, replicates))
             generator = np.random.default_rng([seed, start])
             starts = _starts(simulation, particles, len(members), generator)
             settings = simulation | {"x0": starts, "particles": len(starts)}
-            batches.append(_Batch(members, settings, int(generator.integers(2**62)), analyses))
+            batches.append(_Batch(members, settings, int(generator.integers(2**62)), analyses[key]))
     return batches
 
 
@@ -171,7 +194,8 @@ def _starts(
     simulation: dict[str, Any], particles: int, replicates: int, generator: np.random.Generator
 ) -> Array:
     if simulation["x0"] is None:
-        points, weights = _equilibrium(simulation["potential"], simulation["D"], simulation["kT"])
+        reference = exact(simulation["potential"], D=simulation["D"], kT=simulation["kT"])
+        points, weights = reference.quadrature()
         return generator.choice(points, replicates * particles, p=weights / weights.sum())
     # The simulator knows how to read x0, and frame 0 is its answer.
     one_step: dict[str, Any] = {"steps": 1, "stride": 1, "seed": 0}
@@ -179,41 +203,31 @@ def _starts(
     return np.tile(np.asarray(first)[:, 0], (replicates, 1))
 
 
-def _equilibrium(potential: Any, D: float, kT: float) -> tuple[Array, Array]:
-    return exact(potential, D=D, kT=kT).quadrature()
-
-
 def _run_batch(
     analysis: Callable[..., Any], quantities: Quantities, batch: _Batch
-) -> list[tuple[int, int, Any]]:
+) -> list[_Outcome]:
     runs = bd_simulate(**batch.simulation, seed=batch.seed)
     particles = len(runs) // len(batch.replicates)
 
-    def one(task: tuple[int, int]) -> tuple[int, int, Any]:
-        case, position = task
-        data = (
-            runs
-            if len(batch.replicates) == 1
-            else runs[position * particles : (position + 1) * particles]
-        )
+    def analyse(case_and_replicate: tuple[int, int]) -> _Outcome:
+        case, replicate = case_and_replicate
+        first = (replicate - batch.replicates.start) * particles
+        data = runs if len(batch.replicates) == 1 else runs[first : first + particles]
         try:
             result = analysis(data, **batch.analyses[case])
             estimates = {name: quantity(result) for name, quantity in quantities.items()}
         except InputError as error:
-            return case, batch.replicates[position], str(error)
-        outcome = list(_numbers(estimates)), bool(getattr(result, "notes", ()))
-        return case, batch.replicates[position], outcome
+            return _Outcome(case, replicate, failure=str(error))
+        measurements = [_measurement(name, estimate) for name, estimate in estimates.items()]
+        return _Outcome(case, replicate, measurements, bool(getattr(result, "notes", ())))
 
-    return list(
-        parallel_map(one, list(itertools.product(batch.analyses, range(len(batch.replicates)))))
-    )
+    return list(parallel_map(analyse, list(itertools.product(batch.analyses, batch.replicates))))
 
 
-def _numbers(estimates: Mapping[str, Any]) -> Iterator[list[float]]:
-    for name, estimate in estimates.items():
-        if not isinstance(estimate, Estimate) or np.size(estimate.value) != 1:
-            raise InputError(f"The quantity {name!r} must be an Estimate of a single number.")
-        if estimate.exact is None:
-            raise InputError(f"The quantity {name!r} has no exact value to calibrate against.")
-        parts = estimate.value, estimate.low, estimate.high, estimate.exact, estimate.level
-        yield [float(np.ravel(part)[0]) for part in parts]
+def _measurement(name: str, estimate: Any) -> Measurement:
+    if not isinstance(estimate, Estimate) or np.size(estimate.value) != 1:
+        raise InputError(f"The quantity {name!r} must be an Estimate of a single number.")
+    if estimate.exact is None:
+        raise InputError(f"The quantity {name!r} has no exact value to calibrate against.")
+    parts = estimate.value, estimate.low, estimate.high, estimate.exact, estimate.level
+    return Measurement(*(float(np.ravel(part)[0]) for part in parts))

@@ -1,10 +1,19 @@
-"""The result of `nbkin.calibrate`."""
+"""The result of `nbkin.calibrate`: how an analysis fares against the truth.
+
+Each of n replicates gives a value v and an interval [low, high] for an exact value e.
+
+- The coverage is the share of the intervals that hold e, with Jeffreys' interval for a proportion.
+- The bias is the median of v / e - 1.
+- The width is the median of (high - low) / |e|.
+- The width ratio is the median width over 2 z σ, which a normal interval would need: σ is the
+  spread of the values, and z the normal quantile of the intervals' level.
+"""
 
 from __future__ import annotations
 
 import numbers
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -83,8 +92,6 @@ class Calibration(Result):
                 "quantity": name,
                 "coverage": self.coverage.value[i, j],
                 "bias": self.bias.value[i, j],
-            }
-            | {
                 "width": self.width[i, j],
                 "width ratio": self.width_ratio[i, j],
                 "noted": self.noted[i],
@@ -94,80 +101,102 @@ class Calibration(Result):
         ]
         return pd.DataFrame(rows).set_index([*self.cases[0], "quantity"])
 
-    def _case_name(self, index: int) -> str:
-        return ", ".join(f"{name} {value}" for name, value in self.cases[index].items())
-
     def _summary(self) -> Summary:
         facts = {
             "replicates": f"{self.estimates.shape[1]:,}, with {self.estimates.level:.0%} intervals"
         }
+        several = len(self.quantities) > 1
         for i, j in np.ndindex(self.width.shape):
-            named = len(self.quantities) > 1 or not self.cases[0]
-            name = ", ".join(filter(None, [self._case_name(i), self.quantities[j] * named]))
+            labels = [case_name(self.cases[i])] if self.cases[i] else []
+            if several or not labels:
+                labels.append(self.quantities[j])
             cover = self.coverage[i, j]
-            facts[name] = (
+            facts[", ".join(labels)] = (
                 f"covers {cover.value:4.0%} [{cover.low:.0%}, {cover.high:.0%}], "
                 f"bias {self.bias.value[i, j]:+.0%}, "
                 f"width {self.width[i, j]:.0%} ({self.width_ratio[i, j]:.1f} × spread)"
             )
         return Summary(
-            f"Calibration of the {self.quantities[0]}"
-            if len(self.quantities) == 1
-            else "Calibration",
-            facts,
+            "Calibration" if several else f"Calibration of the {self.quantities[0]}", facts
         )
+
+
+def case_name(case: dict[str, Any]) -> str:
+    """Return the swept options of a case as text, such as "lag 5, states 20"."""
+    return ", ".join(f"{name} {value}" for name, value in case.items())
+
+
+class Measurement(NamedTuple):
+    """The numbers of one quantity in one replicate, or arrays of them."""
+
+    value: Any
+    low: Any
+    high: Any
+    exact: Any
+    level: Any
 
 
 def calibration(
     cases: list[dict[str, Any]],
     quantities: tuple[str, ...],
-    table: Array,
+    measured: Measurement,
     noted: Array,
     failures: list[str],
     settings: dict[str, Any],
 ) -> Calibration:
-    """Summarise `table`: (value, low, high, exact, level) by case, replicate and quantity."""
-    value, low, high, exact, levels = np.moveaxis(table, -1, 0)
-    level, count = float(np.nanmax(levels)), table.shape[1]
-    estimates = Estimate(value, low, high, _exact=exact, level=level)
-    hits = estimates.covers().sum(axis=1)
+    """Summarise what was `measured`: ``(cases, replicates, quantities)``, NaN where it failed."""
+    value, low, high, exact, levels = measured
+    estimates = Estimate(value, low, high, _exact=exact, level=float(np.nanmax(levels)))
+    # A case in which every replicate failed has NaN for all of these.
     with (
         np.errstate(all="ignore"),
         warnings.catch_warnings(action="ignore", category=RuntimeWarning),
     ):
-        errors = value / exact - 1
-        half = min(0.98 / np.sqrt(count), 0.5)
-        bias = Estimate(*np.nanquantile(errors, [0.5, 0.5 - half, 0.5 + half], axis=1))
+        bias = _median(value / exact - 1)
         width = np.nanmedian((high - low) / np.abs(exact), axis=1)
-        # Times and rates scatter by factors, so both are compared in logarithms where they can be.
-        positive = ~np.any((low <= 0) | (value <= 0), axis=1, keepdims=True)
-        spread = np.nanstd(np.where(positive, np.log(value / exact), errors), axis=1, ddof=1)
-        widths = np.nanmedian(
-            np.where(positive, np.log(high / low), (high - low) / np.abs(exact)), axis=1
-        )
-        ratio = widths / (2 * special.ndtri((1 + level) / 2) * spread)
-    # Jeffreys' interval for a proportion.
-    ends = special.betaincinv(hits + 0.5, count - hits + 0.5, np.reshape([0.025, 0.975], (2, 1, 1)))
-    coverage = Estimate(
-        hits / count, np.minimum(ends[0], hits / count), np.maximum(ends[1], hits / count)
-    )
-    notes = [
-        f"{counted(len(failures), 'analysis', 'analyses')} failed, the first with: {text}"
-        for text in failures[:1]
-    ]
+        width_ratio = _width_ratio(estimates)
+    notes = []
+    if failures:
+        failed = counted(len(failures), "analysis", "analyses")
+        notes.append(f"{failed} failed, the first with: {failures[0]}")
     shown = tuple(
         {k: v if isinstance(v, numbers.Real | str) else repr(v) for k, v in case.items()}
         for case in cases
     )
     return Calibration(
-        shown,
-        quantities,
-        coverage,
-        bias,
-        width,
-        ratio,
-        noted.mean(axis=1),
-        estimates,
+        cases=shown,
+        quantities=quantities,
+        coverage=_coverage(estimates),
+        bias=bias,
+        width=width,
+        width_ratio=width_ratio,
+        noted=noted.mean(axis=1),
+        estimates=estimates,
         notes=tuple(notes),
         settings=settings,
     )
+
+
+def _coverage(estimates: Estimate) -> Estimate:
+    """The share of hits. Jeffreys' interval is the middle 95% of Beta(hits + ½, misses + ½)."""
+    count, hits = estimates.shape[1], estimates.covers().sum(axis=1)
+    low, high = (special.betaincinv(hits + 0.5, count - hits + 0.5, q) for q in (0.025, 0.975))
+    share = hits / count
+    return Estimate(share, np.minimum(low, share), np.maximum(high, share))
+
+
+def _median(values: Array) -> Estimate:
+    """The median over the replicates, with its 95% interval."""
+    # The share of n values that lie below the true median has a standard error of 1 / 2√n.
+    half = min(1.96 / 2 / np.sqrt(values.shape[1]), 0.5)
+    return Estimate(*np.nanquantile(values, [0.5, 0.5 - half, 0.5 + half], axis=1))
+
+
+def _width_ratio(estimates: Estimate) -> Array:
+    value, low, high, exact = estimates.value, estimates.low, estimates.high, estimates.exact
+    # Times and rates scatter by factors, so both are compared in logarithms where they can be.
+    positive = ~np.any((low <= 0) | (value <= 0), axis=1, keepdims=True)
+    errors = np.where(positive, np.log(value / exact), value / exact - 1)
+    widths = np.where(positive, np.log(high / low), (high - low) / np.abs(exact))
+    needed = 2 * special.ndtri((1 + estimates.level) / 2) * np.nanstd(errors, axis=1, ddof=1)
+    return np.nanmedian(widths, axis=1) / needed

@@ -1,31 +1,33 @@
-"""Counting frames in bins, block by block, for histograms and free energies."""
+"""Counting frames in bins, block by block, for histograms and free energies.
+
+A bin's probability is p = Σ_b C_b / Σ_b n_b, where block b has n_b frames, of which C_b lie in the
+bin. With weights, both are sums of weights. Frames outside the grid count towards n_b alone.
+
+The bootstrap takes the blocks to be independent, so neighbours are merged for as long as their
+histograms are correlated.
+"""
 
 from __future__ import annotations
 
 import functools
-import math
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from nbkin.core._errors import InputError, listing, whole_number
-from nbkin.core._estimate import Estimate
-from nbkin.core._result import Result
-from nbkin.core._text import number, percent
+from nbkin.core._errors import InputError
+from nbkin.core._records import read_only, record
+from nbkin.core._resampling import ErrorOptions
 from nbkin.core._types import Array
-from nbkin.data._blocks import Chunk, block_edges, block_sums, map_chunks
+from nbkin.data._blocks import Chunk, block_edges, block_sums
 from nbkin.data._columns import select_columns
 from nbkin.data._frames import FrameStore
-from nbkin.dynamics.potentials._domain import grid_points
 from nbkin.dynamics.potentials._potentials import checked_box, finite_array
 from nbkin.dynamics.potentials._system import System
 from nbkin.dynamics.reference._closed_forms import boltzmann_bins
-from nbkin.methods.ensembles._resampled import BlockAverages
-
-if TYPE_CHECKING:
-    import pandas as pd
+from nbkin.io._input import Reading
+from nbkin.methods.ensembles._means import EnsembleSums
+from nbkin.states._grid import Grid, covering_grid, extent, grid_shape
 
 _MOST_BINS = 250_000
 _DEFAULT_BINS = {1: 60, 2: 48}
@@ -35,125 +37,85 @@ _BLOCKS, _FEWEST_BLOCKS = 32, 8
 _SOME_MEMORY, _LONG_MEMORY = 0.1, 0.45
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Binned(Result):
-    """What histograms and free energies share.
-
-    Attributes
-    ----------
-    names
-        The one or two features.
-    edges
-        The bin edges of each.
-    """
+@record
+class BinCounts:
+    """The internal interface of a `Histogram` or a `FreeEnergy`."""
 
     names: tuple[str, ...]
     edges: tuple[Array, ...]
-    _counts: BlockAverages
-    _system: System | None
-    _data: str
-
-    _plots = "_ensembles"
-    #: The member that `to_frame` lists.
-    _quantity: ClassVar[str]
-
-    @property
-    def centers(self) -> tuple[Array, ...]:
-        """The middles of the bins of each feature."""
-        return tuple((edges[:-1] + edges[1:]) / 2 for edges in self.edges)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return one row for each bin, indexed by its middle."""
-        import pandas as pd
-
-        estimate: Estimate = getattr(self, self._quantity)
-        index = pd.MultiIndex.from_arrays(grid_points(self.centers).T, names=self.names)
-        return estimate.to_frame().set_axis(index if index.nlevels > 1 else index.levels[0])
+    #: C_b, shape ``(blocks, *bins)``, and n_b.
+    counts: EnsembleSums
+    system: System | None
+    data_description: str
 
     @cached_property
-    def _boltzmann(self) -> Array | None:
-        if self._system is None or not set(self.names) <= set(self._system.names):
+    def boltzmann(self) -> Array | None:
+        """The true probability of each bin, where it is known."""
+        system = self.system
+        if system is None or not set(self.names) <= set(system.names):
             return None
         try:
-            potential, kT = self._system.potential, self._system.kT
-            return boltzmann_bins(potential, self.edges, columns=self.names, kT=kT)
+            return boltzmann_bins(system.potential, self.edges, columns=self.names, kT=system.kT)
         except InputError:
             return None
 
-    def _facts(self) -> dict[str, str]:
-        spans = [
-            f"{len(edges) - 1} in {name} from {number(edges[0])} to {number(edges[-1])}"
-            for name, edges in zip(self.names, self.edges, strict=True)
-        ]
-        held = self._counts.sums.sum() / self._counts.sizes.sum()
-        outside = f"; they hold {percent(held)} of the frames" if held < 1 - 1e-9 else ""
-        return {"data": self._data, "bins": listing(spans) + outside}
 
-
-def binned_fields(
-    data: FrameStore, bins: Any, box: Any, start: Any, weights: Any, options: dict[str, Any]
-) -> dict[str, Any]:
-    """Count the frames, and return the fields of a `Binned`."""
-    notes = list(data.notes)
-    data = data.cut(start) if start else data
+def count_in_bins(
+    source: Any,
+    reading: Reading,
+    options: ErrorOptions,
+    *,
+    bins: Any,
+    box: Any,
+    start: Any,
+    weights: Any,
+) -> tuple[BinCounts, dict[str, Any]]:
+    """Return the counts of the data `source`, and the result's `notes` and `settings` by name."""
+    runs = reading.read(source)
+    notes = list(runs.notes)
+    data = runs.cut(start) if start else runs
     if len(data.names) > 2:
         notes.append(f"Only the first two of {len(data.names)} features are binned; set columns.")
         data = select_columns(data, [0, 1])
-    size = len(data.names)
-    counts = np.ravel(np.array(_DEFAULT_BINS[size] if bins is None else bins, dtype=object))
-    if len(counts) not in (1, size):
-        raise InputError("bins must be one whole number, or one for each of the features.")
-    shape = tuple(whole_number("bins", count) for count in np.broadcast_to(counts, size))
-    whole_number("The number of bins", math.prod(shape), most=_MOST_BINS)
-    box = _extent(data) if box is None else checked_box(box, size)
-    weights = None if weights is None else _checked_weights(weights, data.frame_count)
-    blocks = block_edges(data.lengths, 0, max(data.frame_count / _BLOCKS, 1))
-    count = functools.partial(_count, box, shape, data.periods, weights)
-    found = block_sums(data, blocks, count, label="Binning")
-    sums, sizes = map(np.array, zip(*found, strict=True))
-    if not sums.any():
-        raise InputError("No frame lies in the box. Widen it, or leave it out.")
-    sums, sizes = sums[sizes > 0], sizes[sizes > 0]
-    slow = _memory(sums, sizes, len(data)) > _LONG_MEMORY
-    while len(sizes) >= 2 * _FEWEST_BLOCKS and _memory(sums, sizes, len(data)) > _SOME_MEMORY:
-        sums, sizes = (np.add.reduceat(part, np.arange(0, len(part), 2)) for part in (sums, sizes))
+    grid = _grid_for(data, bins, box)
     if weights is None:
+        counts, sizes = _block_counts(data, grid, None)
         notes += _drift_notes(data)
-    if slow:
+    else:
+        weights = _checked_weights(weights, data.frame_count)
+        # Only their ratios matter, and scaled weights cannot overflow in a sum.
+        counts, sizes = _block_counts(data, grid, weights / weights.max())
+    if _memory(counts, sizes, len(data)) > _LONG_MEMORY:
         notes.append(
             "The data change about as slowly as the run is long, so the intervals may be too "
             "narrow. Run longer."
         )
-    return {
-        "names": data.names,
-        "edges": tuple(np.linspace(a, b, n + 1) for (a, b), n in zip(box, shape, strict=True)),
-        "_counts": BlockAverages(sums, sizes, **options),
-        "_system": data.system,
-        "_data": data.describe(),
-        "notes": tuple(notes),
-        "settings": {
-            "columns": data.names,
-            "bins": shape,
-            "box": box.tolist(),
-            "start": start,
-            **options,
-        },
+    counts, sizes = _merged(counts, sizes, len(data))
+    sums = EnsembleSums(counts, sizes, options.bootstrap(len(sizes)))
+    settings = {
+        **reading.settings,
+        "columns": runs.names,
+        "bins": grid.shape,
+        "box": np.column_stack([grid.low, grid.high]).tolist(),
+        "start": start,
+        "weights": weights,
+        **vars(options),
     }
+    found = BinCounts(data.names, grid.edges, sums, data.system, data.describe())
+    return found, {"notes": tuple(notes), "settings": settings}
 
 
-def _extent(data: FrameStore) -> Array:
-    """The range of each feature; one turn for a periodic one."""
-    found = np.array(list(map_chunks(data, lambda c: [(x.min(), x.max()) for x in c.frames.T])))
-    box = np.column_stack([found[..., 0].min(axis=0), found[..., 1].max(axis=0)])
-    for ends, period in zip(box, data.periods, strict=True):
-        if period:
-            ends[:] = (0, period) if ends[0] >= 0 else (-period / 2, period / 2)
-        elif ends[0] == ends[1]:
-            ends += np.array([-0.5, 0.5]) * max(1, abs(ends[0]))
-    return box
+def _grid_for(data: FrameStore, bins: Any, box: Any) -> Grid:
+    axes = len(data.names)
+    shape = grid_shape(_DEFAULT_BINS[axes] if bins is None else bins, axes, _MOST_BINS)
+    if box is None:
+        return covering_grid(*extent(data), shape, data.periods)
+    low, high = checked_box(box, axes).T
+    return Grid(low, high, shape, data.periods)
 
 
 def _checked_weights(weights: Any, frames: int) -> Array:
+    """A copy of the weights of all trajectories, end to end."""
     several = isinstance(weights, list | tuple) and weights and np.iterable(weights[0])
     flat = np.concatenate(
         [finite_array("weights", w).ravel() for w in (weights if several else [weights])]
@@ -163,24 +125,32 @@ def _checked_weights(weights: Any, frames: int) -> Array:
             f"weights must be one number for each of the {frames:,} frames, none negative and "
             f"not all zero; got {len(flat):,}."
         )
-    return flat / flat.max()
+    return read_only(flat)
 
 
-def _count(
-    box: Array,
-    shape: tuple[int, ...],
-    periods: tuple[float | None, ...],
-    weights: Array | None,
-    chunk: Chunk,
-) -> tuple[Array, float]:
-    cells, held = np.zeros(len(chunk.frames), np.intp), np.ones(len(chunk.frames), bool)
-    for values, (low, high), bins, period in zip(chunk.frames.T, box, shape, periods, strict=True):
-        offsets = (values - low) % period if period else values - low
-        held &= (offsets >= 0) & (offsets <= high - low)
-        cells = cells * bins + np.clip(offsets * (bins / (high - low)), 0, bins - 1).astype(np.intp)
+def _block_counts(data: FrameStore, grid: Grid, weights: Array | None) -> tuple[Array, Array]:
+    """C_b and n_b, for the blocks that have any weight."""
+    blocks = block_edges(data.lengths, lag=0, memory=max(data.frame_count / _BLOCKS, 1))
+    count = functools.partial(_chunk_counts, grid, weights)
+    found = block_sums(data, blocks, count, label="Binning")
+    counts, sizes = map(np.array, zip(*found, strict=True))
+    if not counts.any():
+        raise InputError("No frame lies in the box. Widen it, or leave it out.")
+    return counts[sizes > 0], sizes[sizes > 0]
+
+
+def _chunk_counts(grid: Grid, weights: Array | None, chunk: Chunk) -> tuple[Array, float]:
+    cells = grid.cells(chunk.frames.T)
     own = None if weights is None else weights[chunk.start : chunk.start + len(cells)]
-    counts = np.bincount(cells[held], None if own is None else own[held], math.prod(shape))
-    return counts.reshape(shape), len(cells) if own is None else own.sum()
+    return grid.totals(cells, own).reshape(grid.shape), len(cells) if own is None else own.sum()
+
+
+def _merged(counts: Array, sizes: Array, runs: int) -> tuple[Array, Array]:
+    """Join neighbouring blocks in pairs, until they are nearly independent or few."""
+    while len(sizes) >= 2 * _FEWEST_BLOCKS and _memory(counts, sizes, runs) > _SOME_MEMORY:
+        pairs = np.arange(0, len(sizes), 2)
+        counts, sizes = np.add.reduceat(counts, pairs), np.add.reduceat(sizes, pairs)
+    return counts, sizes
 
 
 def _drift_notes(data: FrameStore) -> list[str]:
@@ -192,7 +162,8 @@ def _drift_notes(data: FrameStore) -> list[str]:
     late = data.take(data.offsets[runs + 1] - 1)
     middle = late.mean(axis=0)
     changes = np.hstack([late - early, (late - middle) ** 2 - (early - middle) ** 2])
-    if np.all(np.abs(changes.mean(axis=0)) <= 5 * changes.std(axis=0, ddof=1) / len(runs) ** 0.5):
+    standard_errors = changes.std(axis=0, ddof=1) / np.sqrt(len(runs))
+    if np.all(np.abs(changes.mean(axis=0)) <= 5 * standard_errors):
         return []
     return [
         "The ensemble is still drifting, so this is not its equilibrium. Run longer, and leave "
@@ -200,10 +171,10 @@ def _drift_notes(data: FrameStore) -> list[str]:
     ]
 
 
-def _memory(sums: Array, sizes: Array, runs: int) -> float:
+def _memory(counts: Array, sizes: Array, runs: int) -> float:
     """The correlation of neighbouring blocks' histograms, if most lie in one trajectory."""
     if len(sizes) < max(2 * runs, _FEWEST_BLOCKS):
         return 0.0
-    shares = sums.reshape(len(sizes), -1) / sizes[:, None]
+    shares = counts.reshape(len(sizes), -1) / sizes[:, None]
     shares -= shares.mean(axis=0)
     return float(np.vdot(shares[1:], shares[:-1]) / (np.vdot(shares, shares) or 1.0))

@@ -1,21 +1,75 @@
-"""Free energies and histograms of one or two features."""
+"""Free energies and histograms of one or two features.
+
+With p the probability of a bin, its free energy in kT is F = -log(p / p_max), where p_max belongs
+to the fullest bin. That p_max is a fixed number: the draws and the exact curve are shifted by the
+same constant, so the fullest bin has an error bar like any other.
+"""
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
+from nbkin.core._errors import listing
 from nbkin.core._estimate import Estimate
 from nbkin.core._records import read_only, record
-from nbkin.core._resampling import DEFAULT_DRAWS
+from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
+from nbkin.core._result import Result
 from nbkin.core._summary import Summary
+from nbkin.core._text import number, percent
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns, Periodic
-from nbkin.io._input import read_data
-from nbkin.methods.ensembles._binned import Binned, binned_fields
-from nbkin.methods.ensembles._resampled import error_options
+from nbkin.dynamics.potentials._domain import grid_points
+from nbkin.io._input import Reading
+from nbkin.methods.ensembles._binned import BinCounts, count_in_bins
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@record
+class Binned(Result):
+    """What histograms and free energies share."""
+
+    _internals: BinCounts
+
+    _plots = "_ensembles"
+    #: The member that `to_frame` lists.
+    _quantity: ClassVar[str]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The one or two features."""
+        return self._internals.names
+
+    @property
+    def edges(self) -> tuple[Array, ...]:
+        """The bin edges of each feature."""
+        return self._internals.edges
+
+    @property
+    def centers(self) -> tuple[Array, ...]:
+        """The middles of the bins of each feature."""
+        return tuple((edges[:-1] + edges[1:]) / 2 for edges in self.edges)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each bin, indexed by its middle."""
+        import pandas as pd
+
+        estimate: Estimate = getattr(self, self._quantity)
+        index = pd.MultiIndex.from_arrays(grid_points(self.centers).T, names=self.names)
+        return estimate.to_frame().set_axis(index if index.nlevels > 1 else index.levels[0])
+
+    def _facts(self) -> dict[str, str]:
+        spans = [
+            f"{len(edges) - 1} in {name} from {number(edges[0])} to {number(edges[-1])}"
+            for name, edges in zip(self.names, self.edges, strict=True)
+        ]
+        held = self._internals.counts.mean.sum()
+        outside = f"; they hold {percent(held)} of the frames" if held < 1 - 1e-9 else ""
+        return {"data": self._internals.data_description, "bins": listing(spans) + outside}
 
 
 @record
@@ -28,12 +82,13 @@ class Histogram(Binned):
     @cached_property
     def probability(self) -> Estimate:
         """The share of all frames in each bin, shape ``(bins,)`` or ``(bins, bins)``."""
-        return self._counts.estimate(lambda shares: shares, "logit", exact=lambda: self._boltzmann)
+        found = self._internals
+        return found.counts.estimate(lambda shares: shares, "logit", exact=lambda: found.boltzmann)
 
     @cached_property
     def standard_error(self) -> Array:
         """The standard error of `probability`, from the scatter between trajectories or blocks."""
-        sums, sizes = self._counts.sums, self._counts.sizes
+        sums, sizes = self._internals.counts.sums, self._internals.counts.sizes
         if len(sizes) < 2:
             return read_only(np.full(sums.shape[1:], np.nan))
         residuals = sums - np.multiply.outer(sizes, self.probability.value)
@@ -43,9 +98,9 @@ class Histogram(Binned):
     def within_one_error(self) -> float | None:
         """The share of the visited bins within one standard error of Boltzmann; 0.68 by chance."""
         visited = self.standard_error > 0
-        if self._boltzmann is None or not visited.any():
+        if self._internals.boltzmann is None or not visited.any():
             return None
-        near = np.abs(self.probability.value - self._boltzmann) <= self.standard_error
+        near = np.abs(self.probability.value - self._internals.boltzmann) <= self.standard_error
         return float(near[visited].mean())
 
     def _summary(self) -> Summary:
@@ -65,23 +120,23 @@ class FreeEnergy(Binned):
     @cached_property
     def energy(self) -> Estimate:
         """The free energy of each bin in kT: zero in the fullest, and infinite in an empty one."""
-        fullest = self._counts.sums.sum(axis=0).max() / self._counts.sizes.sum()
+        fullest = self._internals.counts.mean.max()
 
         def in_kT(shares: Array) -> Array:
             with np.errstate(divide="ignore", over="ignore"):
                 return np.log(fullest / shares)
 
         def exact() -> Array | None:
-            return None if self._boltzmann is None else in_kT(self._boltzmann)
+            return None if self._internals.boltzmann is None else in_kT(self._internals.boltzmann)
 
-        return self._counts.estimate(in_kT, exact=exact, unit="kT")
+        return self._internals.counts.estimate(in_kT, exact=exact, unit="kT")
 
     def plot_error(self, ax: Any = None) -> Any:
         """Draw half the width of each bin's interval."""
         return self._draw("free_energy_error", ax)
 
     def _summary(self) -> Summary:
-        facts, energy, shares = self._facts(), self.energy, self._counts.sums.sum(axis=0)
+        facts, energy, shares = self._facts(), self.energy, self._internals.counts.mean
         visited = shares > 0
 
         def typical(errors: Array) -> float:
@@ -141,9 +196,12 @@ def histogram(
     Histogram
         With ``probability``, ``standard_error``, ``within_one_error``, ``edges`` and ``centers``.
     """
-    options = error_options(errors, level, draws, seed)
-    runs = read_data(data, columns=columns, dt=dt, periodic=periodic, top=top, features=features)
-    return Histogram(**binned_fields(runs, bins, box, start, weights, options))
+    options = ErrorOptions.checked(errors, level, draws, seed)
+    reading = Reading(columns, dt, periodic, top, features)
+    counts, keywords = count_in_bins(
+        data, reading, options, bins=bins, box=box, start=start, weights=weights
+    )
+    return Histogram(counts, **keywords)
 
 
 def free_energy(
@@ -189,6 +247,9 @@ def free_energy(
     FreeEnergy
         With ``energy`` in kT, shape ``(bins,)`` or ``(bins, bins)``, ``edges`` and ``centers``.
     """
-    options = error_options(errors, level, draws, seed)
-    runs = read_data(data, columns=columns, dt=dt, periodic=periodic, top=top, features=features)
-    return FreeEnergy(**binned_fields(runs, bins, box, start, weights, options))
+    options = ErrorOptions.checked(errors, level, draws, seed)
+    reading = Reading(columns, dt, periodic, top, features)
+    counts, keywords = count_in_bins(
+        data, reading, options, bins=bins, box=box, start=start, weights=weights
+    )
+    return FreeEnergy(counts, **keywords)

@@ -72,6 +72,12 @@ def test_the_statistics_of_a_known_analysis():
     np.testing.assert_allclose(found.width_ratio, 1, rtol=4 / np.sqrt(2000))
 
 
+def test_settings_repeat_another_analysis_and_its_quantities():
+    run = {"steps": 20, "dt": 0.1, "x0": 0, "particles": 30, "replicates": 4, "draws": 20}
+    found = nbkin.calibrate("flat", nbkin.msd, quantities={"D": lambda fit: fit.diffusion}, **run)
+    assert nbkin.calibrate("flat", **found.settings).to_frame().equals(found.to_frame())
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -128,12 +128,36 @@ def test_results_save_plot_and_repeat(analysis, columns, relaxing, tmp_path):
     assert np.isnan(analysis(relaxing, errors="none").to_frame()["low"]).all()
 
 
+@pytest.mark.parametrize("analysis", [msd, moments, histogram, free_energy])
+def test_settings_hold_how_the_data_were_read(analysis, tmp_path):
+    rng = np.random.default_rng(0)
+    for run in range(3):
+        np.savetxt(tmp_path / f"{run}.txt", rng.normal(0, 100, (60, 4)).cumsum(axis=0) % 360)
+    files = tmp_path / "*.txt"
+    found = analysis(files, columns=[3, 0, 1], dt="2 ps", periodic={"x2": 360, "x4": 360})
+    again = analysis(files, **found.settings)
+    assert repr(again) == repr(found)
+    assert again.to_frame().equals(found.to_frame())
+
+
+@pytest.mark.parametrize("analysis", [histogram, free_energy])
+def test_settings_keep_the_weights(analysis, tmp_path):
+    runs = list(np.random.default_rng(0).uniform(-2, 2, (2, 300)))
+    weights = [np.exp(-(run[10:] ** 2)) for run in runs]
+    found = analysis(runs, bins=5, start=10, weights=weights)
+    assert not analysis(runs, bins=5, start=10).to_frame().equals(found.to_frame())
+    weights[0][:] = 0
+    found.save(tmp_path / "result")
+    for result in (found, nbkin.load(tmp_path / "result")):
+        assert analysis(runs, **result.settings).to_frame().equals(found.to_frame())
+
+
 def test_odd_names_stay_text():
     pandas = pytest.importorskip("pandas")
     table = pandas.DataFrame({"$x$": [0.1, 0.5, 0.2], "<b>&": [1.0, 1.0, 1.0]})
     found = free_energy(table)
     assert found.plot().get_xlabel() == r"\$x\$"
-    assert "<b>&" not in found._summary().html(())
+    assert "<b>&" not in found._repr_mimebundle_()["text/html"]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,5 @@
 """Format 1 of calibrations."""
 
-from nbkin.io.saved.format_1._common import Steps
+from nbkin.io.saved.format_1._common import Steps, renamed
 
-STEPS: Steps = {}
+STEPS: Steps = {"calibration": renamed("calibration")}

@@ -1,5 +1,8 @@
 """Format 1 of potentials, systems and exact references."""
 
-from nbkin.io.saved.format_1._common import Steps
+from nbkin.io.saved.format_1._common import Steps, renamed
 
-STEPS: Steps = {}
+#: These held nothing internal, so format 2 has the same kinds and fields.
+_UNCHANGED = ("flat_potential", "formula_potential", "wells_potential", "system", "exact")
+
+STEPS: Steps = {kind: renamed(kind) for kind in _UNCHANGED}
