@@ -1,6 +1,8 @@
 """What any release saved must open, whole, in this one."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,13 @@ def test_it_opens_with_its_numbers(path):
     for column, values in expected["numbers"].items():
         np.testing.assert_allclose(found[column], values, rtol=1e-6, atol=1e-10, err_msg=column)
     assert result.widget()._status.value == ""
+
+
+def test_each_opens_in_a_process_of_its_own():
+    """Opening a file must not depend on what happens to be imported already."""
+    command = [sys.executable, Path(__file__).with_name("open_afresh.py"), *FILES]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert run.stdout.splitlines() == [str(path) for path in FILES], run.stderr
 
 
 def test_every_kind_loads_with_the_same_text_and_picture(tmp_path):
