@@ -33,10 +33,32 @@ def ladder(energies, attempt=0.4):
     return matrix + np.diag(1 - matrix.sum(axis=1))
 
 
-def within(estimate, truth, sigmas=4):
-    """Whether `truth` is within `sigmas` of the estimate's own standard errors."""
-    error = np.std(estimate.samples, axis=0)
-    return np.all(np.abs(estimate.value - np.asarray(truth)) <= sigmas * error + 1e-12)
+def within(estimate, truth, error, sigmas=4):
+    """Whether the estimate is near `truth`, and its own standard error near `error`.
+
+    `error` is a standard error that owes nothing to the estimate's draws: a closed form, or the
+    `spread` over replicates. Either one, and the estimate's own, is known to about 15%, so a
+    factor of two between them is more than three of their joint standard errors.
+    """
+    own, error, rounding = np.std(estimate.samples, axis=0), np.asarray(error), 1e-12
+    near = np.abs(estimate.value - np.asarray(truth)) <= sigmas * error + rounding
+    return np.all(near & (own <= 2 * error + rounding) & (error <= 2 * own + rounding))
+
+
+def spread(measure, matrix, steps, replicates=24):
+    """The standard error of ``measure(labels)`` on a walk of `steps`, from independent walks.
+
+    To save time, longer walks than 10,000 steps are scaled from that length by the square root.
+    """
+    shorter = min(steps, 10_000)
+    values = [measure(labels) for labels in walk(matrix, shorter, seed=1000, runs=replicates)]
+    return np.std(values, axis=0, ddof=1) * np.sqrt(shorter / steps)
+
+
+def two_well_error(timescale, duration):
+    """The standard error of the timescale of two equal wells, from its Poisson count of jumps."""
+    jumps = duration / (2 * timescale)
+    return timescale / np.sqrt(jumps)
 
 
 TWO_WELLS = ladder([0, 1, 3, 1, 0.5])

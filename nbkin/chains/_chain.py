@@ -1,4 +1,14 @@
-"""One transition matrix, and the linear algebra on it. Times here are in lags."""
+"""One transition matrix, and the linear algebra on it. Times here are in lags.
+
+``P[i, j]`` is the probability of going from state i to state j in one lag, and the stationary
+distribution solves ``π P = π``. The chain is reversible if ``π[i] P[i, j] = π[j] P[j, i]``. An
+eigenvalue λ of P implies the timescale ``-1 / log λ``. For two sets of states A and B:
+
+- the first-passage time m is 0 in B, and ``m = 1 + P m`` elsewhere;
+- the committor q⁺ is 0 in A, 1 in B, and ``q⁺ = P q⁺`` elsewhere;
+- the backward committor q⁻ is the committor from B to A of the chain run backwards in time;
+- the flux of reactive paths from i to j is ``π[i] q⁻[i] P[i, j] q⁺[j]``.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +20,15 @@ from scipy.sparse import linalg
 
 from nbkin.chains._pattern import Pattern, solve_within
 from nbkin.chains._reversible import reversible_flux
+from nbkin.core._jit import kernel
 from nbkin.core._records import record
 from nbkin.core._types import Array
 
 _MOST_DENSE_EIGEN = 400
+#: A linear solver loses about as many digits as the probability of a needed link has zeros.
+_WEAK_LINK = 1e-10
+_MOST_ELIMINATED = 300
+_TINY = float(np.finfo(float).tiny)
 
 
 @record
@@ -36,15 +51,12 @@ class Chain:
         """The chain with each row of `counts` normalised."""
         visits = pattern.row_sums(counts)
         probabilities = counts / pattern.spread(visits)
-        # Fix the weight of one state, and balance the others against it.
-        anchor = np.arange(pattern.size) == np.argmax(visits)
         moves = np.where(pattern.rows == pattern.columns, 0, probabilities)
-        inflow = np.bincount(pattern.columns, moves * pattern.spread(anchor), pattern.size)
-        leaving = pattern.row_sums(moves)
-        weights = anchor + solve_within(
-            ~anchor, leaving, pattern.columns, pattern.rows, moves, inflow
-        )
-        weights = np.maximum(weights, np.finfo(float).tiny)
+        if pattern.size <= _MOST_ELIMINATED and np.any((moves > 0) & (moves < _WEAK_LINK)):
+            weights = _balance_by_elimination(pattern.dense(moves))
+        else:
+            weights = _balance(pattern, moves, int(np.argmax(visits)))
+        weights = np.maximum(weights, _TINY)
         return cls(pattern, probabilities, weights / weights.sum(), False)
 
     def eigenvalues(self, count: int) -> Array:
@@ -132,6 +144,37 @@ class Chain:
         return solve_within(
             domain, pattern.row_sums(moves), pattern.rows, pattern.columns, moves, source
         )
+
+
+def _balance(pattern: Pattern, moves: Array, fixed: int) -> Array:
+    """Stationary weights: that of the state `fixed` is 1, and the others balance against it."""
+    anchor = np.arange(pattern.size) == fixed
+    inflow = np.bincount(pattern.columns, moves * pattern.spread(anchor), pattern.size)
+    leaving = pattern.row_sums(moves)
+    return anchor + solve_within(~anchor, leaving, pattern.columns, pattern.rows, moves, inflow)
+
+
+@kernel
+def _balance_by_elimination(moves: Array) -> Array:
+    """Stationary weights from a dense matrix, which is overwritten. Its diagonal is ignored.
+
+    The last state is removed, and the ways through it are added to the direct ones, until one
+    state is left. Nothing is subtracted, so even the weakest link keeps its digits.
+    """
+    size = len(moves)
+    leaving, weights = np.ones(size), np.ones(size)
+    for last in range(size - 1, 0, -1):
+        leaving[last] = max(moves[last, :last].sum(), _TINY)
+        onward = moves[last, :last] / leaving[last]
+        for i in range(last):
+            entering = moves[i, last]
+            for j in range(last if entering > 0 else 0):
+                moves[i, j] += entering * onward[j]
+    for state in range(1, size):
+        weights[state] = (weights[:state] * moves[:state, state]).sum() / leaving[state]
+        # Ratios of weights can multiply to beyond the range of floats.
+        weights[: state + 1] /= weights[: state + 1].sum()
+    return weights
 
 
 def most_likely(pattern: Pattern, counts: Array, reversible: bool) -> tuple[Chain, bool]:

@@ -1,11 +1,16 @@
-"""Counting transitions, block by block."""
+"""Counting transitions, block by block.
+
+A window is a pair of frames one lag apart in one trajectory, and ``c[i, j]`` counts the windows
+from state i to state j. Sliding counts start a window at every frame, and sample counts at one
+frame in each lag. Scaled and effective counts multiply each row of the sliding counts by a factor.
+"""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,9 +23,6 @@ from nbkin.core._records import read_only
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, block_sums
 from nbkin.states._series import StateSeries
-
-if TYPE_CHECKING:
-    pass
 
 CountMode = Literal["sliding", "sample", "scaled", "effective"]
 COUNT_MODES = ("sliding", "sample", "scaled", "effective")
@@ -52,6 +54,31 @@ class Tally:
     def __add__(self, other: Tally) -> Tally:
         keys = np.concatenate([self.keys, other.keys])
         return Tally.of(keys, int(keys.max(initial=0)), np.concatenate([self.sums, other.sums]))
+
+
+class _Windows(NamedTuple):
+    """What to count. The transition from i to j has the key ``i * states + j``."""
+
+    codes: Array
+    offsets: Array
+    lag: int
+    step: int
+    states: int
+
+
+class _HashTable(NamedTuple):
+    """For each slot, the key that it holds and how often that was seen."""
+
+    keys: Array
+    tallies: Array
+
+
+class _Transitions(NamedTuple):
+    """The keys and counts of all pieces, end to end, and how many keys each piece has."""
+
+    keys: Array
+    sums: Array
+    sizes: Array
 
 
 def block_table(
@@ -87,6 +114,7 @@ def block_counts(
     Windows start every `step` frames.
     """
     codes, offsets, width = read_only(series.flat), series.codes.offsets, len(series.labels)
+    windows = _Windows(codes, offsets, int(lag), int(step), width)
     spans = np.append(np.arange(0, len(codes), _TASK_FRAMES), len(codes))
     cuts = np.union1d(edges, spans)
 
@@ -96,7 +124,7 @@ def block_counts(
         held, tallies = np.zeros((2, slots), np.int32)
         keys, sums = np.empty((2, span[1] - span[0] + 1), np.int32)
         sizes = np.empty(len(pieces) - 1, np.int64)
-        _count(codes, offsets, pieces, lag, step, width, held, tallies, keys, sums, sizes)
+        _count(windows, pieces, _HashTable(held, tallies), _Transitions(keys, sums, sizes))
         return keys[: sizes.sum()].copy(), sums[: sizes.sum()].copy(), sizes
 
     found = parallel_map(count, list(itertools.pairwise(spans)))
@@ -127,20 +155,11 @@ def dense(matrix: sparse.csr_array) -> Array:
 
 
 @kernel
-def _count(
-    codes: Array,
-    offsets: Array,
-    pieces: Array,
-    lag: int,
-    step: int,
-    width: int,
-    held: Array,
-    tallies: Array,
-    keys: Array,
-    sums: Array,
-    sizes: Array,
-) -> None:
-    """List the transitions of each piece, as keys and sums, by way of a hash table."""
+def _count(windows: _Windows, pieces: Array, table: _HashTable, out: _Transitions) -> None:
+    """List the transitions that start between each two neighbours in `pieces`."""
+    codes, offsets, lag, step, width = windows
+    held, tallies = table
+    keys, sums, sizes = out
     mask, run, used = len(held) - 1, 0, 0
     # Where every key has a slot of its own, it needs no scrambling.
     scramble = 1 if width * width <= len(held) else 2654435761

@@ -14,6 +14,7 @@ from nbkin.chains._pattern import Pattern
 from nbkin.chains._reversible import reversible_flux
 from nbkin.core._parallel import parallel_map, serial_blas
 from nbkin.core._records import record
+from nbkin.core._resampling import Bootstrap
 from nbkin.core._types import Array
 
 # Newton's method then leaves an error far below the spread of the draws.
@@ -75,19 +76,19 @@ class BootstrapDraws(Draws):
     #: The edges of the blocks, in frames, and each block's counts on the pattern.
     edges: Array
     counts: sparse.csr_array
-    weights: Array
+    bootstrap: Bootstrap
     #: The multipliers of the reversible estimate, from which each draw's search starts.
     start: Array | None
 
     def __len__(self) -> int:
-        return len(self.weights)
+        return self.bootstrap.draws
 
     def chain(self, draw: int) -> Chain:
-        return self._most_likely(self._by_entry @ self.weights[draw])
+        return self._most_likely(self._by_entry @ self.bootstrap.weights[draw])
 
     def chains(self, draws: range) -> Iterable[Chain]:
         # One product for all of them reads the table once.
-        counts = np.ascontiguousarray((self._by_entry @ self.weights[draws].T).T)
+        counts = np.ascontiguousarray((self._by_entry @ self.bootstrap.weights[draws].T).T)
         return map(self._most_likely, counts)
 
     def _most_likely(self, counts: Array) -> Chain:

@@ -1,8 +1,11 @@
-"""Effective counts, as defined in Noé, Statistical inefficiency of Markov model count matrices."""
+"""Effective counts, as defined in Noé, Statistical inefficiency of Markov model count matrices.
+
+Take the windows that start in state i in order of time, and mark those that end in j with 1 and
+the others with 0. That series has a share ``I[i, j]`` of independent terms; see `_inefficiency`.
+Row i of the sliding counts c is multiplied by ``Σ_j c[i, j] I[i, j] / Σ_j c[i, j]``.
+"""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +14,6 @@ from nbkin.core._jit import kernel
 from nbkin.core._parallel import parallel_map
 from nbkin.core._types import Array
 from nbkin.states._series import StateSeries
-
-if TYPE_CHECKING:
-    pass
 
 # Direct sums give way to a Fourier transform after this many operations for each element.
 _DIRECT_WORK = 48
@@ -65,7 +65,9 @@ def _sort_by_start(
                     continue
                 if placing:
                     targets[ends[start]], runs[ends[start]] = end, run
-                ends[start + (not placing)] += 1
+                    ends[start] += 1
+                else:
+                    ends[start + 1] += 1
         if not placing:
             for state in range(1, len(ends)):
                 ends[state] += ends[state - 1]
@@ -75,7 +77,7 @@ def _sort_by_start(
 def _direct_shares(
     targets: Array, runs: Array, order: Array, counts: Array, pairs: Array, shares: Array
 ) -> None:
-    """1 / (2 Δ) for each target's indicator, or NaN where its correlation outlasts the budget."""
+    """1 / (2 τ) for each target's indicator, or NaN where its correlation outlasts the budget."""
     size, first = len(targets), 0
     for target in range(len(counts)):
         count, mean = counts[target], counts[target] / size

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,14 +14,24 @@ from nbkin.chains._connectivity import largest_connected_set
 from nbkin.chains._counts import block_counts, raw_counts, row_factors
 from nbkin.chains._draws import BootstrapDraws
 from nbkin.chains._pattern import Pattern
+from nbkin.core._errors import InputError
 from nbkin.core._records import record
-from nbkin.core._resampling import block_weights
+from nbkin.core._resampling import ErrorOptions
 from nbkin.core._types import Array
 from nbkin.data._blocks import block_edges
 from nbkin.states._cleanup import count_switches
-from nbkin.states._series import UNASSIGNED, StateSeries
+from nbkin.states._labels import UNASSIGNED
+from nbkin.states._series import StateSeries
 
 _MANY_RUNS = 16
+
+
+class Process(NamedTuple):
+    """A relaxation of a chain."""
+
+    #: In frames; NaN if there is none.
+    timescale: float
+    eigenvector: Array
 
 
 @record
@@ -35,15 +46,15 @@ class ChainFit:
     factors: Array
     counts: Array
     chain: Chain
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     @cached_property
-    def slowest(self) -> tuple[float, Array]:
-        """The slowest timescale in frames (NaN if there is none), and its eigenvector."""
+    def slowest(self) -> Process:
+        """The slowest process."""
         if len(self.active) < 2:
-            return math.nan, np.zeros(1)
+            return Process(math.nan, np.zeros(1))
         values, vectors = self.chain.spectrum(1)
-        return float(self.lag * implied_timescales(values)[0]), vectors[:, 0]
+        return Process(float(self.lag * implied_timescales(values)[0]), vectors[:, 0])
 
     @property
     def noise(self) -> float:
@@ -51,6 +62,14 @@ class ChainFit:
         windows = self.chain.pattern.row_sums(self.counts) @ (1 / self.factors)
         # Half as much again as the edge of Wigner's semicircle.
         return 1.5 * math.sqrt(2 * len(self.active) / windows) if windows else 0.0
+
+    @property
+    def multipliers(self) -> Array | None:
+        """The v of the reversible estimate (see `_reversible`); None if it is not reversible."""
+        if not self.chain.reversible:
+            return None
+        multipliers = self.chain.pattern.row_sums(self.counts) / self.chain.stationary
+        return multipliers / multipliers.mean()
 
     def positions(self, series: StateSeries) -> Array:
         """Each code's position among the connected states. Indexed by UNASSIGNED, it gives that."""
@@ -74,6 +93,11 @@ def fit_counts(
     pattern = Pattern.of(kept)
     counts = pattern.values(kept) * pattern.spread(factors[active])
     chain, converged = most_likely(pattern, counts, reversible)
+    if not np.isfinite(chain.stationary).all():
+        raise InputError(
+            "Some states are linked so weakly that their populations cannot be computed. "
+            "Set the smallest entries of the matrix to zero."
+        )
     if not converged:
         notes.append("The reversible estimate did not converge. Compare it with reversible=False.")
     return ChainFit(lag, mode, active, factors[active], counts, chain, tuple(notes))
@@ -90,9 +114,11 @@ def connected_counts(
     return rows[kept], columns[kept], table if kept.all() else table[:, kept]
 
 
-def bootstrap(series: StateSeries, point: ChainFit, draws: int, seed: int) -> BootstrapDraws:
+def bootstrap(
+    series: StateSeries, point: ChainFit, errors: ErrorOptions, events: float
+) -> BootstrapDraws:
     """Return draws from blocks that outlast the slowest process, where the data allow."""
-    memory = np.nan_to_num(point.slowest[0], posinf=series.codes.frame_count)
+    memory = np.nan_to_num(point.slowest.timescale, posinf=series.codes.frame_count)
     edges = block_edges(series.codes.lengths, point.lag, memory)
     step = point.lag if point.mode == "sample" else 1
     rows, columns, table = connected_counts(series, point, edges, point.lag, step)
@@ -100,9 +126,8 @@ def bootstrap(series: StateSeries, point: ChainFit, draws: int, seed: int) -> Bo
     entries = pattern.find(rows, columns).astype(np.int32)[table.indices]
     layout = table.data * point.factors[rows][table.indices], entries, table.indptr.astype(np.int32)
     counts = sparse.csr_array(layout, shape=(len(edges) - 1, len(pattern.rows)))
-    multipliers = pattern.row_sums(point.counts) / point.chain.stationary
-    start = multipliers / multipliers.mean() if point.chain.reversible else None
-    return BootstrapDraws(pattern, edges, counts, block_weights(len(edges) - 1, draws, seed), start)
+    weights = errors.bootstrap(len(edges) - 1, events)
+    return BootstrapDraws(pattern, edges, counts, weights, point.multipliers)
 
 
 def slow_events(series: StateSeries, point: ChainFit) -> float:

@@ -1,4 +1,9 @@
-"""Statistical inefficiency, as in Noé, Statistical inefficiency of Markov model count matrices."""
+"""Statistical inefficiency, as in Noé, Statistical inefficiency of Markov model count matrices.
+
+A series of N terms with the autocorrelation A(t) has the correlation time
+``τ = 1/2 + Σ_t (1 - t / N) A(t)``, summed from t = 1 until A first reaches zero. Its mean is as
+precise as that of ``N / (2 τ)`` independent terms.
+"""
 
 from __future__ import annotations
 

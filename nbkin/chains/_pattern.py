@@ -27,8 +27,14 @@ class Pattern:
         size = matrix.shape[0]
         both = sparse.csr_array(matrix + matrix.T + sparse.eye_array(size))
         both.sort_indices()
-        rows = np.repeat(np.arange(size, dtype=np.uint32), np.diff(both.indptr))
-        return cls(size, rows, both.indices.astype(np.uint32))
+        return cls.stored_in(both)
+
+    @classmethod
+    def stored_in(cls, matrix: sparse.csr_array) -> Pattern:
+        """The entries that `matrix` stores, zero or not, which must already be a pattern."""
+        size = matrix.shape[0]
+        rows = np.repeat(np.arange(size, dtype=np.uint32), np.diff(matrix.indptr))
+        return cls(size, rows, matrix.indices.astype(np.uint32))
 
     @cached_property
     def starts(self) -> Array:

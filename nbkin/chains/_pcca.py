@@ -1,4 +1,9 @@
-"""PCCA+ memberships (Röblitz and Weber, Fuzzy spectral clustering by PCCA+, 2013)."""
+"""PCCA+ memberships (Röblitz and Weber, Fuzzy spectral clustering by PCCA+, 2013).
+
+The memberships are ``χ = X A``, where the columns of X are the constant and the slow right
+eigenvectors. The mixing matrix A maximises the crispness ``Σ_ij A[i, j]² / A[0, j]``, under the
+conditions that no membership is negative and that those of each state sum to 1.
+"""
 
 from __future__ import annotations
 

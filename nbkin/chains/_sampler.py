@@ -11,6 +11,7 @@ x integrated out. All is kept in logarithms, since scaled counts can be far belo
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -65,6 +66,21 @@ def sample_posterior(
     return PosteriorDraws(pattern, out.reshape(-1, width), reversible)
 
 
+class _Posterior(NamedTuple):
+    """What all chains of the reversible sampler share."""
+
+    #: The pairs of states with i ≤ j, and the Gamma shape of each pair's flux.
+    rows: Array
+    columns: Array
+    shapes: Array
+    #: The counts from each state to the others.
+    leaving: Array
+    #: The most likely log v, and the result of `_slow_directions`.
+    mode: Array
+    directions: Array
+    duals: Array
+
+
 def mixing(samples: Array) -> tuple[float, float]:
     """Return the least effective sample size and the largest R-hat among columns of `samples`.
 
@@ -96,25 +112,28 @@ class _Reversible:
     ) -> None:
         upper, moving = pattern.rows <= pattern.columns, pattern.rows != pattern.columns
         self.generators = generators
-        self.pairs = pattern.rows[upper], pattern.columns[upper]
         both = counts + counts[pattern.mirror]
-        self.shapes = np.where(moving, both, counts)[upper]
-        self.leaving = pattern.row_sums(counts * moving)
         v = reversible_flux(pattern, counts)[1]
-        self.mode = np.log(v)
         mine, theirs = pattern.spread(v), v[pattern.columns]
-        self.directions, self.duals = _slow_directions(
-            pattern, moving * both * mine * theirs / (mine + theirs) ** 2
+        curvatures = moving * both * mine * theirs / (mine + theirs) ** 2
+        directions, duals = _slow_directions(pattern, curvatures)
+        self.posterior = _Posterior(
+            rows=pattern.rows[upper],
+            columns=pattern.columns[upper],
+            shapes=np.where(moving, both, counts)[upper],
+            leaving=pattern.row_sums(counts * moving),
+            mode=np.log(v),
+            directions=directions,
+            duals=duals,
         )
         # The chains start further apart than the posterior is wide, so that R-hat means something.
         self.states = [
-            self.mode + 2 * generator.standard_normal(len(self.directions)) @ self.directions
+            self.posterior.mode + 2 * generator.standard_normal(len(directions)) @ directions
             for generator in generators
         ]
 
     def fill(self, chain: int, out: Array) -> None:
-        shared = self.shapes, self.leaving, self.mode, self.directions, self.duals
-        _sample(self.generators[chain], *self.pairs, *shared, self.states[chain], out)
+        _sample(self.generators[chain], self.posterior, self.states[chain], out)
 
 
 def _slow_directions(pattern: Pattern, curvatures: Array) -> tuple[Array, Array]:
@@ -172,25 +191,12 @@ def _log_density(rows: Array, columns: Array, shapes: Array, leaving: Array, u: 
 
 
 @kernel
-def _sample(
-    generator: np.random.Generator,
-    rows: Array,
-    columns: Array,
-    shapes: Array,
-    leaving: Array,
-    mode: Array,
-    directions: Array,
-    duals: Array,
-    u: Array,
-    out: Array,
-) -> None:
+def _sample(generator: np.random.Generator, posterior: _Posterior, u: Array, out: Array) -> None:
+    """Advance one chain, whose state is u = log v, and put a log flux in each row of `out`."""
+    rows, columns, shapes, leaving, mode, directions, duals = posterior
     size = len(u)
-    trial, largest, total, flux = (
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty(len(rows)),
-    )
+    trial, largest, total = np.empty(size), np.empty(size), np.empty(size)
+    flux = np.empty(len(rows))
     for sample in out:
         density = _log_density(rows, columns, shapes, leaving, u)
         for d in range(len(directions)):

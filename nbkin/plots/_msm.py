@@ -8,8 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.io._input import read_data
+from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._result import MarkovModel
 from nbkin.plots._style import (
     ENERGY_MAP,
@@ -32,8 +34,8 @@ _HIGHEST_ENERGY = 10.0
 class StateLayout:
     """Where a model's states, and a sample of its frames, lie in one or two coordinates."""
 
-    def __init__(self, model: MarkovModel) -> None:
-        series = model._series
+    def __init__(self, model: FittedModel) -> None:
+        series = model.series
         self.dimensions = 0
         if series.sample is None or series.centers is None:
             return
@@ -42,10 +44,10 @@ class StateLayout:
             sample = read_data(points).replace(names=names, periods=series.periods)
             space = series.coordinates(sample)
             names, points, centers = space.names, space.run(0), series.partition.centers
-        states = model._analysis.point.positions(series)[series.flat[series.sample_frames]]
+        states = model.analysis.point.positions(series)[series.flat[series.sample_frames]]
         self.names, self.dimensions = [plain(name) for name in names[:2]], min(len(names), 2)
         self.points, self.states = points[states >= 0, :2], states[states >= 0]
-        self.centers = centers[model._active, :2]
+        self.centers = centers[model.active, :2]
 
     def scatter(self, ax: Axes, values: Array, **style: Any) -> Any:
         """Draw frames in the colour of their state's value."""
@@ -56,13 +58,14 @@ class StateLayout:
         )
 
 
-def states(model: MarkovModel, ax: Axes | None) -> Axes:
+def states(result: MarkovModel, ax: Axes | None) -> Axes:
     """Draw the centres on the model's free energy, or populations if the data were labels."""
+    model = internals(result)
     layout = StateLayout(model)
     if not layout.dimensions:
         return _populations(model, ax)
     frames = np.bincount(layout.states, minlength=len(model.labels))
-    weights = (model._chain.stationary / np.maximum(frames, 1))[layout.states]
+    weights = (model.chain.stationary / np.maximum(frames, 1))[layout.states]
     bins = int(np.clip(len(weights) ** (1 / 2.5), 8, 100 // layout.dimensions))
     mass, edges = np.histogramdd(layout.points, bins, weights=weights)
     energy = -np.ma.log(mass / mass.max())
@@ -77,52 +80,49 @@ def states(model: MarkovModel, ax: Axes | None) -> Axes:
         ax = axes(ax, layout.names[0], "free energy (kT)")
         x = (edges[0][1:] + edges[0][:-1]) / 2
         ax.plot(x, energy, color=color(0), label="model")
-        if len(model._series.names) == 1 and model._truth.has_positions:
-            exact = model._series.codes.system.reduced_energy(x[:, None])
-            ax.plot(
-                x,
-                exact
-                + np.log(np.exp(exact.min() - exact).sum() * mass.max() / mass.sum())
-                - exact.min(),
-                label="exact",
-                **EXACT,
-            )
+        if len(model.series.names) == 1 and model.truth.has_positions:
+            exact = model.series.codes.system.reduced_energy(x[:, None])
+            exact = exact - exact.min()
+            # The shift gives both curves the same total probability.
+            shift = np.log(np.exp(-exact).sum() * mass.max() / mass.sum())
+            ax.plot(x, exact + shift, label="exact", **EXACT)
             ax.legend(frameon=False)
         heights = np.interp(layout.centers[:, 0], x[mass > 0], energy.compressed())
         spots = np.column_stack([layout.centers, heights])
     ax.plot(
         *spots.T, "o", markersize=3.5, color="white", markeredgecolor="black", markeredgewidth=0.7
     )
-    for label, spot in (
-        zip(model.labels, spots, strict=True) if len(spots) <= _LABELS_WRITTEN else ()
-    ):
+    if len(spots) <= _LABELS_WRITTEN:
         box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
-        ax.annotate(plain(label), spot, xytext=(5, 5), textcoords="offset points", bbox=box)
+        for label, spot in zip(model.labels, spots, strict=True):
+            ax.annotate(plain(label), spot, xytext=(5, 5), textcoords="offset points", bbox=box)
     return ax
 
 
-def eigenvector(model: MarkovModel, ax: Axes | None, k: int) -> Axes:
+def eigenvector(result: MarkovModel, ax: Axes | None, k: int) -> Axes:
     """Draw the right eigenvector of process `k`."""
-    vector = model._chain.spectrum(k)[1][:, k - 1]
+    model = internals(result)
+    vector = model.chain.spectrum(k)[1][:, k - 1]
     # Rare states have extreme values, which would wash out the rest.
     reach = float(
-        np.quantile(np.abs(vector), 0.98, weights=model._chain.stationary, method="inverted_cdf")
+        np.quantile(np.abs(vector), 0.98, weights=model.chain.stationary, method="inverted_cdf")
     )
     layout = StateLayout(model)
     ax = on_states(
         model, layout, ax, vector, f"eigenvector {k}", cmap=SIGNED_MAP, vmin=-reach, vmax=reach
     )
-    exact = model._truth.eigenfunctions(k, layout.centers) if layout.dimensions == 1 else None
+    exact = model.truth.eigenfunctions(k, layout.centers) if layout.dimensions == 1 else None
     if exact is not None:
-        sign = np.sign(model._chain.stationary @ (vector * exact[:, -1]))
+        sign = np.sign(model.chain.stationary @ (vector * exact[:, -1]))
         _exact_curve(ax, layout, sign * exact[:, -1])
-    ax.set_title(f"timescale {model.timescales(k)[k - 1]!r}", fontsize="medium")
+    ax.set_title(f"timescale {result.timescales(k)[k - 1]!r}", fontsize="medium")
     return ax
 
 
-def committor(model: MarkovModel, ax: Axes | None, A: Any, B: Any) -> Axes:
+def committor(result: MarkovModel, ax: Axes | None, A: Any, B: Any) -> Axes:
     """Draw the probability of reaching B before A."""
-    estimate, layout = model.committor(A, B), StateLayout(model)
+    model = internals(result)
+    estimate, layout = result.committor(A, B), StateLayout(model)
     ax = on_states(model, layout, ax, estimate.value, "committor", cmap=SIGNED_MAP, vmin=0, vmax=1)
     if layout.dimensions == 1:
         ax.errorbar(
@@ -135,7 +135,7 @@ def committor(model: MarkovModel, ax: Axes | None, A: Any, B: Any) -> Axes:
 
 def trajectory(model: MarkovModel, ax: Axes | None, index: int) -> Axes:
     """Draw the state against time. Every jump is kept where there are few enough to see."""
-    series = model._series
+    series = internals(model).series
     codes = series.codes.run(index)[:, 0]
     frames = np.union1d(np.flatnonzero(codes[1:] != codes[:-1]) + 1, [0, len(codes) - 1])
     frames = frames[:: -(-len(frames) // _TIME_POINTS)]
@@ -152,7 +152,7 @@ def trajectory(model: MarkovModel, ax: Axes | None, index: int) -> Axes:
 
 
 def on_states(
-    model: MarkovModel, layout: StateLayout, ax: Axes | None, values: Array, name: str, **style: Any
+    model: FittedModel, layout: StateLayout, ax: Axes | None, values: Array, name: str, **style: Any
 ) -> Axes:
     """Draw one value for each state: as colour in two dimensions, and otherwise as height."""
     if layout.dimensions == 2:
@@ -181,7 +181,7 @@ def _exact_curve(ax: Axes, layout: StateLayout, values: Array) -> None:
     ax.legend(frameon=False)
 
 
-def _populations(model: MarkovModel, ax: Axes | None) -> Axes:
+def _populations(model: FittedModel, ax: Axes | None) -> Axes:
     ax = axes(ax, "state", "population")
     shares = model.populations
     ax.errorbar(

@@ -1,15 +1,16 @@
-"""Plots that test a Markov model: implied timescales, Chapman–Kolmogorov, dwell times, counts."""
+"""Plots that test a Markov model: implied timescales, and Chapman–Kolmogorov."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nbkin.core._estimate import Estimate
-from nbkin.plots._msm import label_ticks
+from nbkin.methods.msm._chapman import ChapmanKolmogorov
+from nbkin.methods.msm._lag_scan import LagScan
 from nbkin.plots._style import (
     EXACT,
     axes,
@@ -22,20 +23,14 @@ from nbkin.plots._style import (
     plain,
 )
 
-if TYPE_CHECKING:
-    from nbkin.methods.counts._effective import EffectiveCounts
-    from nbkin.methods.dwell._rates import DwellRates
-    from nbkin.methods.msm._chapman import ChapmanKolmogorov
-    from nbkin.methods.msm._lag_scan import LagScan
-
 _SERIES_SHOWN = 6
 
 
 def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
     """Draw timescales against the lag, with a line at `lag` frames, by default the model's."""
-    clock, times = scan._clock, scan.timescales
-    ax = axes(ax, named("lag", clock.unit), named("implied timescale", clock.unit))
-    lags = scan.lags * clock.dt
+    times = scan.timescales
+    ax = axes(ax, named("lag", scan.unit), named("implied timescale", scan.unit))
+    lags = scan.lags * scan.dt
     # An interval that reaches zero lies among the noise, and its band would hide the others.
     times = Estimate(
         times.value, np.where(times.low > 0, times.low, np.nan), times.high, _exact=times.exact
@@ -54,7 +49,7 @@ def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
     for process, value in enumerate(exact):
         ax.axhline(value, label=None if process else "exact", **EXACT)
     ax.axvline(
-        (lag or scan._model_lag) * clock.dt,
+        (lag or scan.model_lag) * scan.dt,
         color="#555555",
         linewidth=1,
         linestyle=":",
@@ -74,7 +69,7 @@ def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
 
 def chapman_kolmogorov(test: ChapmanKolmogorov, ax: Axes | None) -> Axes:
     """Draw the probability of still being in each set: the model as a band, the data as points."""
-    ax = axes(ax, named("time", test._clock.unit), "probability of being in the same set")
+    ax = axes(ax, named("time", test.unit), "probability of being in the same set")
     for i in range(min(len(test.names), _SERIES_SHOWN)):
         _compare(test, ax, i, i)
     legend_beside(ax, "line: model\npoints: data")
@@ -90,7 +85,7 @@ def chapman_kolmogorov_grid(test: ChapmanKolmogorov, figure: Figure | None) -> A
         figure = plt.figure(figsize=(1.5 + 1.9 * count, 3.2), layout="constrained")
     panels = figure.subplots(1, count, sharey=True, squeeze=False)[0]
     for start, ax in enumerate(panels):
-        axes(ax, named("time", test._clock.unit), "" if start else "probability")
+        axes(ax, named("time", test.unit), "" if start else "probability")
         ax.set_title(plain(f"from {test.names[start][:18]}"), fontsize="medium")
         for end in range(count):
             _compare(test, ax, start, end)
@@ -99,7 +94,7 @@ def chapman_kolmogorov_grid(test: ChapmanKolmogorov, figure: Figure | None) -> A
 
 
 def _compare(test: ChapmanKolmogorov, ax: Axes, start: int, end: int) -> None:
-    times, seen = test.lags * test._clock.dt, test.observed[:, start, end]
+    times, seen = test.lags * test.dt, test.observed[:, start, end]
     band(
         ax,
         times,
@@ -111,43 +106,3 @@ def _compare(test: ChapmanKolmogorov, ax: Axes, start: int, end: int) -> None:
     ax.errorbar(
         times, seen.value, error_bars(seen), fmt="o", markersize=3.5, color=color(end), linewidth=1
     )
-
-
-def survival(result: DwellRates, ax: Axes | None) -> Axes:
-    """Draw the share of dwells that last longer than each time, and the fitted exponential."""
-    ax = axes(ax, named("dwell time", result._unit), "share of dwells that last longer")
-    longest = max(dwells.max(initial=0) for dwells in result.dwells) or 1
-    times, least = np.linspace(0, longest, 50), 0.5 / max(*map(len, result.dwells), 1)
-    for i, dwells in enumerate(result.dwells[:_SERIES_SHOWN]):
-        longer = 1 - np.arange(len(dwells)) / max(len(dwells), 1)
-        step = max(len(dwells) // 2000, 1)
-        ax.plot(
-            np.sort(dwells)[::-step],
-            longer[::-step],
-            ".",
-            color=color(i),
-            label=plain(f"state {result.labels[i]}"),
-        )
-        ax.plot(times, np.exp(-result.rates.value[i].sum() * times), color=color(i), linewidth=1)
-        if result.rates.exact is not None:
-            ax.plot(
-                times,
-                np.exp(-result.rates.exact[i].sum() * times),
-                label=None if i else "exact",
-                **EXACT,
-            )
-    ax.set_ylim(least, 1.2)
-    log_scale(ax, "y")
-    legend_beside(ax, "line: fitted rate")
-    return ax
-
-
-def inefficiency(result: EffectiveCounts, ax: Axes | None) -> Axes:
-    """Draw each row's share of independent counts beside the one that scaled counts assume."""
-    ax = axes(ax, "state", "effective / sliding counts")
-    ax.plot(result.inefficiency, "o", markersize=4, color=color(0), label="effective")
-    ax.axhline(1 / result.settings["lag"], color=color(1), linewidth=1, label="scaled: 1 / lag")
-    ax.set_ylim(0, 1.05)
-    label_ticks(ax.xaxis, result.labels)
-    legend_beside(ax)
-    return ax

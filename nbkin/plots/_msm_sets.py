@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import internals
 from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.methods.msm._metastable import MetastableSets
@@ -21,18 +23,18 @@ _BEND = 0.2
 def network(sets: MetastableSets, ax: Axes | None) -> Axes:
     """Draw the sets as discs by population, with the rates between them."""
     flux = sets.populations.value[:, None] * sets.rates.value
-    return _graph(sets, ax, sets.rates.value, flux, f"rates ({sets.rates.unit})")
+    return _graph(sets.populations, ax, sets.rates.value, flux, f"rates ({sets.rates.unit})")
 
 
 def flux_network(result: Pathways, ax: Axes | None) -> Axes:
     """Draw the net flux from A to B."""
     net = result.net_flux
-    return _graph(result._sets, ax, net.value, net.value, f"net flux ({net.unit})")
+    return _graph(result.populations, ax, net.value, net.value, f"net flux ({net.unit})")
 
 
 def members(sets: MetastableSets, ax: Axes | None) -> Axes:
     """Draw the states by the set that they belong to."""
-    model, owner = sets._model, sets.memberships.argmax(axis=1)
+    model, owner = internals(sets).model, sets.memberships.argmax(axis=1)
     layout = StateLayout(model)
     if layout.dimensions < 2:
         ax = on_states(model, layout, ax, owner, "set")
@@ -47,13 +49,13 @@ def members(sets: MetastableSets, ax: Axes | None) -> Axes:
 
 
 def _graph(
-    sets: MetastableSets, ax: Axes | None, numbers: Array, strengths: Array, title: str
+    populations: Estimate, ax: Axes | None, numbers: Array, strengths: Array, title: str
 ) -> Axes:
     ax = axes(ax)
     # On a circle, where no disc can hide another.
-    angles = np.pi - 2 * np.pi * np.arange(len(sets)) / len(sets)
+    angles = np.pi - 2 * np.pi * np.arange(len(populations)) / len(populations)
     spots = np.column_stack([1.5 * np.cos(angles), np.sin(angles)])
-    diameters = 16 + 22 * np.sqrt(sets.populations.value)
+    diameters = 16 + 22 * np.sqrt(populations.value)
     strengths = np.nan_to_num(strengths)
     least = max(np.sort(strengths, axis=None)[-_ARROWS_SHOWN:][0], _WEAKEST_ARROW * strengths.max())
     for i, j in np.argwhere((strengths >= 0.999 * least) & (strengths > 0)):
@@ -81,7 +83,7 @@ def _graph(
         ax.text(x, y, str(i), ha="center", va="center", color="white", weight="bold")
         reach = diameters[i] / 2
         offset = (reach + 17) * np.cos(angles[i]), (reach + 8) * np.sin(angles[i])
-        share = f"{sets.populations.value[i]:.1%}"
+        share = f"{populations.value[i]:.1%}"
         ax.annotate(
             share,
             (x, y),

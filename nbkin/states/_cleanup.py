@@ -15,8 +15,9 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.data._regions import describe, inside
+from nbkin.states._labels import UNASSIGNED
 from nbkin.states._partition import Partition, embedded, states_of_frames, unembedded
-from nbkin.states._series import UNASSIGNED, StateSeries, coded, from_features, from_labels
+from nbkin.states._series import StateSeries, coded, from_features, from_labels
 
 
 def without_short_visits(series: StateSeries, frames: int) -> StateSeries:

@@ -1,4 +1,8 @@
-"""Seeded k-means, and the search for the nearest centre."""
+"""Seeded k-means, and the search for the nearest centre.
+
+k-means seeks the centres m that minimise ``Σ_x min_k |x - m[k]|²`` over the points x. Lloyd's
+iteration moves each centre to the mean of the points that are nearest to it.
+"""
 
 from __future__ import annotations
 

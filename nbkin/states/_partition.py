@@ -51,9 +51,6 @@ class Partition:
         """
         return states_of_frames(self, as_points(points, self.names)[0])
 
-    def _assign(self, points: Array) -> Array:
-        return states_of_frames(self, points)
-
 
 @record
 class Voronoi(Partition):

@@ -25,6 +25,11 @@ def states_in(series: StateSeries, active: Array, region: Any, name: str) -> Arr
         remedy = "Widen it, or use more states."
     elif callable(region) or _is_condition(series, region):
         columns = np.repeat(series.labels[:, None], 1 if callable(region) else 2, axis=1)
+        if isinstance(region, str) and not _are_numbers(series.labels):
+            raise InputError(
+                f"{name} is the condition {region!r}, but the labels are text. "
+                f"List some of {listing(series.labels)}."
+            )
         chosen = inside(region, columns, [series.codes.names[0], "state"], (), name)
         remedy = f"The labels are {listing(series.labels)}."
     else:
@@ -70,6 +75,14 @@ def _is_condition(series: StateSeries, region: Any) -> bool:
     if not isinstance(region, str) or region in series.labels.tolist():
         return False
     return series.labels.dtype.kind != "U" or any(sign in region for sign in "<>=")
+
+
+def _are_numbers(labels: Array) -> bool:
+    try:
+        labels.astype(float)
+    except ValueError:
+        return False
+    return True
 
 
 def _listed(labels: Array, region: Any, name: str) -> Array:

@@ -17,10 +17,11 @@ from nbkin.core._records import internals, read_only, record
 from nbkin.core._text import counted, percent
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, map_chunks
+from nbkin.data._columns import matched
 from nbkin.data._frames import FrameStore
-from nbkin.states._partition import Partition
+from nbkin.states._labels import UNASSIGNED, distinct_labels, label_codes
+from nbkin.states._partition import Partition, states_of_frames
 
-UNASSIGNED = -1
 #: Past this many bytes, the states of the frames are kept in a temporary file.
 CODES_IN_MEMORY = 2**27
 
@@ -79,6 +80,23 @@ class StateSeries:
         chosen = generator.choice(frames, count, replace=False, p=chances / chances.sum())
         return list(zip(*(part.tolist() for part in self.codes.locate(chosen)), strict=True))
 
+    def labelled(self, codes: Array, offsets: Array) -> list[Array]:
+        """The labels of `codes`, cut into trajectories at `offsets`."""
+        signed = self.labels.dtype.kind.replace("u", "i")
+        # Last in the table, which is where the code UNASSIGNED points.
+        table = np.append(self.labels, np.array(UNASSIGNED).astype(signed))
+        return np.split(table[codes], offsets[1:-1])
+
+    def assign(self, data: FrameStore) -> list[Array]:
+        """The labels along each trajectory of new `data`."""
+        if self.partition is None:
+            if not data.holds_labels or self.cores is not None:
+                raise InputError("This model has no centres to assign features to. Give labels.")
+            return [run[:, 0] for run in data]
+        space = self.coordinates(matched(data, self.names, self.periods))
+        states_of = functools.partial(states_of_frames, self.partition)
+        return self.labelled(coded(space, states_of, len(self.labels)), data.offsets)
+
     def coordinates(self, data: FrameStore) -> FrameStore:
         """`data` in the space that `partition` divides."""
         if self.reduction is None or self.partition is None:
@@ -89,8 +107,6 @@ class StateSeries:
 def from_labels(data: FrameStore) -> StateSeries:
     """Number the labels that occur. The label -1 means that a frame has no state."""
     labels, codes = _small_labels(data) or _any_labels(data)
-    if not len(labels):
-        raise InputError("Every frame has the label -1, which means that it has no state.")
     whole_number("The number of distinct labels", len(labels), most=MAX_STATES)
     notes = data.notes
     if codes.min() == UNASSIGNED:
@@ -104,7 +120,7 @@ def from_labels(data: FrameStore) -> StateSeries:
 
 
 def _small_labels(data: FrameStore) -> tuple[Array, Array] | None:
-    """The labels and codes in one pass, if all labels are small integers; else None."""
+    """The labels and codes in one pass, if there are labels and all are small integers."""
     if any(part.dtype.kind != "i" or not part.dtype.isnative for part in data.parts):
         return None
     codes = _room_for(data.frame_count, np.int16)
@@ -122,7 +138,9 @@ def _small_labels(data: FrameStore) -> tuple[Array, Array] | None:
     if not all(list(parallel_map(copy, range(0, data.frame_count, data.chunk_frames)))):
         return None
     labels = np.flatnonzero(seen[1:])
-    if len(labels) and labels[-1] >= len(labels):
+    if not len(labels):
+        return None
+    if labels[-1] >= len(labels):
         codes = np.append(np.cumsum(seen[1:]) - 1, UNASSIGNED).astype(np.int16)[codes]
     return labels, codes
 
@@ -141,14 +159,12 @@ def _copy_labels(values: Array, codes: Array, seen: Array) -> bool:
 
 
 def _any_labels(data: FrameStore) -> tuple[Array, Array]:
-    values = data.read(0, data.frame_count)[:, 0]
-    if values.dtype.kind == "f" and np.abs(values).max() >= 2.0**63:
-        raise InputError("The labels are too large to be whole numbers. Give states= to cluster.")
-    values = values.astype(np.int64) if values.dtype.kind in "fb" else values
-    labels = np.unique(values)
-    assigned = labels != (str(UNASSIGNED) if labels.dtype.kind == "U" else UNASSIGNED)
-    table = np.where(assigned, np.cumsum(assigned) - 1, UNASSIGNED).astype(code_type(len(labels)))
-    return labels[assigned], table[np.searchsorted(labels, values)]
+    labels = distinct_labels(data)
+    codes = _room_for(data.frame_count, code_type(len(labels)))
+    for start in range(0, data.frame_count, data.chunk_frames):
+        values = data.read(start, start + data.chunk_frames)[:, 0]
+        codes[start : start + len(values)] = label_codes(values, labels)
+    return labels, codes
 
 
 def from_features(data: FrameStore, codes: Array, labels: Array, **fields: Any) -> StateSeries:

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from nbkin.core._errors import InputError
 from nbkin.core._types import Array
 from nbkin.data._regions import inside
+from nbkin.dynamics.reference._answers import ExactAnswers
 from nbkin.states._cleanup import near_center
+from nbkin.states._partition import states_of_frames
 from nbkin.states._selection import is_geometric
 from nbkin.states._series import StateSeries
 
@@ -28,9 +29,15 @@ class Truth:
     series: StateSeries
     active: Array
 
+    @cached_property
+    def answers(self) -> ExactAnswers:
+        """What is known exactly. States made of VAC's components are no places of the system."""
+        names = self.series.names if self.series.reduction is None else ()
+        return ExactAnswers(self.series.codes.system, names)
+
     def timescales(self, count: int) -> Callable[[], Any]:
         """The system's slowest timescales."""
-        return functools.partial(self._ask, lambda exact: exact.timescales(count))
+        return self.answers.timescales(count)
 
     def populations(self, groups: Array | None = None) -> Callable[[], Any]:
         """The Boltzmann weight of each connected state, or of `groups` (states × sets) of them."""
@@ -45,32 +52,28 @@ class Truth:
         """The Boltzmann weight of a region."""
         if not is_geometric(self.series, region):
             return self.populations(shares)
-        return functools.partial(
-            self._ask, lambda exact: exact.population(region), self.has_positions
-        )
+        return self.answers.later(lambda exact: exact.population(region))
 
     def between(self, quantity: str, *ends: tuple[Any, Array]) -> Callable[[], Any]:
         """A method of the exact reference, for A and B given as (region, marked states)."""
 
         def ask(exact: Any) -> Any:
             answer = getattr(exact, quantity)(*itertools.starmap(self._region, ends))
-            return answer(self.series.centers[self.active]) if callable(answer) else answer  # type: ignore[index]
+            if not callable(answer):
+                return answer
+            assert self.series.centers is not None
+            return answer(self.series.centers[self.active])
 
-        return functools.partial(self._ask, ask, self.has_positions)
+        return self.answers.later(ask)
 
     def eigenfunctions(self, count: int, points: Array) -> Array | None:
-        """The system's slowest eigenfunctions at `points`, shape ``(n, count)``."""
-        return self._ask(lambda exact: exact.eigenfunctions(count)(points), self.has_positions)
+        """The system's slowest eigenfunctions at `points`, shape ``(n, count)``, computed now."""
+        return self.answers.ask(lambda exact: exact.eigenfunctions(count)(points))
 
     @property
     def has_positions(self) -> bool:
-        """Whether the features are the simulated system's own coordinates."""
-        system = self.series.codes.system
-        return (
-            system is not None
-            and self.series.names == system.names
-            and self.series.reduction is None
-        )
+        """Whether the states divide the simulated system's own coordinates."""
+        return self.answers.has_positions
 
     @cached_property
     def _state_weights(self) -> Array | None:
@@ -79,11 +82,11 @@ class Truth:
         def weights(exact: Any) -> Array:
             assert series.partition is not None
             points, masses = _fine_quadrature(series.codes.system, exact.quadrature()[0])
-            return np.bincount(series.partition.assign(points), masses, len(series.labels))[
-                self.active
-            ]
+            states = states_of_frames(series.partition, points)
+            return np.bincount(states, masses, len(series.labels))[self.active]
 
-        return self._ask(weights, self.has_positions and series.cores is None)
+        # With cores, a frame's state depends on its past and not on its place alone.
+        return self.answers.ask(weights) if series.cores is None else None
 
     def _region(self, region: Any, marked: Array) -> Any:
         series, codes = self.series, self.active[marked]
@@ -100,18 +103,6 @@ class Truth:
             return np.isin(near_center(series.partition, series.cores or np.inf, points), codes)
 
         return within
-
-    def _ask(self, question: Callable[[Any], Any], applies: bool = True) -> Any:
-        if self.series.codes.system is None or not applies:
-            return None
-        from nbkin.dynamics.reference._exact import reference_for
-
-        exact = reference_for(self.series.codes.system)
-        try:
-            return None if exact is None else question(exact)
-        except InputError:
-            # The solver says so where it cannot be accurate; the estimate then stands alone.
-            return None
 
 
 def _fine_quadrature(system: Any, grid: Array) -> tuple[Array, Array]:

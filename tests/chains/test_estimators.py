@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 import nbkin
 from nbkin.chains import _reversible
-from tests.known_chains import CYCLE, TWO_WELLS, ladder, stationary, walk, within
+from tests.known_chains import CYCLE, TWO_WELLS, ladder, spread, stationary, walk, within
 
 
 def fixed_point(counts, sweeps):
@@ -96,7 +96,12 @@ def test_eigenvectors():
     )
     np.testing.assert_allclose(model.populations.value @ vectors.value**2, 1)
     assert np.all(vectors.high[:, 0] - vectors.low[:, 0] < 0.7)
-    assert within(values, np.sort(np.linalg.eigvals(TWO_WELLS))[-2:-5:-1] ** 2)
+    error = spread(
+        lambda labels: nbkin.msm(labels, lag=2, errors="none").eigenvalues(3).value,
+        TWO_WELLS,
+        20_000,
+    )
+    assert within(values, np.sort(np.linalg.eigvals(TWO_WELLS))[-2:-5:-1] ** 2, error)
 
 
 @pytest.mark.parametrize(("matrix", "reversible"), [(TWO_WELLS, True), (CYCLE, False)])
@@ -105,8 +110,16 @@ def test_stopped_windows_do_not_depend_on_the_lag(matrix, reversible, lag):
     truth = nbkin.msm(transition_matrix=matrix)
     model = nbkin.msm(list(walk(matrix, 30_000, 1, runs=3)), lag=lag, reversible=reversible)
     ends = [0], [len(matrix) - 1]
-    for name in ("mfpt", "flux", "rate", "committor", "backward_committor"):
-        assert within(getattr(model, name)(*ends, stopped=True), getattr(truth, name)(*ends)), name
+    names = "mfpt", "flux", "rate", "committor", "backward_committor"
+
+    def measure(labels):
+        replicate = nbkin.msm(labels, lag=lag, reversible=reversible, errors="none")
+        values = (getattr(replicate, name)(*ends, stopped=True).value for name in names)
+        return [np.broadcast_to(value, len(matrix)) for value in values]
+
+    for name, error in zip(names, spread(measure, matrix, 90_000), strict=True):
+        estimate = getattr(model, name)(*ends, stopped=True)
+        assert within(estimate, getattr(truth, name)(*ends), error), name
     if lag == 40:
         assert model.mfpt(*ends).low > truth.mfpt(*ends)
 

@@ -6,12 +6,15 @@ from scipy import stats
 
 import nbkin
 from nbkin.chains._sampler import mixing
+from nbkin.core._records import internals
 from tests.known_chains import TWO_WELLS, ladder, walk
 
 
 def posterior(counts, draws=4000, **options):
     model = nbkin.msm(count_matrix=counts, draws=draws, **options)
-    return model, model._analysis.samples(lambda chain: chain.pattern.dense(chain.probabilities))
+    return model, internals(model).analysis.samples(
+        lambda chain: chain.pattern.dense(chain.probabilities)
+    )
 
 
 def assert_beta(samples, a, b):

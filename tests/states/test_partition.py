@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
@@ -70,3 +71,31 @@ def test_fewer_distinct_points_than_states():
 def test_bad_states(states, message):
     with pytest.raises(InputError, match=message):
         nbkin.cluster(np.random.default_rng(0).random((100, 2)), states)
+
+
+@pytest.mark.parametrize("states", [5, nbkin.grid((2, 3, 4))])
+def test_features_are_matched_by_name(states, tmp_path):
+    values = np.random.default_rng(0).normal(size=(400, 3)) * [1, 5, 20]
+    table = pd.DataFrame(values, columns=["a", "b", "c"])
+    partition = nbkin.cluster(table.assign(d=0.5), states, columns="a,b,c", periodic={"b": 4})
+    expected = partition.assign(values)
+    shuffled = table.assign(d=0.5)[["c", "d", "a", "b"]]
+    np.testing.assert_array_equal(partition.assign(shuffled), expected)
+
+    nbkin.msm(shuffled, states=partition, lag=1, errors="none").save(tmp_path / "model.nbkin")
+    model = nbkin.load(tmp_path / "model.nbkin")
+    np.testing.assert_array_equal(model.assign()[0], expected)
+    np.testing.assert_array_equal(model.assign(table)[0], expected)
+    np.testing.assert_array_equal(model.centers, partition.centers[model.labels][:, [2, 0, 1]])
+
+    renamed = table.rename(columns={"a": "rmsd"})
+    with pytest.raises(InputError, match="rmsd"):
+        partition.assign(renamed)
+    with pytest.raises(InputError, match="rmsd"):
+        nbkin.msm(renamed, states=partition)
+
+
+def test_bounds_wider_than_a_period_leave_angles_where_they_are():
+    angles = np.array([-3.1, -1, 1, 3.1])
+    cells = nbkin.cluster(angles, nbkin.grid(4, (-3.2, 3.2)), periodic="radians")
+    assert cells.assign(angles).tolist() == [0, 1, 2, 3]

@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nbkin.chains._counts import dense, raw_counts
+from nbkin.chains._effective import row_inefficiencies
 from nbkin.core._records import record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import number
 from nbkin.core._types import Array
+from nbkin.data._columns import Columns
 from nbkin.data._lags import check_lag
+from nbkin.io._input import Reading
 from nbkin.methods.counts._matrix import labels_and_lag
 
 if TYPE_CHECKING:
     import pandas as pd
-from nbkin.chains._effective import row_inefficiencies
 
 
 @record
@@ -37,9 +39,10 @@ class EffectiveCounts(Result):
     labels: Array
     count_matrix: Array
     inefficiency: Array
-    _facts: dict[str, str]
+    #: What the data were, and the lag, for the summary.
+    _internals: dict[str, str]
 
-    _plots = "_msm_checks"
+    _plots = "_counts"
     _default_plot = "inefficiency"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -60,11 +63,17 @@ class EffectiveCounts(Result):
             "counts": f"{effective:,.1f} effective of {sliding:,.0f} sliding",
             "inefficiency": "{} to {} by row".format(*ends),
         }
-        return Summary("Effective counts", {**self._facts, **facts})
+        return Summary("Effective counts", {**self._internals, **facts})
 
 
 def effective_counts(
-    data: Any, lag: int | str = 1, *, dt: float | str | None = None
+    data: Any,
+    lag: int | str = 1,
+    *,
+    dt: float | str | None = None,
+    columns: Columns = None,
+    top: Any = None,
+    features: str | None = None,
 ) -> EffectiveCounts:
     """Return Noé's effective counts between all labels, with each row's inefficiency.
 
@@ -74,10 +83,11 @@ def effective_counts(
         State labels, in any form that `load` takes.
     lag
         Frames, or a time such as ``"2 ns"``.
-    dt
-        The time between frames, where the data do not give it.
+    dt, columns, top, features
+        How to read the data; see `load`.
     """
-    series, frames = labels_and_lag(data, lag, dt)
+    reading = Reading(columns=columns, dt=dt, top=top, features=features)
+    series, frames = labels_and_lag(reading.read(data), lag)
     shares, clock = row_inefficiencies(series, frames), series.codes.clock
     return EffectiveCounts(
         series.labels,
@@ -85,5 +95,5 @@ def effective_counts(
         shares,
         {**series.facts, "lag": clock.describe(frames)},
         notes=(*series.notes, *check_lag(series.codes.lengths, frames, clock)),
-        settings={"lag": frames, "dt": dt},
+        settings={"lag": frames, "dt": dt, "columns": columns, "top": top, "features": features},
     )

@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 
 from nbkin.chains._inefficiency import independent_share
-from nbkin.io._input import read_data
+from nbkin.data._columns import Columns
+from nbkin.io._input import Reading
 
 
-def statistical_inefficiency(series: Any) -> Any:
+def statistical_inefficiency(
+    series: Any,
+    *,
+    columns: Columns = None,
+    top: Any = None,
+    features: str | None = None,
+) -> Any:
     """Return the share of a series' frames that count as independent, between 0 and 1.
 
     This is Noé's ``1 / (2 τ)``, with τ the damped autocorrelation time summed up to the first
@@ -22,12 +29,14 @@ def statistical_inefficiency(series: Any) -> Any:
     series
         One series, frames × features, or several trajectories, in any form that `load` takes.
         Trajectories share one mean, and no product reaches across them.
+    columns, top, features
+        How to read the data; see `load`.
 
     Returns
     -------
     A float for one feature, and otherwise an array of shape ``(features,)``. A constant gives 1.
     """
-    data = read_data(series)
-    columns = data.numbers(0, data.frame_count).T
-    shares = [independent_share(column, data.lengths) for column in columns]
+    data = Reading(columns=columns, top=top, features=features).read(series)
+    values = data.numbers(0, data.frame_count).T
+    shares = [independent_share(column, data.lengths) for column in values]
     return shares[0] if len(shares) == 1 else np.array(shares)

@@ -4,18 +4,27 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from nbkin.chains._counts import COUNT_MODES, CountMode, dense, raw_counts, row_factors
 from nbkin.core._errors import InputError, one_of
+from nbkin.data._columns import Columns
+from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
-from nbkin.io._input import read_data
+from nbkin.io._input import Reading
 from nbkin.states._series import StateSeries, from_labels
 
 if TYPE_CHECKING:
     import pandas as pd
-from nbkin.chains._counts import COUNT_MODES, CountMode, dense, raw_counts, row_factors
 
 
 def count_matrix(
-    data: Any, lag: int | str = 1, *, counts: CountMode = "sliding", dt: float | str | None = None
+    data: Any,
+    lag: int | str = 1,
+    *,
+    counts: CountMode = "sliding",
+    dt: float | str | None = None,
+    columns: Columns = None,
+    top: Any = None,
+    features: str | None = None,
 ) -> pd.DataFrame:
     """Count transitions between all labels, connected or not.
 
@@ -27,8 +36,8 @@ def count_matrix(
         Frames, or a time such as ``"2 ns"``.
     counts
         ``"sliding"``, ``"sample"``, ``"scaled"`` or ``"effective"``, as in `msm`.
-    dt
-        The time between frames, where the data do not give it.
+    dt, columns, top, features
+        How to read the data; see `load`.
 
     Returns
     -------
@@ -36,18 +45,21 @@ def count_matrix(
     """
     import pandas as pd
 
-    series, frames = labels_and_lag(data, lag, dt)
+    reading = Reading(columns=columns, dt=dt, top=top, features=features)
+    series, frames = labels_and_lag(reading.read(data), lag)
     mode = one_of("counts", counts, COUNT_MODES)
     matrix = dense(raw_counts(series, frames, mode))
     matrix *= row_factors(series, frames, mode)[:, None]
     return pd.DataFrame(matrix, index=series.labels, columns=series.labels, copy=False)
 
 
-def labels_and_lag(data: Any, lag: int | str, dt: float | str | None) -> tuple[StateSeries, int]:
+def labels_and_lag(data: FrameStore, lag: int | str) -> tuple[StateSeries, int]:
     """Check that `data` are labels and are longer than `lag`; return both in working form."""
-    data = read_data(data, dt=dt)
     if not data.holds_labels:
-        raise InputError("Counting needs one column of state labels. For features, use msm.")
+        raise InputError(
+            "Counting needs one column of state labels. "
+            "Choose it with columns=, or use msm for features."
+        )
     frames = data.clock.frames(lag)
     check_lag(data.lengths, frames, data.clock)
     return from_labels(data), frames

@@ -1,4 +1,9 @@
-"""Rates from dwell times, as in sections 2.1.2 and 3.1.2 of Sapir's thesis."""
+"""Rates from dwell times, as in sections 2.1.2 and 3.1.2 of Sapir's thesis.
+
+A dwell is an unbroken stay in one state. If n jumps lead from state i to state j during a total
+time T in i, the rate k has the likelihood ``kⁿ exp(-kT)``. The estimate is ``n / T``, and with the
+prior ``1 / k`` the posterior of ``k T`` is Gamma(n). The interval ends here are those of ``k T``.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +16,7 @@ from scipy import special
 from nbkin.chains._counts import dense, raw_counts
 from nbkin.core._errors import InputError, confidence_level, listing, one_of, whole_number
 from nbkin.core._estimate import Estimate
+from nbkin.core._notes import FEW_EVENTS, few_events_notes
 from nbkin.core._records import record
 from nbkin.core._resampling import DEFAULT_DRAWS
 from nbkin.core._result import Result
@@ -18,15 +24,15 @@ from nbkin.core._summary import Summary
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns, Periodic
 from nbkin.data._lags import check_lag
-from nbkin.io._input import read_data
+from nbkin.io._input import Reading
 from nbkin.methods.msm._discretise import discretise
-from nbkin.states._series import UNASSIGNED, StateSeries
+from nbkin.states._labels import UNASSIGNED
+from nbkin.states._series import StateSeries
 from nbkin.states._truth import Truth
 
 _MOST_STATES = 100
 #: The thesis integrates the posterior up to this multiple of its mode.
 _THESIS_CUT = 5
-_FEW_EVENTS = 5
 
 
 @record
@@ -45,6 +51,8 @@ class DwellRates(Result):
         The time spent in each state, with unfinished dwells, shape ``(states,)``.
     dwells
         For each state, the lengths of its dwells that ended in a jump, in the time unit.
+    unit
+        The unit of all times.
     """
 
     labels: Array
@@ -52,10 +60,11 @@ class DwellRates(Result):
     events: Array
     time: Array
     dwells: tuple[Array, ...]
-    _unit: str
-    _facts: dict[str, str]
+    unit: str
+    #: What the data and the states were, for the summary.
+    _internals: dict[str, str]
 
-    _plots = "_msm_checks"
+    _plots = "_dwell"
     _default_plot = "survival"
 
     def rate(self, start: Any, end: Any) -> Estimate:
@@ -73,7 +82,7 @@ class DwellRates(Result):
             if self.events[i, j] or len(self.labels) == 2
         ]
         return Summary(
-            "Rates from dwell times", {**self._facts, "jumps": f"{self.events.sum():,}"}, rows
+            "Rates from dwell times", {**self._internals, "jumps": f"{self.events.sum():,}"}, rows
         )
 
 
@@ -89,6 +98,8 @@ def dwell_rates(
     seed: int = 0,
     columns: Columns = None,
     periodic: Periodic = None,
+    top: Any = None,
+    features: str | None = None,
 ) -> DwellRates:
     """Estimate each rate as jumps over time, with its Gamma posterior.
 
@@ -97,7 +108,7 @@ def dwell_rates(
 
     Parameters
     ----------
-    data, states, cores, min_visit, dt, seed, columns, periodic
+    data, states, cores, min_visit, dt, seed, columns, periodic, top, features
         As in `msm`. Features need `states` or `cores`.
     interval
         ``"posterior"`` has equal tails. ``"thesis"`` holds `level` of the mass on either side of
@@ -105,13 +116,15 @@ def dwell_rates(
     level
         The probability that each interval holds.
     """
-    data = read_data(data, columns=columns, dt=dt, periodic=periodic)
+    reading = Reading(columns, dt, periodic, top, features)
+    data = reading.read(data)
     level, seed = confidence_level(level), whole_number("seed", seed, least=0)
     one_of("interval", interval, ("posterior", "thesis"))
     if states is None and not np.iterable(cores) and not data.holds_labels:
         raise InputError("Say what the states are, as in cores=['x < -3', 'x > 3'] or states=2.")
     check_lag(data.lengths, 1, data.clock)
-    series, settings = discretise(data, states=states, cores=cores, min_visit=min_visit, seed=seed)
+    series, making = discretise(data, states=states, cores=cores, min_visit=min_visit, seed=seed)
+    del making["components"]
     whole_number("The number of states", len(series.labels), least=2, most=_MOST_STATES)
     counts = dense(raw_counts(series, 1, "sliding"))
     time = counts.sum(axis=1) * data.dt
@@ -131,7 +144,7 @@ def dwell_rates(
         data.unit,
         dict(series.facts),
         notes=(*series.notes, *_doubts(series, events, dwells)),
-        settings={**settings, "interval": interval, "level": level, "dt": dt, "seed": seed},
+        settings={**making, "interval": interval, "level": level, "seed": seed, **reading.settings},
     )
 
 
@@ -146,9 +159,9 @@ def _equal_tails(events: Array, level: float) -> tuple[Array, Array]:
 def _thesis_ends(events: Array, level: float) -> tuple[Array, Array]:
     below = special.gammainc(events + 1, events)
     above = np.where(events > 0, special.gammainc(events + 1, _THESIS_CUT * events) - below, 1)
-    return special.gammaincinv(events + 1, below * (1 - level)), special.gammaincinv(
-        events + 1, below + level * above
-    )
+    low = special.gammaincinv(events + 1, below * (1 - level))
+    high = special.gammaincinv(events + 1, below + level * above)
+    return low, high
 
 
 def _dwells(series: StateSeries) -> tuple[Array, ...]:
@@ -161,12 +174,12 @@ def _dwells(series: StateSeries) -> tuple[Array, ...]:
 
 
 def _doubts(series: StateSeries, events: Array, dwells: tuple[Array, ...]) -> list[str]:
-    notes = []
-    few = series.labels[events.sum(axis=1) < _FEW_EVENTS]
-    if len(few):
-        notes.append(
-            f"Fewer than {_FEW_EVENTS} jumps leave the states {listing(few)}. Simulate for longer."
-        )
+    traffic = events.sum(axis=0) + events.sum(axis=1)
+    rare, remedy = series.labels[traffic < FEW_EVENTS], "Simulate for longer."
+    if len(rare) > 1:
+        remedy = f"The states {listing(rare)} all have fewer than {FEW_EVENTS}. {remedy}"
+    subject = f"The exchange with state {series.labels[np.argmin(traffic)]}"
+    notes = few_events_notes(traffic.min(), subject, remedy)
     # Of exponential dwells, one in twenty is shorter than a twentieth of their mean.
     brief = np.array([np.sum(times < times.sum() / max(len(times), 1) / 20) for times in dwells])
     skewed = special.bdtrc(brief - 1, np.array([len(times) for times in dwells]), 0.05) < 1e-4

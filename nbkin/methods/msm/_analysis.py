@@ -11,22 +11,20 @@ from nbkin.chains._chain import Chain, implied_timescales
 from nbkin.chains._draws import BootstrapDraws, Draws
 from nbkin.chains._fit import ChainFit, bootstrap, fit, slow_events
 from nbkin.core._estimate import Estimate
+from nbkin.core._notes import few_blocks_notes, few_events_notes
 from nbkin.core._records import record
-from nbkin.core._resampling import DEFAULT_DRAWS, Intervals, Scale
+from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions, Intervals, Scale
 from nbkin.core._text import counted, number
 from nbkin.core._types import Array
 from nbkin.data._lags import check_lag
 from nbkin.states._series import StateSeries
 
-_FEW_EVENTS = 20
-_FEW_BLOCKS = 8
 _MOST_R_HAT = 1.05
 _POSTERIOR_DRAWS = 1000
 _POSTERIOR_ENTRIES = 10_000_000
 _EIGENVALUES_KEPT = 6
 _SPARE_VECTORS = 9
 _CLEARLY_NEGATIVE = 0.2
-_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
 @record
@@ -54,10 +52,12 @@ class Analysis:
     #: The slowest few eigenvalues and the populations of each draw, which most uses need.
     eigenvalues: Array
     stationary: Array
-    #: The sampler's least effective sample size, and its largest R-hat.
-    mixing: tuple[float, float] | None
+    #: For a posterior: the sampler's least effective sample size, and its largest R-hat.
+    effective_sample_size: float | None
+    r_hat: float | None
+    #: How the intervals were made, for a summary.
     method: str
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     def samples(self, function: Callable[[Chain], Any]) -> Any:
         """``function(chain)`` for each draw."""
@@ -91,14 +91,7 @@ def analyse(series: StateSeries, lag: int, options: Options) -> Analysis:
     notes = check_lag(series.codes.lengths, lag, series.codes.clock)
     point = fit(series, lag, options.counts, options.reversible)
     events = slow_events(series, point)
-    if events < _FEW_EVENTS:
-        amount = _WORDS[int(events)] if events < len(_WORDS) else f"{events:.0f}"
-        noun = "event" if events == 1 else "events" if events else "whole event"
-        widened = ", and these are widened" if options.errors == "bootstrap" else ""
-        notes.append(
-            f"The slowest process rests on {amount} {noun}, counting both directions. "
-            f"No intervals are reliable on so few{widened}. Simulate for longer."
-        )
+    notes += few_events_notes(events)
     return with_errors(series, point, options, events, notes)
 
 
@@ -109,7 +102,7 @@ def with_errors(
     draws, intervals, method = _draws(series, point, options, events, notes)
     count = min(_EIGENVALUES_KEPT, len(point.active) - 1)
     eigenvalues, stationary = np.empty((0, count)), np.empty((0, len(point.active)))
-    diagnosis = None
+    size = r_hat = None
     if draws is not None:
         slowest = _eigenvalue_rule(point, draws, count)
         both = draws.map(lambda chain: np.concatenate([slowest(chain), chain.stationary]))
@@ -117,13 +110,13 @@ def with_errors(
         if options.errors == "bayes":
             from nbkin.chains._sampler import mixing
 
-            size, r_hat = diagnosis = mixing(np.hstack([eigenvalues[:, :1], stationary]))
+            size, r_hat = mixing(np.hstack([eigenvalues[:, :1], stationary]))
             method += f"; effective size {size:.0f}, R-hat {r_hat:.2f}"
             if options.reversible and not r_hat <= _MOST_R_HAT + 10 / len(draws):
                 notes.append("The sampler's chains disagree. Raise draws and burn_in.")
     notes = [*point.notes, *notes, *_spectrum_notes(point)]
     return Analysis(
-        point, draws, intervals, events, eigenvalues, stationary, diagnosis, method, tuple(notes)
+        point, draws, intervals, events, eigenvalues, stationary, size, r_hat, method, tuple(notes)
     )
 
 
@@ -164,15 +157,14 @@ def _draws(
             Intervals("posterior", options.level),
             f"{len(posterior):,} posterior samples",
         )
-    draws = bootstrap(series, point, options.draws or DEFAULT_DRAWS, options.seed)
-    blocks = len(draws.edges) - 1
-    if blocks < 2:
-        notes.append("The data are too short to resample at this lag, so there are no intervals.")
+    errors = ErrorOptions("bootstrap", options.level, options.draws or DEFAULT_DRAWS, options.seed)
+    draws = bootstrap(series, point, errors, events)
+    blocks = draws.bootstrap.blocks
+    notes += few_blocks_notes(blocks)
+    if not len(draws):
         return None, Intervals("none", options.level), "none"
-    if blocks < _FEW_BLOCKS:
-        notes.append(f"The data make only {blocks} blocks at this lag, so the intervals are rough.")
     method = f"bootstrap of {counted(blocks, 'block')}, {len(draws):,} draws"
-    return draws, Intervals.bootstrap(options.level, blocks, events), method
+    return draws, draws.bootstrap.intervals, method
 
 
 def _spectrum_notes(point: ChainFit) -> list[str]:

@@ -11,11 +11,12 @@ from nbkin.core._parallel import serial_blas
 from nbkin.data._columns import Columns, Periodic
 from nbkin.data._lags import check_lag
 from nbkin.data._units import Clock
-from nbkin.io._input import read_data
+from nbkin.io._input import Reading
 from nbkin.methods.msm._analysis import Options
 from nbkin.methods.msm._discretise import discretise
 from nbkin.methods.msm._lag_choice import choose_lag
 from nbkin.methods.msm._matrices import from_counts, from_transitions
+from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._result import MarkovModel, model_at
 
 
@@ -110,10 +111,8 @@ def msm(
     """
     if sum(given is not None for given in (data, count_matrix, transition_matrix)) != 1:
         raise InputError("Give one of data, count_matrix and transition_matrix, as in %msm traj.")
-    errors_asked, mode = (
-        one_of("errors", errors, ("bootstrap", "bayes", "none")),
-        one_of("counts", counts, COUNT_MODES),
-    )
+    errors_asked = one_of("errors", errors, ("bootstrap", "bayes", "none"))
+    mode = one_of("counts", counts, COUNT_MODES)
     if counts is _SLIDING:
         mode = "given" if data is None else "scaled" if errors == "bayes" else "sliding"
     options = Options(
@@ -125,12 +124,7 @@ def msm(
         whole_number("burn_in", burn_in, least=0, most=MAX_DRAWS),
         whole_number("seed", seed, least=0),
     )
-    reading: dict[str, Any] = {
-        "columns": columns,
-        "periodic": periodic,
-        "top": top,
-        "features": features,
-    }
+    reading = Reading(columns, dt, periodic, top, features)
     making: dict[str, Any] = {
         "states": states,
         "components": components,
@@ -141,20 +135,18 @@ def msm(
     if counts is _SLIDING:
         del settings["counts"]
     if data is None:
-        for name in (name for name, value in (reading | making).items() if value is not None):
-            raise InputError(f"{name} applies to trajectories, not to a matrix.")
+        for name, value in (reading.settings | making).items():
+            if value is not None and name != "dt":
+                raise InputError(f"{name} applies to trajectories, not to a matrix.")
         clock = Clock().with_step(dt)
         frames = 1 if lag is None else clock.frames(lag)
-        build, matrix = (
-            (from_transitions, transition_matrix)
-            if count_matrix is None
-            else (from_counts, count_matrix)
-        )
-        series, analysis = build(matrix, frames, clock, options)
-        return MarkovModel(
-            series, analysis, options, notes=analysis.notes, settings={**settings, "lag": frames}
-        )
-    data = read_data(data, dt=dt, **reading)
+        if count_matrix is None:
+            series, analysis = from_transitions(transition_matrix, frames, clock, options)
+        else:
+            series, analysis = from_counts(count_matrix, frames, clock, options)
+        model = FittedModel(series, analysis, options)
+        return MarkovModel(model, notes=analysis.notes, settings={**settings, "lag": frames})
+    data = reading.read(data)
     frames = 1 if lag is None else data.clock.frames(lag)
     check_lag(data.lengths, frames, data.clock)
     series, making = discretise(data, seed=options.seed, client=client, **making)
@@ -163,4 +155,4 @@ def msm(
         if lag is None:
             frames, reason, doubts = choose_lag(series, options.reversible)
             choice = reason, doubts
-        return model_at(series, frames, options, making | settings | reading, choice)
+        return model_at(series, frames, options, making | settings | reading.settings, choice)

@@ -1,4 +1,9 @@
-"""The Chapman–Kolmogorov test: does the model predict the data at multiples of its lag?"""
+"""The Chapman–Kolmogorov test: does the model predict the data at multiples of its lag?
+
+Let ``n[i]`` count the windows of k lags that start in state i. The model predicts that those from
+the set A end in the set B with the probability ``Σ_{i∈A} n[i] Σ_{j∈B} Pᵏ[i, j] / Σ_{i∈A} n[i]``.
+The test compares that with the share that does, on the same bootstrap draws.
+"""
 
 from __future__ import annotations
 
@@ -22,12 +27,14 @@ from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.data._regions import describe
 from nbkin.data._units import Clock
+from nbkin.methods.msm._analysis import analyse
+from nbkin.methods.msm._metastable import metastable_sets
+from nbkin.methods.msm._model import FittedModel
 from nbkin.states._selection import states_in
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from nbkin.methods.msm._result import MarkovModel
 
 _STATES_TESTED_SINGLY = 4
 #: Differences in probability below this fail no model, however precise the data.
@@ -64,6 +71,16 @@ class ChapmanKolmogorov(Result):
     _plots = "_msm_checks"
     _default_plot = "chapman_kolmogorov"
 
+    @property
+    def dt(self) -> float:
+        """The time between frames, in `unit`."""
+        return self._clock.dt
+
+    @property
+    def unit(self) -> str:
+        """The unit of all times."""
+        return self._clock.unit
+
     def plot_grid(self, figure: Any = None) -> Any:
         """Draw one panel for each starting set on `figure`; return the array of axes."""
         return self._draw("chapman_kolmogorov_grid", figure)
@@ -90,20 +107,22 @@ class ChapmanKolmogorov(Result):
         return Summary(f"Chapman–Kolmogorov test on {len(self.names)} sets", facts)
 
 
-def chapman_kolmogorov(model: MarkovModel, sets: Any, steps: int) -> ChapmanKolmogorov:
+def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolmogorov:
     """Compare powers of the transition matrix with direct counts from the same frames.
 
     No second model is estimated, so the states are the same at every lag.
     """
     names, members = _sets(model, sets)
-    draws, intervals = model._blocks
-    usable = min(steps, (int(model._series.codes.lengths.max()) - 1) // model.lag)
+    draws = model.block_draws
+    intervals = draws.bootstrap.intervals
+    usable = min(steps, (int(model.series.codes.lengths.max()) - 1) // model.lag)
     if usable < min(steps, 2):
         raise InputError("The test needs trajectories longer than twice the lag. Shorten the lag.")
     lags = model.lag * np.arange(1, usable + 1)
     tables = [_arrivals(model, draws.edges, lag, members) for lag in lags.tolist()]
 
     def compare(weights: Array, chain: Chain) -> Array:
+        """Predicted and observed probabilities, shape ``(2, steps, from set, to set)``."""
         matrix, ahead, pairs = chain.pattern.sparse(chain.probabilities), members[:, :-1], []
         for table in tables:
             ahead, arrivals = matrix @ ahead, (table @ weights).reshape(members.shape)
@@ -113,22 +132,25 @@ def chapman_kolmogorov(model: MarkovModel, sets: Any, steps: int) -> ChapmanKolm
                 pairs.append(both / starts.sum(axis=1)[:, None])
         return np.clip(np.stack(pairs, axis=1), 0, 1)
 
-    value = compare(np.ones(len(draws.edges) - 1), model._chain)
+    value = compare(np.ones(draws.bootstrap.blocks), model.chain)
     samples = each_draw(
-        lambda i: compare(draws.weights[i], draws.chain(i)), len(draws), len(members)
+        lambda i: compare(draws.bootstrap.weights[i], draws.chain(i)), len(draws), len(members)
     )
     samples = samples.reshape(-1, *value.shape)
+    # Bonferroni's correction, so that the intervals hold for all entries at once.
     jointly = dataclasses.replace(intervals, level=1 - (1 - intervals.level) / value[0].size)
     gap = jointly.estimate(value[1] - value[0], samples[:, 1] - samples[:, 0])
     failed = (gap.low > _NEGLIGIBLE) | (gap.high < -_NEGLIGIBLE)
-    notes = [f"The trajectories allow only {usable} of {steps} steps."] * (usable < steps)
+    notes = []
+    if usable < steps:
+        notes.append(f"The trajectories allow only {usable} of {steps} steps.")
     if failed.any():
         step, start, end = np.unravel_index(
             np.argmax(np.where(failed, np.abs(gap.value), 0)), gap.shape
         )
         said, seen = map(number, value[:, step, start, end])
         notes.append(
-            f"From {names[start]} to {names[end]} after {model._clock.describe(lags[step])}, the "
+            f"From {names[start]} to {names[end]} after {model.clock.describe(lags[step])}, the "
             f"model gives {said} and the data {seen}. Use a longer lag, more states or cores."
         )
     predicted, observed = (intervals.estimate(value[i], samples[:, i], "logit") for i in range(2))
@@ -141,32 +163,34 @@ def chapman_kolmogorov(model: MarkovModel, sets: Any, steps: int) -> ChapmanKolm
         observed,
         gap,
         passed,
-        model._clock,
+        model.clock,
         notes=tuple(notes),
         settings=settings,
     )
 
 
-def _sets(model: MarkovModel, sets: Any) -> tuple[tuple[str, ...], Array]:
+def _sets(model: FittedModel, sets: Any) -> tuple[tuple[str, ...], Array]:
     """The names, and a states × sets table of members with a last column of ones."""
     labels = model.labels
     if sets is None and len(labels) <= _STATES_TESTED_SINGLY:
         sets = {f"state {label}": [label] for label in labels.tolist()}
     elif sets is None or isinstance(sets, numbers.Real):
         # PCCA+ needs detailed balance, but its sets serve to test any model.
-        found = model._reversible_twin().pcca(sets).sets  # type: ignore[arg-type]
+        options = dataclasses.replace(model.options, reversible=True, errors="none")
+        twin = FittedModel(model.series, analyse(model.series, model.lag, options), options)
+        found = metastable_sets(twin, sets).sets  # type: ignore[arg-type]
         sets = {f"set {i}": members for i, members in enumerate(found) if len(members)}
     elif not isinstance(sets, Mapping):
         sets = {describe(region): region for region in ([sets] if isinstance(sets, str) else sets)}
-    columns = [states_in(model._series, model._active, region, "A set") for region in sets.values()]
+    columns = [states_in(model.series, model.active, region, "A set") for region in sets.values()]
     if not columns:
         raise InputError("Give at least one set to test.")
     return tuple(map(str, sets)), np.column_stack([*columns, np.ones(len(labels))])
 
 
-def _arrivals(model: MarkovModel, edges: Array, lag: int, members: Array) -> sparse.csr_array:
+def _arrivals(model: FittedModel, edges: Array, lag: int, members: Array) -> sparse.csr_array:
     """For each start state and set, each block's windows that end in the set."""
-    rows, columns, table = connected_counts(model._series, model._analysis.point, edges, lag)
+    rows, columns, table = connected_counts(model.series, model.analysis.point, edges, lag)
     pair, target = np.nonzero(members[columns])
     gather = np.ones(len(pair)), (rows[pair] * members.shape[1] + target, pair)
     return sparse.csr_array(gather, shape=(members.size, len(rows))) @ table.T

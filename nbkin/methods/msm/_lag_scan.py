@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from nbkin.chains._fit import ChainFit
 from nbkin.core._errors import InputError, listing
-from nbkin.core._estimate import Estimate
+from nbkin.core._estimate import Estimate, stacked
 from nbkin.core._parallel import parallel_map, serial_blas
 from nbkin.core._records import record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._types import Array
-from nbkin.data._lags import check_lag, lag_ladder, longest_lag
+from nbkin.data._lags import lag_ladder, lags_to_scan, longest_lag
 from nbkin.data._units import Clock
 from nbkin.methods.msm._analysis import Analysis, analyse
+from nbkin.methods.msm._model import FittedModel
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from nbkin.methods.msm._result import MarkovModel
 
 _DRAWS = 64
 _SAME_PROCESS = 0.7
@@ -43,17 +43,31 @@ class LagScan(Result):
         where that process is lost.
     connected
         The number of connected states at each lag.
+    model_lag
+        The lag, in frames, of the model that was scanned.
+    method
+        The counts and the intervals that were used, in words.
     """
 
     lags: Array
     timescales: Estimate
     connected: Array
+    model_lag: int
+    method: str
     _clock: Clock
-    _model_lag: int
-    _method: str
 
     _plots = "_msm_checks"
     _default_plot = "timescales"
+
+    @property
+    def dt(self) -> float:
+        """The time between frames, in `unit`."""
+        return self._clock.dt
+
+    @property
+    def unit(self) -> str:
+        """The unit of all times."""
+        return self._clock.unit
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each lag in frames and each process, where 1 is the slowest."""
@@ -66,76 +80,89 @@ class LagScan(Result):
             (f"lag {self._clock.describe(lag)}", self.timescales[i, 0])
             for i, lag in enumerate(self.lags)
         ]
-        return Summary("Slowest implied timescale", {"method": self._method}, rows)
+        return Summary("Slowest implied timescale", {"method": self.method}, rows)
 
 
-def default_lags(model: MarkovModel) -> list[int]:
+def default_lags(model: FittedModel) -> list[int]:
     """Return lags from one frame to beyond the model's own, as far as they can tell anything."""
-    useful = max(np.nan_to_num(model._analysis.point.slowest[0], posinf=0), 5 * model.lag, 10)
-    ladder = lag_ladder(min(useful, longest_lag(model._series.codes.lengths)))
+    useful = max(np.nan_to_num(model.analysis.point.slowest.timescale, posinf=0), 5 * model.lag, 10)
+    ladder = lag_ladder(min(useful, longest_lag(model.series.codes.lengths)))
     return sorted({*ladder[-12:], model.lag})
 
 
-def lag_scan(model: MarkovModel, lags: Sequence[int | str] | None, count: int) -> LagScan:
+def lag_scan(model: FittedModel, lags: Sequence[int | str] | None, count: int) -> LagScan:
     """Estimate at each lag with the model's states and options, and fewer bootstrap draws."""
-    series, clock, options = model._series, model._clock, model._options
+    series, clock, options = model.series, model.clock, model.options
     if not count:
         raise InputError("A model of one state has no timescale to scan.")
-    asked = default_lags(model) if lags is None else np.atleast_1d(np.array(lags, object)).tolist()
-    frames = sorted({clock.frames(lag) for lag in asked})
-    if not frames:
-        raise InputError("Give at least one lag.")
-    check_lag(series.codes.lengths, frames[-1], clock)
+    frames = lags_to_scan(
+        default_lags(model) if lags is None else lags, series.codes.lengths, clock
+    )
     draws = options.draws or _DRAWS * (4 if options.errors == "bayes" else 1)
     options = dataclasses.replace(options, draws=draws)
 
-    def at(lag: int) -> tuple[ChainFit, Estimate] | None:
+    def at(lag: int) -> _AtLag:
         try:
-            analysis: Analysis = analyse(series, lag, options)
+            analysis = analyse(series, lag, options)
         except InputError:
-            return None
-        return analysis.point, analysis.timescales(
-            min(count + 2, len(analysis.point.active) - 1), clock.dt
-        )
+            lost = np.full(count, np.nan)
+            return _AtLag(np.empty(0, int), Estimate(lost, lost, lost, np.empty((0, count))))
+        return _AtLag(analysis.point.active, _followed(model, analysis, count))
 
     with serial_blas():
         found = list(
             parallel_map(at, frames, label="Scanning lags", threads=options.errors == "bayes")
         )
-    value, low, high = np.full((3, len(frames), count), np.nan)
-    samples = np.full(
-        (max((len(f[1].samples) for f in found if f), default=0), *value.shape), np.nan
-    )
-    for i, result in enumerate(found):
-        for column, process in _matches(model._analysis.point, result[0], count) if result else ():
-            one = result[1][process]  # type: ignore[index]
-            value[i, column], low[i, column], high[i, column] = one.value, one.low, one.high
-            samples[: len(one.samples), i, column] = one.samples
-    times = model._truth.timescales(count)
+    times = stacked([one.timescales for one in found])
+    exact_timescales = model.truth.timescales(count)
 
     def exact() -> Array | None:
-        return None if times() is None else np.broadcast_to(times(), value.shape)
+        known = exact_timescales()
+        return None if known is None else np.broadcast_to(known, times.shape)
 
     changed = [
         lag
-        for lag, f in zip(frames, found, strict=True)
-        if not (f and np.array_equal(f[0].active, model._active))
+        for lag, one in zip(frames, found, strict=True)
+        if not np.array_equal(one.active, model.active)
     ]
     note = (
         f"The connected states differ from the model's at lags of {listing(changed)} frames. There "
         "each process is followed by its eigenvector, and left out if it has gone."
     )
+    method = f"{options.counts} counts"
+    if options.errors != "none":
+        method += f", {options.errors} intervals"
     return LagScan(
         np.array(frames),
-        Estimate(value, low, high, samples, exact, options.level, clock.unit),
-        np.array([len(f[0].active) if f else 0 for f in found]),
-        clock,
+        Estimate(
+            times.value, times.low, times.high, times.samples, exact, options.level, clock.unit
+        ),
+        np.array([len(one.active) for one in found]),
         model.lag,
-        f"{options.counts} counts"
-        + ("" if options.errors == "none" else f", {options.errors} intervals"),
+        method,
+        clock,
         notes=(note,) if changed else (),
         settings={"lags": frames, "k": count},
     )
+
+
+class _AtLag(NamedTuple):
+    """The connected states at one lag, and the timescales there of the model's processes."""
+
+    active: Array
+    timescales: Estimate
+
+
+def _followed(model: FittedModel, other: Analysis, count: int) -> Estimate:
+    """The timescales in `other` of the model's `count` processes; NaN for one that is lost."""
+    times = other.timescales(min(count + 2, len(other.point.active) - 1), model.clock.dt)
+    value, low, high = np.full((3, count), np.nan)
+    samples = np.full((len(times.samples), count), np.nan)
+    for ours, theirs in _matches(model.analysis.point, other.point, count):
+        one = times[theirs]
+        value[ours], low[ours], high[ours] = one.value, one.low, one.high
+        samples[:, ours] = one.samples
+    return Estimate(value, low, high, samples)
 
 
 def _matches(reference: ChainFit, other: ChainFit, count: int) -> list[tuple[int, int]]:

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from nbkin.chains._chain import Chain
+from nbkin.chains._connectivity import largest_connected_set
 from nbkin.chains._fit import fit_counts
 from nbkin.core._errors import InputError, listing, whole_number
 from nbkin.core._limits import MAX_STATES
@@ -21,6 +23,10 @@ from nbkin.methods.msm._analysis import Analysis, Options, with_errors
 from nbkin.states._series import StateSeries
 
 _ROUNDING = 1e-4
+#: A smaller count overflows the logarithms of the posterior's samples.
+_LEAST_SAMPLED = 1e-30
+#: A smaller count is at the end of the range of floats, and has few digits left.
+_LEAST_ESTIMATED = 1e-300
 
 
 def from_counts(
@@ -31,6 +37,8 @@ def from_counts(
     if options.counts == "effective":
         raise InputError("Effective counts need the trajectories, not only their count matrix.")
     factors = np.full(len(labels), 1 / lag if options.counts == "scaled" else 1.0)
+    least = _LEAST_ESTIMATED if options.errors == "none" else _LEAST_SAMPLED
+    _check_weak_links(counts, labels, least)
     point = fit_counts(counts, labels, lag, options.counts, options.reversible, factors)
     series, notes = _without_frames(labels, clock, "a count matrix"), []
     if options.errors == "bootstrap":
@@ -76,6 +84,7 @@ def from_transitions(
 
 
 def checked_matrix(matrix: Any, name: str) -> tuple[sparse.csr_array, Array]:
+    """Return the entries of a square matrix that a user gave as `name`, and its labels."""
     labels = None
     if hasattr(matrix, "columns"):
         if (
@@ -100,12 +109,27 @@ def checked_matrix(matrix: Any, name: str) -> tuple[sparse.csr_array, Array]:
     entries.sum_duplicates()
     entries.eliminate_zeros()
     pairs = entries.tocoo()
-    for k in np.flatnonzero(~(np.isfinite(pairs.data) & (pairs.data > 0))):
+    valid = np.isfinite(pairs.data) & (pairs.data > 0)
+    if not valid.all():
+        k = np.argmin(valid)
         raise InputError(
             f"{name} has {pairs.data[k]} in row {pairs.row[k]}, column {pairs.col[k]}; "
             "entries must be finite and not negative."
         )
     return entries, np.arange(array.shape[0]) if labels is None else labels
+
+
+def _check_weak_links(counts: sparse.csr_array, labels: Array, least: float) -> None:
+    """Refuse counts whose connected set would fall apart without those below `least`."""
+    if counts.data.min(initial=least) >= least:
+        return
+    active, _ = largest_connected_set(counts, labels)
+    firm = counts[active][:, active] >= least
+    if not firm.nnz or connected_components(firm, connection="strong")[0] > 1:
+        raise InputError(
+            f"count_matrix is connected only by counts below {least:g}, which are too small to "
+            "compute with. Set them to zero, or rescale the matrix to numbers of transitions."
+        )
 
 
 def _without_frames(labels: Array, clock: Clock, origin: str) -> StateSeries:

@@ -1,10 +1,15 @@
-"""Metastable sets of a Markov model: their populations, rates and pathways."""
+"""Metastable sets of a Markov model: their populations, rates and pathways.
+
+PCCA+ gives each state a membership of each set, and the state goes to the set of its largest. The
+rate from set a to set b is the flux that leaves a's core and reaches b's before any other core,
+divided by the share of time for which a's core was the last one visited.
+"""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +22,25 @@ from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import number
 from nbkin.core._types import Array
+from nbkin.methods.msm import _kinetics
+from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._pathways import Pathways, pathways
-
-if TYPE_CHECKING:
-    from nbkin.methods.msm._result import MarkovModel
 
 _MOST_SETS = 20
 _MOST_SETS_CHOSEN = 8
 _CLEAR_GAP = 2.0
 _RATES_SHOWN = 12
+
+
+@record
+class Lumping:
+    """How the states of a model were lumped into sets: ``internals(sets)``."""
+
+    model: FittedModel
+    #: Marks the states in the core of each set, shape ``(states, sets)``.
+    cores: Array
+    #: The spectral gap after these sets, in words.
+    gap: str
 
 
 @record
@@ -51,9 +66,7 @@ class MetastableSets(Result):
     memberships: Array
     populations: Estimate
     rates: Estimate
-    _cores: Array
-    _model: MarkovModel
-    _gap: str
+    _internals: Lumping
 
     _plots = "_msm_sets"
     _default_plot = "network"
@@ -63,20 +76,20 @@ class MetastableSets(Result):
 
     def mfpt(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
         """Return the mean first-passage time between the cores of sets, in the time unit."""
-        return self._model.mfpt(*self._ends(A, B), stopped=self._has_frames)
+        return self._between_cores(_kinetics.mfpt, A, B)
 
     def rate(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
         """Return the rate between the cores of sets, by any route."""
-        return self._model.rate(*self._ends(A, B), stopped=self._has_frames)
+        return self._between_cores(_kinetics.rate, A, B)
 
     def flux(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
         """Return the transitions between the cores of sets in a unit of time."""
-        return self._model.flux(*self._ends(A, B), stopped=self._has_frames)
+        return self._between_cores(_kinetics.flux, A, B)
 
     def committor(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
         """Return each set's probability of reaching the core of B before that of A."""
-        source, target = (self._cores @ self._chosen(end) for end in self._apart(A, B))
-        cores = self._cores
+        cores = self._internals.cores
+        source, target = (cores @ self._chosen(end) for end in self._apart(A, B))
 
         def mean(chain: Chain) -> Array:
             with np.errstate(invalid="ignore"):
@@ -86,24 +99,23 @@ class MetastableSets(Result):
                     / (chain.stationary @ cores)
                 )
 
-        return self._model._analysis.estimate(mean, "logit")
+        return self._internals.model.analysis.estimate(mean, "logit")
 
     def pathways(self, A: int | Sequence[int], B: int | Sequence[int]) -> Pathways:
         """Split the flux from the sets A to the sets B into routes through the other sets."""
         source, target = map(self._chosen, self._apart(A, B))
-        return pathways(self, source, target)
+        model = self._internals.model
+        # The rule that made the intervals of the rates.
+        rule = model.block_draws.bootstrap if model.has_frames else model.analysis
+        return pathways(self.rates, self.populations, rule.intervals, source, target)
 
     def representatives(self, index: int, n: int = 1, seed: int = 0) -> list[tuple[int, int]]:
         """Return up to `n` (trajectory, frame) pairs from equilibrium within the core of a set."""
-        return self._model.representatives(self._core_labels(index), n, seed)
+        return self._internals.model.representatives(self._core_labels(index), n, seed)
 
     def plot_states(self, ax: Any = None) -> Any:
         """Draw the states coloured by set; return the axes."""
         return self._draw("members", ax)
-
-    @property
-    def _has_frames(self) -> bool:
-        return bool(self._model._series.codes.frame_count)
 
     def _chosen(self, indices: Any) -> Array:
         chosen = np.zeros(len(self), bool)
@@ -119,10 +131,12 @@ class MetastableSets(Result):
         return A, B
 
     def _core_labels(self, indices: Any) -> Array:
-        return self._model.labels[self._cores @ self._chosen(indices)]
+        return self._internals.model.labels[self._internals.cores @ self._chosen(indices)]
 
-    def _ends(self, A: Any, B: Any) -> list[Array]:
-        return [self._core_labels(end) for end in self._apart(A, B)]
+    def _between_cores(self, quantity: Callable[..., Estimate], A: Any, B: Any) -> Estimate:
+        model = self._internals.model
+        source, target = map(self._core_labels, self._apart(A, B))
+        return quantity(model, source, target, stopped=model.has_frames)
 
     def _summary(self) -> Summary:
         rows = [(f"population of set {i}", share) for i, share in enumerate(self.populations)]
@@ -133,14 +147,14 @@ class MetastableSets(Result):
                 rows.append((f"rate {i} → {j}", self.rates[i, j]))
         facts = {
             "states in each": listing(map(len, self.sets), _MOST_SETS),
-            "spectral gap": self._gap,
+            "spectral gap": self._internals.gap,
         }
         return Summary(f"{len(self)} metastable sets (PCCA+)", facts, rows)
 
 
-def metastable_sets(model: MarkovModel, count: int | None) -> MetastableSets:
+def metastable_sets(model: FittedModel, count: int | None) -> MetastableSets:
     """Return `count` sets, or as many as the spectrum suggests."""
-    chain, states = model._chain, len(model.labels)
+    chain, states = model.chain, len(model.labels)
     if not chain.reversible or states < 2:
         raise InputError("PCCA+ needs a reversible model with two or more connected states.")
     asked = count is not None
@@ -170,14 +184,13 @@ def metastable_sets(model: MarkovModel, count: int | None) -> MetastableSets:
             f"The sets {listing(np.flatnonzero(~members.any(axis=0)))} are empty. Ask for fewer."
         )
     cores = _cores(shares, chain.stationary)
+    gap = f"timescale {count - 1} is {number(gaps[count - 2], 2)} times the next resolved"
     return MetastableSets(
         tuple(model.labels[column] for column in members.T),
         shares,
-        model._summed_populations(members, model._truth.populations(members)),
+        _kinetics.summed_populations(model, members, model.truth.populations(members)),
         _rates(model, cores),
-        cores,
-        model,
-        f"timescale {count - 1} is {number(gaps[count - 2], 2)} times the next resolved",
+        Lumping(model, cores, gap),
         notes=tuple(notes),
         settings={"sets": count},
     )
@@ -197,25 +210,25 @@ def _cores(shares: Array, stationary: Array) -> Array:
     return cores
 
 
-def _rates(model: MarkovModel, cores: Array) -> Estimate:
+def _rates(model: FittedModel, cores: Array) -> Estimate:
     """Rates from core to core; between whole sets, every recrossing of a border would count."""
-    unit = model._clock.rate_unit
-    if not model._series.codes.frame_count:
-        return model._analysis.estimate(
-            lambda chain: _chain_rates(chain, cores) / model._lag_time, "log", unit=unit
+    unit = model.clock.rate_unit
+    if not model.has_frames:
+        return model.analysis.estimate(
+            lambda chain: _chain_rates(chain, cores) / model.lag_time, "log", unit=unit
         )
     count, filled = cores.shape[1], np.flatnonzero(cores.any(axis=0))
     solvers = [
-        model._windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
+        model.windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
         for i in filled
     ]
 
     def solve(weights: Array, stationary: Array) -> Array:
         rates = np.zeros((count, count))
         rates[filled] = [solver(weights, stationary) for solver in solvers]
-        return rates / model.dt
+        return rates / model.clock.dt
 
-    return model._resampled_estimate(solve, "log", unit=unit)
+    return model.resampled(solve, "log", unit=unit)
 
 
 def _chain_rates(chain: Chain, cores: Array) -> Array:

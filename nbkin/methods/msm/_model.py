@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from nbkin.chains._chain import Chain
+from nbkin.chains._draws import BootstrapDraws, each_draw
+from nbkin.chains._fit import bootstrap
 from nbkin.core._errors import InputError, whole_number
+from nbkin.core._estimate import Estimate
 from nbkin.core._records import read_only, record
+from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions, Scale
 from nbkin.core._text import counted
 from nbkin.core._types import Array
+from nbkin.data._regions import RegionLike
 from nbkin.data._units import Clock
 from nbkin.methods.msm._analysis import Analysis, Options
+from nbkin.methods.msm._passage import Solver, StoppedWindows
+from nbkin.states._selection import states_in
 from nbkin.states._series import StateSeries
 from nbkin.states._truth import Truth
 
@@ -65,6 +75,47 @@ class FittedModel:
     def truth(self) -> Truth:
         """The exact values, where the data were simulated."""
         return Truth(self.series, self.active)
+
+    @cached_property
+    def populations(self) -> Estimate:
+        """The equilibrium probability of each connected state."""
+        value, samples = self.chain.stationary, self.analysis.stationary
+        exact = self.truth.populations()
+        return self.analysis.intervals.estimate(value, samples, "logit", exact=exact)
+
+    @cached_property
+    def block_draws(self) -> BootstrapDraws:
+        """Blocks and their weights, for what only the frames can tell, even beside a posterior."""
+        analysis, options = self.analysis, self.options
+        if isinstance(analysis.draws, BootstrapDraws):
+            return analysis.draws
+        errors = ErrorOptions(options.errors, options.level, DEFAULT_DRAWS, options.seed)
+        return bootstrap(self.series, analysis.point, errors, analysis.events)
+
+    @property
+    def windows(self) -> StoppedWindows:
+        """The maker of solvers for `resampled`."""
+        self.need_frames("stopped=True")
+        return StoppedWindows(self.series, self.analysis.point, self.block_draws.edges)
+
+    def resampled(self, solve: Solver, scale: Scale, **known: Any) -> Estimate:
+        """Return what `solve` gives, with its interval from reweighted blocks."""
+        draws = self.block_draws
+        if draws is self.analysis.draws:
+            stationary = self.analysis.stationary
+        else:
+            stationary = draws.map(lambda chain: chain.stationary)
+        weights = draws.bootstrap.weights
+        value = solve(np.ones(draws.bootstrap.blocks), self.chain.stationary)
+        samples = each_draw(
+            lambda i: solve(weights[i], stationary[i]), len(draws), len(self.active)
+        )
+        return draws.bootstrap.estimate(value, samples, scale, **known)
+
+    def representatives(self, region: RegionLike, count: int, seed: int) -> list[tuple[int, int]]:
+        """Return up to `count` (trajectory, frame) pairs from equilibrium within `region`."""
+        within = states_in(self.series, self.active, region, "The region")
+        return self.series.draw_frames(self.active, within * self.chain.stationary, count, seed)
 
     def need_frames(self, what: str) -> None:
         """Refuse `what` if the model was made from a matrix."""

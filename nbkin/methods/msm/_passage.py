@@ -2,6 +2,18 @@
 
 A Markov chain looks at the system once in a lag, and misses the visits in between, so its
 first-passage times grow with the lag. Windows that stop on arrival do not.
+
+Let ``c[i, j]`` count the windows from state i that are in j when they stop, with the row sums
+``n[i]``, and let ``t[i]`` be their total length. Outside the sets where windows stop,
+
+- the first-passage time solves ``n[i] m[i] = t[i] + Σ_j c[i, j] m[j]``, with m = 0 in B;
+- the committor solves ``n[i] q[i] = Σ_j c[i, j] q[j]``, with q = 0 in A and 1 in B.
+
+For fluxes, each whole window from i has the weight ``π[i] / n[i]``. The probability ``r[j]`` of
+being in j with A visited last is the weight of the windows that end in j after touching A last,
+plus ``r[i] / n[i]`` for each window from i to j that touches neither set. The flux over one lag is
+``r[i] / n[i]`` for each window that touches B first, plus the weight of every crossing from A to B
+that lies within one window.
 """
 
 from __future__ import annotations
@@ -22,8 +34,14 @@ from nbkin.states._series import StateSeries
 #: From block weights and stationary weights to a quantity.
 Solver = Callable[[Array, Array], Array]
 
-# What a sum over the windows from state i to state j holds.
-_WINDOWS, _FRAMES, _UNTOUCHED, _LAST_IN_A, _FIRST_IN_B, _CROSSINGS = range(_KINDS := 6)
+# The kinds of sum over the windows from one state.
+_WINDOWS = 0  # their number
+_FRAMES = 1  # their total length
+_UNTOUCHED = 2  # those that touch neither the source nor a target
+_LAST_IN_A = 3  # those that touch the source last
+_FIRST_IN_B = 4  # those that touch a target first, by target
+_CROSSINGS = 5  # the passages from the source to a target within them, by target
+_KINDS = 6
 
 
 @dataclass(frozen=True)
@@ -109,6 +127,8 @@ class StoppedWindows:
 
 @dataclass(frozen=True)
 class _Sums:
+    """Weighted sums over windows. Those of one kind lie between two neighbours in `bounds`."""
+
     size: int
     bounds: Array
     rows: Array

@@ -1,20 +1,23 @@
-"""The routes that reactive flux takes between metastable sets."""
+"""The routes that reactive flux takes between metastable sets.
+
+With the equilibrium flux F between the sets' cores and the committor q of each set, the net
+reactive flux from i to j is ``F[i, j] max(q[j] - q[i], 0)``. A route carries as much as its
+narrowest step. The widest route is taken out of the net flux, then the widest that is left, and
+so on.
+"""
 
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nbkin.core._estimate import Estimate
 from nbkin.core._records import record
+from nbkin.core._resampling import Intervals
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._types import Array
-
-if TYPE_CHECKING:
-    from nbkin.methods.msm._metastable import MetastableSets
 
 _SMALLEST_SHARE = 1e-6
 
@@ -31,12 +34,14 @@ class Pathways(Result):
         The share of the flux that takes each route, shape ``(paths,)``.
     net_flux
         The net reactive flux from row to column in a unit of time, shape ``(sets, sets)``.
+    populations
+        The equilibrium probability of each set, shape ``(sets,)``.
     """
 
     paths: tuple[tuple[int, ...], ...]
     shares: Estimate
     net_flux: Estimate
-    _sets: MetastableSets
+    populations: Estimate
 
     _plots = "_msm_sets"
     _default_plot = "flux_network"
@@ -48,29 +53,29 @@ class Pathways(Result):
         )
 
 
-def pathways(sets: MetastableSets, source: Array, target: Array) -> Pathways:
+def pathways(
+    rates: Estimate, populations: Estimate, intervals: Intervals, source: Array, target: Array
+) -> Pathways:
     """Apply transition path theory to the core-to-core rates, and peel off the widest routes."""
-    rates = sets.rates
     net = _net_flux(rates.value, source, target)
     draws = [_net_flux(draw, source, target) for draw in rates.samples]
     paths: list[tuple[int, ...]] = []
     left, total = net.copy(), net[source].sum()
-    while (path := _widest_path(left, source, target)) and _take(
-        left, path
-    ) > _SMALLEST_SHARE * total:
+    while path := _widest_path(left, source, target):
+        carried = _take(left, path)
+        if not carried > _SMALLEST_SHARE * total:
+            break
         paths.append(path)
 
     def shares(flux: Array) -> list[float]:
         rest = flux.copy()
         return [_take(rest, path) / flux[source].sum() for path in paths]
 
-    model = sets._model
-    intervals = model._blocks[1] if sets._has_frames else model._analysis.intervals
     return Pathways(
         tuple(paths),
         intervals.estimate(shares(net), [shares(draw) for draw in draws], "logit"),
         intervals.estimate(net, draws, "log", unit=rates.unit),
-        sets,
+        populations,
         settings={"A": np.flatnonzero(source).tolist(), "B": np.flatnonzero(target).tolist()},
     )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -12,70 +11,65 @@ from scipy import sparse
 
 from nbkin.chains._counts import dense
 from nbkin.core._errors import InputError, whole_number
+from nbkin.core._estimate import Estimate
 from nbkin.core._parallel import serial_blas
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._types import Array
-from nbkin.data._columns import select_columns
+from nbkin.data._columns import Columns
 from nbkin.data._regions import RegionLike
-from nbkin.io._input import read_data
-from nbkin.methods.msm._analysis import Analysis, Options, analyse
+from nbkin.io._input import Reading
+from nbkin.methods.msm import _kinetics
+from nbkin.methods.msm._analysis import Options, analyse
 from nbkin.methods.msm._chapman import ChapmanKolmogorov, chapman_kolmogorov
-from nbkin.methods.msm._kinetics import Kinetics
 from nbkin.methods.msm._lag_choice import judge_lag
 from nbkin.methods.msm._lag_scan import LagScan, lag_scan
 from nbkin.methods.msm._metastable import MetastableSets, metastable_sets
 from nbkin.methods.msm._model import FittedModel
-from nbkin.states._selection import states_in
-from nbkin.states._series import UNASSIGNED, StateSeries, coded
+from nbkin.states._series import StateSeries
 
 _POPULATIONS_SHOWN = 6
 
 
 @record
-class MarkovModel(Kinetics, Result):
-    """A Markov state model on the largest connected set of states; made by `nbkin.msm`."""
+class MarkovModel(Result):
+    """A Markov state model on the largest connected set of states; made by `nbkin.msm`.
 
-    _series: StateSeries
-    _analysis: Analysis
-    _options: Options
-    #: Why the lag was chosen; empty where the user gave it.
-    _lag_reason: str = ""
+    Arrays over states are in the order of `labels`.
+    """
+
+    _internals: FittedModel
 
     _plots = "_msm"
     _default_plot = "states"
     _widget = "_msm"
 
-    @cached_property
-    def _internals(self) -> FittedModel:
-        return FittedModel(self._series, self._analysis, self._options, self._lag_reason)
-
     @property
     def lag(self) -> int:
         """The lag in frames."""
-        return self._analysis.point.lag
+        return self._internals.lag
 
     @property
     def dt(self) -> float:
         """The time between frames, in `unit`."""
-        return self._clock.dt
+        return self._internals.clock.dt
 
     @property
     def unit(self) -> str:
         """The unit of all times."""
-        return self._clock.unit
+        return self._internals.clock.unit
 
     @property
     def labels(self) -> Array:
         """The label of each state in the model, shape ``(states,)``."""
-        return read_only(self._series.labels[self._active])
+        return self._internals.labels
 
     @property
     def centers(self) -> Array | None:
         """Where each state lies, shape ``(states, features)``; None if the data were labels."""
-        centers = self._series.centers
-        return None if centers is None else read_only(centers[self._active])
+        centers = self._internals.series.centers
+        return None if centers is None else read_only(centers[self._internals.active])
 
     @cached_property
     def count_matrix(self) -> Array:
@@ -90,44 +84,110 @@ class MarkovModel(Kinetics, Result):
     @property
     def inefficiency(self) -> Array:
         """What the count mode multiplied each row of raw counts by, shape ``(states,)``."""
-        return self._analysis.point.factors
+        return self._internals.analysis.point.factors
 
     @property
     def events(self) -> float | None:
         """The transitions of the slowest process in the data, both ways; None where unknown."""
-        return self._analysis.events if np.isfinite(self._analysis.events) else None
+        events = self._internals.analysis.events
+        return events if np.isfinite(events) else None
 
     @property
     def effective_sample_size(self) -> float | None:
         """For ``errors="bayes"``: the least among the populations and the slowest eigenvalue."""
-        return self._analysis.mixing[0] if self._analysis.mixing else None
+        return self._internals.analysis.effective_sample_size
 
     @property
     def r_hat(self) -> float | None:
         """For ``errors="bayes"``: the largest R-hat among the same; near 1 when chains agree."""
-        return self._analysis.mixing[1] if self._analysis.mixing else None
+        return self._internals.analysis.r_hat
 
     def to_sparse(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return the count matrix and the transition matrix as SciPy sparse arrays."""
-        pattern = self._chain.pattern
-        counts = pattern.sparse(self._analysis.point.counts).copy()
+        model = self._internals
+        pattern = model.chain.pattern
+        counts = pattern.sparse(model.analysis.point.counts).copy()
         counts.eliminate_zeros()
-        probabilities = pattern.sparse(self._chain.probabilities).copy()
+        probabilities = pattern.sparse(model.chain.probabilities).copy()
         probabilities.eliminate_zeros()
         return counts, probabilities
 
+    def timescales(self, k: int | None = None) -> Estimate:
+        """Return the `k` slowest relaxation times (default 3), shape ``(k,)``, in the time unit.
+
+        A negative eigenvalue has no timescale, and gives NaN.
+        """
+        return _kinetics.timescales(self._internals, k)
+
+    def eigenvalues(self, k: int | None = None) -> Estimate:
+        """Return the `k` largest eigenvalues after the stationary one, shape ``(k,)``.
+
+        A complex eigenvalue is given by its modulus, with the sign of its real part.
+        """
+        return _kinetics.eigenvalues(self._internals, k)
+
+    def eigenvectors(self, k: int | None = None) -> Estimate:
+        """Return the right eigenvectors of the `k` slowest processes, shape ``(states, k)``.
+
+        Each has mean 0 and variance 1 at equilibrium. Times `populations` gives the left ones of
+        a reversible model. The exact values are the eigenfunctions at the states' centres.
+        """
+        return _kinetics.eigenvectors(self._internals, k)
+
+    @property
+    def populations(self) -> Estimate:
+        """The equilibrium probability of each state, shape ``(states,)``."""
+        return self._internals.populations
+
+    def population(self, region: RegionLike) -> Estimate:
+        """Return the equilibrium probability of a region, or of a list of labels."""
+        return _kinetics.population(self._internals, region)
+
+    def mfpt(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
+        """Return the mean first-passage time from equilibrium within A to B, in the time unit.
+
+        A and B are lists of labels, conditions such as ``"x < -2"``, or functions of points.
+        With ``stopped=False``, the default for labels, this is the chain's own time, which sees
+        the system once in a lag. With ``stopped=True``, the default for regions of feature space,
+        every frame in B counts as an arrival, so the answer does not grow with the lag.
+        """
+        return _kinetics.mfpt(self._internals, A, B, stopped)
+
+    def flux(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
+        """Return the transitions from A to B in a unit of time; the arguments are as in `mfpt`."""
+        return _kinetics.flux(self._internals, A, B, stopped)
+
+    def rate(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
+        """Return `flux` divided by the share of time for which A was visited later than B."""
+        return _kinetics.rate(self._internals, A, B, stopped)
+
+    def committor(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
+        """Return each state's probability of reaching B before A, shape ``(states,)``.
+
+        The arguments are as in `mfpt`. The exact values are those at the states' centres.
+        """
+        return _kinetics.committor(self._internals, A, B, stopped)
+
+    def backward_committor(
+        self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None
+    ) -> Estimate:
+        """Return each state's probability of having come from A rather than B; see `committor`."""
+        return _kinetics.backward_committor(self._internals, A, B, stopped)
+
     def with_lag(self, lag: int | str) -> MarkovModel:
         """Return the model of the same states at another lag, in frames or as a time."""
-        self._need_frames("Another lag")
+        model = self._internals
+        model.need_frames("Another lag")
         with serial_blas():
             return model_at(
-                self._series, self._clock.frames(lag), self._options, dict(self.settings)
+                model.series, model.clock.frames(lag), model.options, dict(self.settings)
             )
 
     def lag_scan(self, lags: Sequence[int | str] | None = None, k: int | None = None) -> LagScan:
         """Return the `k` slowest timescales (default 3) at each of `lags`, with intervals."""
-        self._need_frames("A scan of lags")
-        return lag_scan(self, lags, self._processes(k))
+        model = self._internals
+        model.need_frames("A scan of lags")
+        return lag_scan(model, lags, model.processes(k))
 
     def chapman_kolmogorov(self, sets: Any = None, steps: int = 5) -> ChapmanKolmogorov:
         """Test whether the model predicts the data at 1 to `steps` times its lag.
@@ -135,66 +195,51 @@ class MarkovModel(Kinetics, Result):
         `sets` is a number of metastable sets (by default, chosen at the spectral gap), or a list
         of regions or of lists of labels.
         """
-        self._need_frames("The Chapman–Kolmogorov test")
-        return chapman_kolmogorov(self, sets, whole_number("steps", steps, most=100))
+        self._internals.need_frames("The Chapman–Kolmogorov test")
+        return chapman_kolmogorov(self._internals, sets, whole_number("steps", steps, most=100))
 
     def pcca(self, sets: int | None = None) -> MetastableSets:
         """Lump the states into `sets` metastable sets; by default, at the spectral gap."""
-        return metastable_sets(self, sets)
+        return metastable_sets(self._internals, sets)
 
-    def assign(self, data: Any = None) -> list[Array]:
+    def assign(
+        self,
+        data: Any = None,
+        *,
+        columns: Columns = None,
+        top: Any = None,
+        features: str | None = None,
+    ) -> list[Array]:
         """Return the labels along each trajectory of `data`, by default the model's own.
 
-        Unassigned frames have the label -1. Cores and the removal of short visits apply only to
-        the model's own data.
+        Features are matched to the model's by name; those of a bare array are taken in order.
+        The keywords are those of `load`. Unassigned frames have the label -1. Cores and the
+        removal of short visits apply only to the model's own data.
         """
-        series = self._series
-        codes, offsets = series.flat, series.codes.offsets
-        if data is not None:
-            data = read_data(data)
-            if series.partition is None:
-                if not data.holds_labels or series.cores is not None:
-                    raise InputError(
-                        "This model has no centres to assign features to. Give labels."
-                    )
-                return [run[:, 0] for run in data]
-            if set(series.names) <= set(data.names):
-                data = select_columns(data, series.names)
-            if len(data.names) != len(series.names):
-                raise InputError(
-                    f"The model needs {len(series.names)} features, not {len(data.names)}."
-                )
-            space = series.coordinates(data)
-            codes, offsets = (
-                coded(space, series.partition._assign, len(series.labels)),
-                data.offsets,
-            )
-        table = np.append(
-            series.labels, np.array(UNASSIGNED).astype(series.labels.dtype.kind.replace("u", "i"))
-        )
-        return np.split(table[codes], offsets[1:-1])
+        series = self._internals.series
+        if data is None:
+            return series.labelled(series.flat, series.codes.offsets)
+        return series.assign(Reading(columns=columns, top=top, features=features).read(data))
 
     def per_frame(self, values: Any) -> list[Array]:
         """Spread one value for each state over the frames; NaN where a frame's state was dropped.
 
         `values` has shape ``(states, …)``, and each trajectory's array ``(frames, …)``.
         """
-        self._need_frames("per_frame")
+        model = self._internals
+        model.need_frames("per_frame")
         values = np.asarray(values, dtype=float)
-        if values.shape[:1] != self._active.shape:
-            raise InputError(f"Give one value for each of the {len(self._active)} states.")
-        table = np.full((len(self._series.labels) + 1, *values.shape[1:]), np.nan)
-        table[self._active] = values
-        return np.split(table[self._series.flat], self._series.codes.offsets[1:-1])
+        if values.shape[:1] != model.active.shape:
+            raise InputError(f"Give one value for each of the {len(model.active)} states.")
+        table = np.full((len(model.series.labels) + 1, *values.shape[1:]), np.nan)
+        table[model.active] = values
+        return np.split(table[model.series.flat], model.series.codes.offsets[1:-1])
 
     def representatives(
         self, region: RegionLike, n: int = 1, seed: int = 0
     ) -> list[tuple[int, int]]:
         """Return up to `n` (trajectory, frame) pairs from equilibrium within a region or labels."""
-        weights = (
-            states_in(self._series, self._active, region, "The region") * self._chain.stationary
-        )
-        return self._series.draw_frames(self._active, weights, n, seed)
+        return self._internals.representatives(region, n, seed)
 
     def plot_states(self, ax: Any = None) -> Any:
         """Draw the states on the free-energy surface, or their populations; return the axes."""
@@ -206,7 +251,7 @@ class MarkovModel(Kinetics, Result):
 
     def plot_eigenvector(self, k: int = 1, ax: Any = None) -> Any:
         """Draw the eigenvector of process `k`, where 1 is the slowest; return the axes."""
-        return self._draw("eigenvector", ax, k=self._processes(k))
+        return self._draw("eigenvector", ax, k=self._internals.processes(k))
 
     def plot_committor(self, A: RegionLike, B: RegionLike, ax: Any = None) -> Any:
         """Draw each state's probability of reaching B before A; return the axes."""
@@ -214,34 +259,30 @@ class MarkovModel(Kinetics, Result):
 
     def plot_trajectory(self, index: int = 0, ax: Any = None) -> Any:
         """Draw the state against time for one trajectory; return the axes."""
-        self._need_frames("This plot")
-        index = whole_number("index", index, least=0, most=len(self._series.codes) - 1)
+        self._internals.need_frames("This plot")
+        index = whole_number("index", index, least=0, most=len(self._internals.series.codes) - 1)
         return self._draw("trajectory", ax, index=index)
-
-    def _reversible_twin(self) -> MarkovModel:
-        """A reversible model of the same counts, without intervals."""
-        options = dataclasses.replace(self._options, reversible=True, errors="none")
-        return MarkovModel(self._series, analyse(self._series, self.lag, options), options)
 
     @cached_property
     def _scan(self) -> LagScan:
         return self.lag_scan()
 
     def _summary(self) -> Summary:
-        facts = dict(self._series.facts)
-        reason = f" (chosen: {self._lag_reason})" if self._lag_reason else ""
-        facts["lag"] = self._clock.describe(self.lag) + reason
-        mode = self._analysis.point.mode
+        model = self._internals
+        facts = dict(model.series.facts)
+        reason = f" (chosen: {model.lag_reason})" if model.lag_reason else ""
+        facts["lag"] = model.clock.describe(self.lag) + reason
+        mode = model.analysis.point.mode
         source = "as given" if mode == "none" else f"{mode} counts"
-        kind = "reversible" if self._chain.reversible else "non-reversible"
-        facts["model"] = f"{kind}, {source}, {len(self._active):,} connected"
-        facts["intervals"] = self._analysis.method
+        kind = "reversible" if model.chain.reversible else "non-reversible"
+        facts["model"] = f"{kind}, {source}, {len(model.active):,} connected"
+        facts["intervals"] = model.analysis.method
         # Processes much faster than the lag are noise.
         times = enumerate(self.timescales())
         rows = [
-            (f"timescale {i + 1}", t) for i, t in times if i == 0 or t.value > self._lag_time / 2
+            (f"timescale {i + 1}", t) for i, t in times if i == 0 or t.value > model.lag_time / 2
         ]
-        if len(self._active) <= _POPULATIONS_SHOWN:
+        if len(model.active) <= _POPULATIONS_SHOWN:
             rows += [
                 (f"population of {label}", p)
                 for label, p in zip(self.labels, self.populations, strict=True)
@@ -261,5 +302,7 @@ def model_at(
     reason, doubts = choice or ("", judge_lag(series, analysis.point))
     notes = (*series.notes, *analysis.notes, *doubts)
     return MarkovModel(
-        series, analysis, options, reason, notes=notes, settings={**settings, "lag": lag}
+        FittedModel(series, analysis, options, reason),
+        notes=notes,
+        settings={**settings, "lag": lag},
     )

@@ -1,3 +1,157 @@
-"""What a saved file holds of Markov models and what is derived from them."""
+"""What a saved file holds of Markov models, and of the results that they give."""
 
-SCHEMAS = ()
+from __future__ import annotations
+
+from typing import Any
+
+from nbkin.chains._chain import Chain
+from nbkin.chains._draws import BootstrapDraws, Draws, PosteriorDraws
+from nbkin.chains._fit import ChainFit
+from nbkin.chains._pattern import Pattern
+from nbkin.core._records import internals
+from nbkin.data._units import Clock
+from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked
+from nbkin.methods.msm._analysis import Analysis, Options
+from nbkin.methods.msm._chapman import ChapmanKolmogorov
+from nbkin.methods.msm._lag_scan import LagScan
+from nbkin.methods.msm._metastable import Lumping, MetastableSets
+from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm._pathways import Pathways
+from nbkin.methods.msm._result import MarkovModel
+
+_OPTIONS = ("counts", "errors", "reversible", "level", "draws", "burn_in", "seed")
+# These are the public attributes of the same names.
+_SCAN = ("lags", "timescales", "connected", "model_lag", "method")
+_TEST = ("names", "lags", "predicted", "observed", "difference", "passed")
+_SETS = ("sets", "memberships", "populations", "rates")
+_PATHWAYS = ("paths", "shares", "net_flux", "populations")
+
+
+def _model_fields(model: FittedModel) -> Fields:
+    analysis, chain = model.analysis, model.chain
+    return {
+        "states": model.series,
+        # The keywords of `msm` with which the model is estimated again at another lag.
+        "options": members(model.options, *_OPTIONS),
+        "lag": model.lag,
+        "lag_reason": model.lag_reason,
+        # The positions of the connected states among all labels. What follows is in their order.
+        "connected": model.active,
+        # How windows were counted, and what each row of raw counts was then multiplied by.
+        "count_mode": analysis.point.mode,
+        "row_factors": analysis.point.factors,
+        # Both store the same entries, even if zero: the diagonal, and the pairs seen either way.
+        "count_matrix": chain.pattern.sparse(analysis.point.counts),
+        "transition_matrix": chain.pattern.sparse(chain.probabilities),
+        "populations": chain.stationary,
+        "reversible": chain.reversible,
+        # The transitions of the slowest process; infinite where they are unknown.
+        "events": analysis.events,
+        "interval_rule": analysis.intervals,
+        "interval_description": analysis.method,
+        "draws": _draws_fields(analysis.draws),
+        # One row for each draw.
+        "drawn_eigenvalues": analysis.eigenvalues,
+        "drawn_populations": analysis.stationary,
+        **members(analysis, "effective_sample_size", "r_hat"),
+    }
+
+
+def _draws_fields(draws: Draws | None) -> Fields | None:
+    if isinstance(draws, BootstrapDraws):
+        # "block_counts" has a row for each block, and a column for each entry of the count matrix.
+        return {
+            "bootstrap": draws.bootstrap,
+            "block_edges": draws.edges,
+            "block_counts": draws.counts,
+        }
+    if isinstance(draws, PosteriorDraws):
+        # A row for each sample, with the logarithms of unnormalised entries: of the equilibrium
+        # flux on and above the diagonal if the model is reversible, else of the transition matrix.
+        return {"log_posterior_samples": draws.logarithms}
+    return None
+
+
+def _model(fields: Fields) -> FittedModel:
+    matrix = fields["transition_matrix"]
+    pattern = Pattern.stored_in(matrix)
+    point = ChainFit(
+        lag=fields["lag"],
+        mode=fields["count_mode"],
+        active=fields["connected"],
+        factors=fields["row_factors"],
+        counts=pattern.values(fields["count_matrix"]),
+        chain=Chain(pattern, matrix.data, fields["populations"], fields["reversible"]),
+    )
+    analysis = Analysis(
+        point=point,
+        draws=_draws(fields["draws"], point),
+        intervals=fields["interval_rule"],
+        eigenvalues=fields["drawn_eigenvalues"],
+        stationary=fields["drawn_populations"],
+        method=fields["interval_description"],
+        **picked(fields, "events", "effective_sample_size", "r_hat"),
+    )
+    options = Options(**picked(fields["options"], *_OPTIONS))
+    return FittedModel(fields["states"], analysis, options, fields["lag_reason"])
+
+
+def _draws(fields: Fields | None, point: ChainFit) -> Draws | None:
+    if fields is None:
+        return None
+    pattern = point.chain.pattern
+    if "bootstrap" not in fields:
+        return PosteriorDraws(pattern, fields["log_posterior_samples"], point.chain.reversible)
+    edges, counts = fields["block_edges"], fields["block_counts"]
+    return BootstrapDraws(pattern, edges, counts, fields["bootstrap"], point.multipliers)
+
+
+def _sets_fields(sets: MetastableSets) -> Fields:
+    lumping = internals(sets)
+    return {
+        **members(sets, *_SETS),
+        "model": _model_fields(lumping.model),
+        # States × sets: whether the state is in the core of the set.
+        "cores": lumping.cores,
+        "gap_description": lumping.gap,
+    }
+
+
+def _sets(fields: Fields) -> MetastableSets:
+    lumping = Lumping(_model(fields["model"]), fields["cores"], fields["gap_description"])
+    return MetastableSets(
+        **picked(fields, *_SETS), _internals=lumping, **notes_and_settings(fields)
+    )
+
+
+def _timed(
+    kind: str, cls: type[LagScan | ChapmanKolmogorov], names: tuple[str, ...]
+) -> Schema[Any]:
+    """The schema of a result that is its attributes `names` and a clock."""
+    return Schema(
+        kind,
+        cls,
+        lambda result: {**members(result, *names), "clock": Clock(result.dt, result.unit)},
+        lambda fields: cls(
+            **picked(fields, *names), _clock=fields["clock"], **notes_and_settings(fields)
+        ),
+    )
+
+
+SCHEMAS = (
+    Schema(
+        "markov_model",
+        MarkovModel,
+        lambda model: _model_fields(internals(model)),
+        lambda fields: MarkovModel(_model(fields), **notes_and_settings(fields)),
+    ),
+    _timed("lag_scan", LagScan, _SCAN),
+    _timed("chapman_kolmogorov", ChapmanKolmogorov, _TEST),
+    Schema("metastable_sets", MetastableSets, _sets_fields, _sets),
+    Schema(
+        "pathways",
+        Pathways,
+        lambda routes: members(routes, *_PATHWAYS),
+        lambda fields: Pathways(**picked(fields, *_PATHWAYS), **notes_and_settings(fields)),
+    ),
+)

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+
 import ipywidgets as w
 from matplotlib.figure import Figure
 
+from nbkin.core._records import internals
+from nbkin.core._result import summary_of
 from nbkin.methods.msm._lag_scan import default_lags
 from nbkin.methods.msm._result import MarkovModel
 from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider
@@ -15,7 +19,9 @@ _PROCESSES_OFFERED = 6
 
 def build(model: MarkovModel) -> Explorer:
     """Return the model's widget, whose slider estimates it again at another lag."""
-    states, has_frames = len(model.labels), bool(model._series.codes.frame_count)
+    fitted = internals(model)
+    states, has_frames = len(model.labels), fitted.has_frames
+    scan = functools.cache(model.lag_scan)
     tabs = [Tab("States", lambda shown, figure: shown.plot_states(figure.add_subplot()))]
     if states > 1:
         processes = range(1, min(states - 1, _PROCESSES_OFFERED) + 1)
@@ -23,7 +29,7 @@ def build(model: MarkovModel) -> Explorer:
             tabs.append(
                 Tab(
                     "Timescales",
-                    lambda shown, figure: timescales(model._scan, figure.add_subplot(), shown.lag),
+                    lambda shown, figure: timescales(scan(), figure.add_subplot(), shown.lag),
                 )
             )
         process = w.Dropdown(
@@ -36,7 +42,7 @@ def build(model: MarkovModel) -> Explorer:
                 {"k": process},
             )
         )
-    if states > 1 and model._chain.reversible:
+    if states > 1 and fitted.chain.reversible:
         options = [("at the gap", None), *((str(k + 1), k + 1) for k in processes)]
         count = w.Dropdown(description="sets", options=options, layout={"width": "15em"})
         count.index = 0
@@ -44,7 +50,7 @@ def build(model: MarkovModel) -> Explorer:
     if states > 1 and has_frames:
         tabs.append(Tab("CK test", _chapman_kolmogorov, size=(8.5, 3.4)))
     controls = (
-        {"lag": lag_slider(default_lags(model), model.lag, model._clock)} if has_frames else {}
+        {"lag": lag_slider(default_lags(fitted), model.lag, fitted.clock)} if has_frames else {}
     )
     return Explorer(model, tabs, controls=controls, recompute=model.with_lag, line="msm")
 
@@ -62,5 +68,5 @@ def _chapman_kolmogorov(model: MarkovModel, figure: Figure) -> None:
     test = model.chapman_kolmogorov()
     test.plot_grid(figure)
     figure.suptitle(
-        f"Chapman–Kolmogorov verdict: {test._summary().facts['verdict']}", fontsize="medium"
+        f"Chapman–Kolmogorov verdict: {summary_of(test).facts['verdict']}", fontsize="medium"
     )

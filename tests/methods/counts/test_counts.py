@@ -106,3 +106,14 @@ def test_counts_among_more_pairs_than_frames():
     expected = np.zeros((900, 900))
     np.add.at(expected, (labels[:-2], labels[2:]), 1)
     np.testing.assert_array_equal(table, expected[np.ix_(table.index, table.index)])
+
+
+def test_a_column_can_be_chosen():
+    labels = np.tile([0, 0, 0, 1, 1], 20)
+    table = np.column_stack([np.linspace(0, 1, 100), labels])
+    assert nbkin.count_matrix(table, columns=1).to_numpy().tolist() == [[40, 20], [19, 20]]
+    assert nbkin.statistical_inefficiency(table, columns=1) == nbkin.statistical_inefficiency(
+        labels
+    )
+    found = nbkin.effective_counts(table, "4 ps", columns=1, dt="2 ps")
+    assert repr(nbkin.effective_counts(table, **found.settings)) == repr(found)

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
 import nbkin
-from tests.known_chains import within
+from tests.known_chains import two_well_error, within
 
 
 def test_the_gamma_posterior_by_hand():
@@ -52,11 +53,25 @@ def test_cores_give_the_exact_rate(double_well, options, edge):
     rates = nbkin.dwell_rates(double_well, **options).rates
     exact = nbkin.exact("double_well").rate(f"x < -{edge}", f"x > {edge}")
     assert rates.exact[0, 1] == pytest.approx(exact, rel=0.005)
-    assert within(rates, rates.exact, 3)
-    assert within(nbkin.msm(double_well, lag=1, **options).timescales(1), 69.847, 3)
+    duration = 20_000
+    # Half of the time is spent in each well, and the jumps from it are a Poisson count.
+    assert within(rates, rates.exact, np.sqrt(rates.exact / (duration / 2)), 3)
+    timescale = nbkin.msm(double_well, lag=1, **options).timescales(1)
+    assert within(timescale, 69.847, two_well_error(69.847, duration), 3)
 
 
 def test_recrossings_are_noted(double_well):
     found = nbkin.dwell_rates(double_well, states=2)
     assert found.rate(0, 1).low > found.rate(0, 1).exact
     assert "Use cores" in found.notes[0]
+
+
+def test_settings_repeat_the_rates():
+    table = pd.DataFrame({"other": 0.5, "phi": np.tile([170.0, -170, 10, 0], 30)})
+    found = nbkin.dwell_rates(table, states=2, columns="phi", periodic="degrees", dt="2 ps")
+    assert found.events.sum() == 59
+    assert repr(nbkin.dwell_rates(table, **found.settings)) == repr(found)
+
+
+def test_few_jumps_are_noted():
+    assert "state a rests on three events" in nbkin.dwell_rates(list("aabbaabb")).notes[0]

@@ -181,3 +181,27 @@ def test_white_noise_gets_no_slow_timescale(seed):
     model = nbkin.msm(np.random.default_rng(seed).normal(size=(5000, 2)))
     assert model.lag == 1
     assert any("stands out from the noise" in note for note in model.notes)
+
+
+def weakly_linked(count):
+    return np.array([[10, count, 0], [count, 5, 2], [0, 3, 7]])
+
+
+@pytest.mark.parametrize("reversible", [True, False])
+def test_a_weak_link_keeps_its_digits(reversible):
+    populations = nbkin.msm(count_matrix=weakly_linked(1e-20), reversible=reversible).populations
+    # A chain on a line obeys detailed balance, which gives each ratio of neighbours.
+    weights = np.array([10, 7, 20 / 3])
+    np.testing.assert_allclose(populations.value, weights / weights.sum(), rtol=1e-9)
+    assert np.isfinite(populations.samples).all()
+
+
+@pytest.mark.parametrize("reversible", [True, False])
+def test_a_link_too_weak_to_compute_with_is_refused(reversible):
+    with pytest.raises(nbkin.InputError, match="too small"):
+        nbkin.msm(count_matrix=weakly_linked(1e-320), reversible=reversible)
+
+
+def test_a_condition_on_text_labels_is_refused():
+    with pytest.raises(nbkin.InputError, match="labels are text"):
+        nbkin.msm(list("aabbab"), lag=1).population("state < 1")

@@ -1,12 +1,24 @@
 """Whole analyses of simulated data, against the exact answers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nbkin
-from tests.known_chains import TWO_WELLS, ladder, stationary, walk, within
+from nbkin.core._records import internals
+from tests.known_chains import (
+    CYCLE,
+    TWO_WELLS,
+    ladder,
+    spread,
+    stationary,
+    two_well_error,
+    walk,
+    within,
+)
 
 A, B = "hypot(x + 6, y + 6) < 1.5", "hypot(x - 5, y - 1) < 1"
+FOUR_WELLS_TIME, DOUBLE_WELL_TIME = 100_000, 20_000
 
 
 @pytest.fixture(scope="module")
@@ -29,11 +41,14 @@ def test_no_options_are_needed(model):
         model.rate(A, B),
         model.population("x + y < -5"),
     )
-    for estimate, exact in zip(
-        quantities, (572.2, 1135, 4.02e-4, 8.84e-4, 2.25 / 5.25), strict=True
-    ):
+    exacts = np.array([572.2, 1135, 4.02e-4, 8.84e-4, 2.25 / 5.25])
+    # As for two states: a dwell in A has an exponential length, and a round trip holds two dwells.
+    trips = 4.02e-4 * FOUR_WELLS_TIME
+    errors = exacts / np.sqrt([2 * trips, trips, 2 * trips, trips, 1])
+    errors[-1] = np.sqrt(2 * exacts[-1] * (1 - exacts[-1]) * exacts[0] / FOUR_WELLS_TIME)
+    for estimate, exact, error in zip(quantities, exacts, errors, strict=True):
         assert estimate.exact == pytest.approx(exact, rel=0.01)
-        assert within(estimate, exact, 3)
+        assert within(estimate, exact, error, 3)
 
 
 def test_the_choice_does_not_look_at_the_answer(model, four_wells):
@@ -68,7 +83,7 @@ def test_many_features_are_reduced_first(double_well):
     features = np.hstack([double_well[0], noise]) @ generator.normal(size=(12, 12))
     model = nbkin.msm(features, dt=double_well.dt)
     assert "12 reduced by VAC to the 1 slowest" in repr(model)
-    assert within(model.timescales(1), 69.847, 3)
+    assert within(model.timescales(1), 69.847, two_well_error(69.847, DOUBLE_WELL_TIME), 3)
     np.testing.assert_array_equal(model.assign(features)[0], model.assign()[0])
     assert model.plot().get_xlabel() == "slow1"
 
@@ -81,7 +96,8 @@ def test_metastable_sets(sets, four_wells):
     frames = sets.representatives(3, n=20)
     assert len(set(frames)) == 20
     assert all(four_wells[run][frame].sum() < -5 for run, frame in frames)
-    assert within(sets.rate(3, 0), sets.rate(3, 0).exact, 3)
+    rate, jumps = sets.rate(3, 0), sets.flux(3, 0).exact * FOUR_WELLS_TIME
+    assert within(rate, rate.exact, rate.exact / np.sqrt(jumps), 3)
 
 
 def test_every_pathway_from_the_far_well_passes_the_middle(sets, four_wells):
@@ -119,7 +135,8 @@ def test_rates_between_sets_count_core_to_core_jumps(from_frames):
     wells, barriers = [4, 2, 2, 0], [3, 3, 1, 1]
     last_in = np.convolve(weights, [0.5, 1, 0.5], "same")
     leaving = weights[wells] * matrix[wells, barriers] / 2 / last_in[wells]
-    assert within(model.pcca(3).rates[[0, 1, 1, 2], [1, 0, 2, 1]], leaving)
+    error = leaving / np.sqrt(leaving * last_in[wells] * len(labels))
+    assert within(model.pcca(3).rates[[0, 1, 1, 2], [1, 0, 2, 1]], leaving, error)
 
 
 def test_eight_sets_asked_of_two_wells(double_well):
@@ -139,8 +156,14 @@ def test_chapman_kolmogorov():
     exact = [
         np.linalg.matrix_power(TWO_WELLS, lag)[np.ix_([0, 4], [0, 4])] for lag in (3, 6, 9, 12)
     ]
-    assert within(test.predicted, exact)
-    assert within(test.observed, exact)
+
+    def measure(labels):
+        replicate = nbkin.msm(labels, lag=3, errors="none").chapman_kolmogorov([[0], [4]], steps=4)
+        return replicate.predicted.value, replicate.observed.value
+
+    errors = spread(measure, TWO_WELLS, len(labels))
+    assert within(test.predicted, exact, errors[0])
+    assert within(test.observed, exact, errors[1])
     lumped = nbkin.msm(np.minimum(labels, 1), lag=1).chapman_kolmogorov()
     assert lumped.passed is False
     assert "longer lag" in lumped.notes[0]
@@ -154,7 +177,10 @@ def test_a_process_that_is_lost_is_not_replaced():
     scan = model.lag_scan([1, 2, 10], k=2)
     assert scan.connected.tolist() == [4, 4, 3]
     assert np.isnan(scan.timescales.value[2, 0])
-    assert within(scan.timescales[2, 1], scan.timescales.value[0, 1])
+    wells = ladder([0, 2, 0])
+    exact = -1 / np.log(np.sort(np.linalg.eigvals(wells))[-2])
+    error = two_well_error(exact, len(fast))
+    assert scan.timescales.value[2, 1] == pytest.approx(exact, abs=4 * error)
     assert "lags of 10 frames" in scan.notes[0]
     assert model.chapman_kolmogorov(steps=10).names[-1] == "state 9"
 
@@ -168,6 +194,26 @@ def test_two_events_are_called_two_events(four_wells):
     )
     assert "rests on two events" in model.notes[0]
     assert model.timescales(1).high > 10 * model.timescales(1).low
+
+
+def test_new_data_are_matched_to_the_features_by_name():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)), columns=["phi", "psi"])
+    model = nbkin.msm(table, states=4, lag=1, errors="none")
+    for data in (table[["psi", "phi"]], table.assign(rg=1.0), table.to_numpy()):
+        np.testing.assert_array_equal(model.assign(data), model.assign())
+    with pytest.raises(nbkin.InputError, match=r"phi, psi.*rmsd, rg"):
+        model.assign(table.set_axis(["rmsd", "rg"], axis=1))
+
+
+@pytest.mark.parametrize("errors", ["bootstrap", "bayes"])
+@pytest.mark.parametrize("reversible", [True, False])
+def test_a_saved_model_gives_the_same_draws(errors, reversible, tmp_path):
+    labels = walk(CYCLE, 2000, 0)[0]
+    model = nbkin.msm(labels, lag=2, errors=errors, reversible=reversible, draws=8)
+    model.save(tmp_path / "model.nbkin")
+    loaded = nbkin.load(tmp_path / "model.nbkin")
+    np.testing.assert_array_equal(loaded.mfpt([0], [2]).samples, model.mfpt([0], [2]).samples)
+    assert repr(loaded.with_lag(3)) == repr(model.with_lag(3))
 
 
 def test_results_are_immutable(model):
@@ -186,7 +232,7 @@ def test_the_states_of_huge_data_go_to_a_temporary_file(double_well, monkeypatch
 
 
 def test_the_spread_of_draws_matches_full_eigenproblems(model):
-    full = model._analysis.samples(lambda chain: chain.eigenvalues(3))
+    full = internals(model).analysis.samples(lambda chain: chain.eigenvalues(3))
     spreads = [
         np.std(np.log(1 - values), axis=0) for values in (full, model.eigenvalues(3).samples)
     ]
