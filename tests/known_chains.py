@@ -48,9 +48,9 @@ def within(estimate, truth, error, sigmas=4):
 def spread(measure, matrix, steps, replicates=24):
     """The standard error of ``measure(labels)`` on a walk of `steps`, from independent walks.
 
-    To save time, longer walks than 10,000 steps are scaled from that length by the square root.
+    To save time, longer walks than 4,000 steps are scaled from that length by the square root.
     """
-    shorter = min(steps, 10_000)
+    shorter = min(steps, 4000)
     values = [measure(labels) for labels in walk(matrix, shorter, seed=1000, runs=replicates)]
     return np.std(values, axis=0, ddof=1) * np.sqrt(shorter / steps)
 

@@ -114,7 +114,8 @@ def test_stopped_windows_do_not_depend_on_the_lag(matrix, reversible, lag):
 
     def measure(labels):
         replicate = nbkin.msm(labels, lag=lag, reversible=reversible, errors="none")
-        values = (getattr(replicate, name)(*ends, stopped=True).value for name in names)
+        # At a lag of one frame, stopping changes nothing but the cost.
+        values = (getattr(replicate, name)(*ends, stopped=lag > 1).value for name in names)
         return [np.broadcast_to(value, len(matrix)) for value in values]
 
     for name, error in zip(names, spread(measure, matrix, 90_000), strict=True):

@@ -58,6 +58,8 @@ class ChapmanKolmogorov(Result):
     passed
         Whether every difference is within its interval of zero, or within 0.005 of that; None
         for a model without intervals.
+    dt, unit
+        The time between frames, and the unit of all times.
     """
 
     names: tuple[str, ...]
@@ -66,20 +68,11 @@ class ChapmanKolmogorov(Result):
     observed: Estimate
     difference: Estimate
     passed: bool | None
-    _clock: Clock
+    dt: float
+    unit: str
 
     _plots = "_msm_checks"
     _default_plot = "chapman_kolmogorov"
-
-    @property
-    def dt(self) -> float:
-        """The time between frames, in `unit`."""
-        return self._clock.dt
-
-    @property
-    def unit(self) -> str:
-        """The unit of all times."""
-        return self._clock.unit
 
     def plot_grid(self, figure: Any = None) -> Any:
         """Draw one panel for each starting set on `figure`; return the array of axes."""
@@ -98,9 +91,10 @@ class ChapmanKolmogorov(Result):
         return pd.concat(parts, axis=1).set_axis(index)
 
     def _summary(self) -> Summary:
+        clock = Clock(self.dt, self.unit)
         verdicts = {True: "passed", False: "failed", None: "none, since the model has no intervals"}
         facts = {
-            "lags": " to ".join(map(self._clock.describe, self.lags[[0, -1]])),
+            "lags": " to ".join(map(clock.describe, self.lags[[0, -1]])),
             "largest gap": f"{number(np.nanmax(np.abs(self.difference.value)), 2)} in probability",
             "verdict": verdicts[self.passed],
         }
@@ -163,7 +157,8 @@ def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolm
         observed,
         gap,
         passed,
-        model.clock,
+        model.clock.dt,
+        model.clock.unit,
         notes=tuple(notes),
         settings=settings,
     )

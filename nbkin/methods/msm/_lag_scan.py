@@ -47,6 +47,8 @@ class LagScan(Result):
         The lag, in frames, of the model that was scanned.
     method
         The counts and the intervals that were used, in words.
+    dt, unit
+        The time between frames, and the unit of all times.
     """
 
     lags: Array
@@ -54,20 +56,11 @@ class LagScan(Result):
     connected: Array
     model_lag: int
     method: str
-    _clock: Clock
+    dt: float
+    unit: str
 
     _plots = "_msm_checks"
     _default_plot = "timescales"
-
-    @property
-    def dt(self) -> float:
-        """The time between frames, in `unit`."""
-        return self._clock.dt
-
-    @property
-    def unit(self) -> str:
-        """The unit of all times."""
-        return self._clock.unit
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each lag in frames and each process, where 1 is the slowest."""
@@ -76,9 +69,9 @@ class LagScan(Result):
         return table.set_axis(table.index.from_product(levels, names=["lag", "process"]))
 
     def _summary(self) -> Summary:
+        clock = Clock(self.dt, self.unit)
         rows = [
-            (f"lag {self._clock.describe(lag)}", self.timescales[i, 0])
-            for i, lag in enumerate(self.lags)
+            (f"lag {clock.describe(lag)}", self.timescales[i, 0]) for i, lag in enumerate(self.lags)
         ]
         return Summary("Slowest implied timescale", {"method": self.method}, rows)
 
@@ -140,7 +133,8 @@ def lag_scan(model: FittedModel, lags: Sequence[int | str] | None, count: int) -
         np.array([len(one.active) for one in found]),
         model.lag,
         method,
-        clock,
+        clock.dt,
+        clock.unit,
         notes=(note,) if changed else (),
         settings={"lags": frames, "k": count},
     )

@@ -133,7 +133,9 @@ def _timed(
         cls,
         lambda result: {**members(result, *names), "clock": Clock(result.dt, result.unit)},
         lambda fields: cls(
-            **picked(fields, *names), _clock=fields["clock"], **notes_and_settings(fields)
+            **picked(fields, *names),
+            **members(fields["clock"], "dt", "unit"),
+            **notes_and_settings(fields),
         ),
     )
 
