@@ -1,4 +1,7 @@
-"""Compiled code checks no index, so the awkward inputs run once more with checks switched on."""
+"""Compiled code checks no index, so every kernel runs once more with checks switched on.
+
+A new kernel fails this test until a call in awkward_calls.py reaches it.
+"""
 
 import os
 import subprocess
@@ -7,10 +10,14 @@ from pathlib import Path
 
 
 def test_no_kernel_reads_out_of_bounds(tmp_path):
-    folder = Path(__file__).parent
-    names = "awkward_input", "counts", "partition", "dwell"
-    files = [path for name in names for path in folder.rglob(f"test_{name}.py")]
-    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", "-x", "-q", "-p", "no:cacheprovider", *files]
+    environment = os.environ | {
+        "NUMBA_BOUNDSCHECK": "1",
+        # The usual cache holds code without the checks.
+        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+        # The data are tiny, so optimising would take longer than it saves.
+        "NUMBA_OPT": "0",
+        "NUMBA_DISABLE_JIT": "0",
+    }
+    command = [sys.executable, Path(__file__).with_name("awkward_calls.py"), tmp_path]
     run = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    assert run.returncode == 0, run.stdout
+    assert run.returncode == 0, run.stderr
