@@ -104,9 +104,6 @@ class Potential(Result):
     def _internals(self) -> EnergyModel:
         raise NotImplementedError
 
-    def _energy(self, points: Array, kT: float) -> Array:
-        return self._internals.energy(points, kT)
-
     def _points(self, points: Any) -> tuple[Array, bool]:
         count = self.dimensions or np.shape(np.atleast_1d(points))[-1]
         return as_points(points, default_names(count))

@@ -22,7 +22,7 @@ from nbkin.data._columns import as_points
 from nbkin.data._regions import RegionLike
 from nbkin.data._units import TIME_UNITS
 from nbkin.dynamics.potentials import _potentials
-from nbkin.dynamics.potentials._domain import Terrain, terrain_of
+from nbkin.dynamics.potentials._domain import terrain_of
 from nbkin.dynamics.potentials._landscape import Potential
 from nbkin.dynamics.potentials._system import System
 from nbkin.dynamics.reference._refinement import ladder_for, spectrum_for
@@ -216,10 +216,6 @@ class Reference(Result):
     @property
     def _internals(self) -> Solver:
         return Solver(self.potential, self.D, self.kT)
-
-    @property
-    def _terrain(self) -> Terrain:
-        return self._internals.terrain
 
     def _field(self, function: Callable[[Array], Array]) -> Field:
         def at(points: Any) -> Any:
