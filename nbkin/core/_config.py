@@ -1,13 +1,15 @@
 """Process-wide options. None of them changes a number."""
 
+import math
 import os
 from dataclasses import dataclass, field
 
+from nbkin.core._cgroups import cpu_quota
+
 
 def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(math.ceil(min(cores or 1, cpu_quota())), 1)
 
 
 def _default_threads() -> int:
@@ -22,7 +24,7 @@ class Config:
     Attributes
     ----------
     threads
-        Worker threads. The default is ``NBKIN_THREADS``, or else every usable core.
+        Worker threads. The default is ``NBKIN_THREADS``, or else the process's own cores.
     progress
         Whether long work shows a progress bar. ``NBKIN_PROGRESS=0`` turns it off.
     static

@@ -1,10 +1,11 @@
 """Sizes past which nbkin refuses at once, before it allocates."""
 
-import contextlib
-from pathlib import Path
+import math
+import sys
 
 import psutil
 
+from nbkin.core._cgroups import memory_left
 from nbkin.core._errors import InputError
 
 MAX_STATES = 20_000
@@ -13,17 +14,21 @@ MAX_DRAWS = 100_000
 MAX_EXPRESSION_LENGTH = 4_000
 MAX_EXPRESSION_DEPTH = 100
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
 
 def available_memory() -> int:
-    """Return the bytes that may still be allocated, also in a container such as Binder's."""
-    available = psutil.virtual_memory().available
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            left = int(Path(path).read_text()) - psutil.Process().memory_info().rss
-            available = min(available, max(left, 0))
-    return int(available)
+    """Return the bytes that this process may still allocate.
+
+    That is the least of what the machine, the process's control group and ``ulimit`` allow.
+    """
+    use = psutil.Process().memory_info()
+    left = min(psutil.virtual_memory().available, memory_left(use.rss))
+    if sys.platform == "linux":  # Other systems do not enforce these limits.
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, use.vms), (resource.RLIMIT_DATA, use.data)):
+            limit = resource.getrlimit(kind)[0]
+            left = min(left, math.inf if limit == resource.RLIM_INFINITY else limit - used)
+    return int(max(left, 0))
 
 
 def byte_size(size: float) -> str:

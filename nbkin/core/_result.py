@@ -64,6 +64,9 @@ class Result:
             )
 
         table = self.to_frame().rename(index=inert, columns=inert)
+        table = table.rename_axis(
+            index=list(map(inert, table.index.names)), columns=list(map(inert, table.columns.names))
+        )
         if not table.select_dtypes(exclude="number").empty:
             table = table.map(inert)
         table.to_csv(path)
