@@ -47,6 +47,18 @@ def column_indices(names: Sequence[str], columns: Columns) -> list[int]:
     return indices
 
 
+def position_notes(names: Sequence[str], columns: Columns) -> list[str]:
+    """Return a note on each position in `columns` that is also the name of another column."""
+    asked = list(columns) if np.iterable(columns) else [columns]
+    positions = (int(column) for column in asked if isinstance(column, int | np.integer))
+    return [
+        f"Column {position} was taken as a position from 0, which is the column named "
+        f"{names[position]!r}. For the one named '{position}', write \"{position}\" in quotes."
+        for position in positions
+        if str(position) in names and position < len(names) and names[position] != str(position)
+    ]
+
+
 def select_columns(data: FrameStore, columns: Columns) -> FrameStore:
     """Return `data` with only `columns`, without reading what is on disk."""
     indices = column_indices(data.names, columns)

@@ -14,9 +14,11 @@ from nbkin.core._errors import InputError
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns
 from nbkin.data._frames import FrameStore
-from nbkin.data._units import FRAMES, SECONDS, TIME_UNITS
-from nbkin.io._tables import Table, combine, distinct, is_binary
-from nbkin.io._timeline import STEPS, rises_evenly
+from nbkin.data._units import FRAMES, SECONDS, STEPS, TIME_UNITS
+from nbkin.io._angles import DEGREES, RADIANS
+from nbkin.io._combine import combine
+from nbkin.io._spacing import rises_evenly
+from nbkin.io._table import Table, distinct, is_binary
 
 _TIME = re.compile(
     r"(?:sim(?:ulation)?[ _]?)?(?:times?|t)"
@@ -30,13 +32,13 @@ _ANGLE = re.compile(r".*[(\[]\s*(?:(deg|degrees?|°)|rad|radians?)\s*[)\]]", re.
 
 
 def from_dataframes(
-    frames: Sequence[Any], columns: Columns = None, absent: float | None = None
+    frames: Sequence[Any], columns: Columns = None, absent: float | None = None, dt: Any = None
 ) -> FrameStore:
     """Return DataFrames as trajectories, with their columns matched by name.
 
     Time or frame numbers, in a column or in the index, are never features. A column that some
     frames lack is filled with `absent`. If that is None, 0/1 data are filled with 0, and otherwise
-    the column is left out.
+    the column is left out. With a `dt`, times that make no sense are ignored.
     """
     tables = []
     for i, frame in enumerate(frames):
@@ -56,7 +58,7 @@ def from_dataframes(
         table = as_table(frame, names, source, index=index)
         table.contacts = frame.columns.names[-1] == "interaction"
         tables.append(table)
-    return combine(tables, columns, absent)
+    return combine(tables, columns, absent, dt)
 
 
 def flat_name(levels: Any) -> str:
@@ -93,7 +95,7 @@ def as_table(
         raise InputError(f"{source} is empty.")
     faults = faults or {}
     clocks: list[tuple[str, Array]] = []
-    runs, features, notes = None, [], []
+    runs, features, notes, time_fault = None, [], [], ""
     for position, name in [*enumerate(names), *((None, name) for name in index or {})]:
         unit, word = time_unit(name), name.strip().lower()
         if position == 0 and _ROW_NUMBER.fullmatch(word) and len(names) > 1:
@@ -108,7 +110,9 @@ def as_table(
         ):
             features.append(position)
         elif position is not None and position in faults:
-            raise InputError(faults[position])
+            if unit is None:
+                raise InputError(faults[position])
+            time_fault = faults[position]
         elif unit is None:
             runs = column
         elif column.dtype.kind in "fiu":
@@ -122,7 +126,9 @@ def as_table(
     chosen = frame if len(features) == frame.shape[1] else frame.iloc[:, _as_slice(features)]
     values, labels = _numbers_and_labels(chosen)
     named = distinct(names[i].strip() or f"column{i + 1}" for i in features) if names else ()
-    table = Table(source, values, named, labels=labels, notes=notes, line=line)
+    table = Table(
+        source, values, named, labels=labels, notes=notes, line=line, time_fault=time_fault
+    )
     table.faults = {i: faults[old] for i, old in enumerate(features) if old in faults}
     for i, column in labels.items():
         for row in np.flatnonzero(pd.isna(chosen.iloc[:, i]).to_numpy() | (column == ""))[:1]:
@@ -130,7 +136,7 @@ def as_table(
             table.faults.setdefault(i, missing)
     for name in named:
         if angle := _ANGLE.fullmatch(name):
-            table.periods[name] = 360.0 if angle[1] else 2 * math.pi
+            table.periods[name] = DEGREES if angle[1] else RADIANS
     if clocks:
         preferred = [*SECONDS, TIME_UNITS, STEPS, FRAMES]
         table.unit, times = min(clocks, key=lambda clock: preferred.index(clock[0]))

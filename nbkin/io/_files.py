@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import glob
 import io
 import itertools
 import os
@@ -11,19 +10,22 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from nbkin.core._errors import InputError, listing, suggestion
+from nbkin.core._errors import InputError, listing
 from nbkin.core._records import internals
 from nbkin.data._columns import Columns
 from nbkin.data._frames import FrameStore
 from nbkin.data._trajectories import Trajectories
-from nbkin.io._datasets import DATASETS
-from nbkin.io._disk import natural_order, opened, shown
+from nbkin.io._combine import combine
+from nbkin.io._disk import opened, shown
 from nbkin.io._memory import concatenated
-from nbkin.io._tables import Table, combine
-from nbkin.io.formats import _archive, _colvars, _getcontacts, _npy, _xvg
+from nbkin.io._paths import find_files
+from nbkin.io._paths import is_dataset as is_dataset
+from nbkin.io._table import Table
+from nbkin.io.formats import _archive, _colvars, _getcontacts, _lammps, _npy, _xvg
 from nbkin.io.formats._array_files import array_table, read_npy, read_npz
 from nbkin.io.formats._plain_tables import read_plain
-from nbkin.io.molecules import _molecular
+from nbkin.io.molecules._molecular import is_molecular, read_molecular
+from nbkin.io.molecules._sources import ENDINGS
 from nbkin.io.saved._saving import is_saved, load_saved
 from nbkin.io.text._rows import COMMENT, Text
 from nbkin.io.text._text_file import as_text, read_bytes
@@ -39,30 +41,34 @@ def read_files(
     top: Any = None,
     features: str | None = None,
     absent: float | None = None,
+    dt: Any = None,
 ) -> FrameStore:
     """Read a path, a glob, or a list of them.
 
     The keywords are those of `nbkin.load`. A column that some files lack is filled with `absent`.
-    If that is None, contacts are filled with 0, and other such columns are left out.
+    If that is None, contacts are filled with 0, and other such columns are left out. With a `dt`,
+    times that make no sense are ignored; `Reading` then sets the clock.
     """
     paths = find_files(source)
-    molecular = [path.lower().endswith(_molecular.ENDINGS) for path in paths]
+    molecular = list(map(is_molecular, paths))
     if (top is not None or features is not None) and not all(molecular):
         raise InputError(
-            "top and features apply to molecular trajectory files, such as XTC, and "
-            f"{shown(paths[molecular.index(False)])} is not one. Choose from a table with columns."
+            f"top and features apply to molecular trajectory files ({listing(ENDINGS)}), and "
+            f"{shown(paths[molecular.index(False)])} is not one. Convert a trajectory to such a "
+            "format; from a table, choose with columns."
         )
     if any(saved := [is_saved(path) for path in paths]):
         return _saved_trajectories(paths, saved, columns)
     in_memory = sum(map(os.path.getsize, paths)) <= _npy.IN_MEMORY_BYTES
     tables, left = [], columns
-    for path, by_mdtraj in zip(paths, molecular, strict=True):
-        if by_mdtraj:
-            tables.append(_molecular.read_molecular(path, top, features))
+    molecules = iter(read_molecular(list(itertools.compress(paths, molecular)), top, features))
+    for path, has_atoms in zip(paths, molecular, strict=True):
+        if has_atoms:
+            tables.append(next(molecules))
         else:
             found, left = _read(path, columns, in_memory)
             tables += found
-    data = combine(tables, left, absent)
+    data = combine(tables, left, absent, dt)
     if len(data.names) > 1 and data.parts[0].dtype.kind == "U":
         raise InputError(f"{tables[0].source} holds text; labels must form one column.")
     formats = listing(dict.fromkeys(table.format for table in tables))
@@ -74,40 +80,6 @@ def read_files(
     files = listing(names) if len(names) < 3 else f"{len(names):,} files, {names[0]} to {names[-1]}"
     notes = tuple(note.removeprefix(prefix) for note in data.notes)
     return data.replace(origin=f"from {files} ({formats})", notes=notes)
-
-
-def is_dataset(source: Any) -> bool:
-    """Whether `source` names a data set that comes with nbkin, and no file."""
-    return isinstance(source, str) and source in DATASETS and not os.path.isfile(source)
-
-
-def find_files(source: Any) -> list[str]:
-    """Return the files that a path, a glob or a list of them stands for."""
-    paths = []
-    for item in source if isinstance(source, list | tuple) else [source]:
-        path = os.path.expanduser(os.fsdecode(item).replace("\0", ""))
-        if os.path.isdir(path):
-            example = os.path.join(shown(path), "*.npy")
-            raise InputError(f"{shown(path)} is a folder. Name its files, as in {example!r}.")
-        matches = [path] if os.path.isfile(path) else glob.glob(path, recursive=True)
-        if not (
-            files := sorted(filter(os.path.isfile, matches), key=lambda p: (natural_order(p), p))
-        ):
-            raise InputError(_not_found(path))
-        paths += files
-    return paths
-
-
-def _not_found(path: str) -> str:
-    folder, name = os.path.split(path)
-    is_pattern = any(sign in path for sign in "*?[")
-    problem = (
-        f"No file matches {path!r:.200}." if is_pattern else f"There is no file {path!r:.200}."
-    )
-    nearby = sorted(glob.glob("*", root_dir=folder or "."))[:1000] + ([] if folder else [*DATASETS])
-    if not nearby:
-        return f"{problem} A relative path starts from {os.getcwd()}."
-    return f"{problem} {suggestion(name, nearby)}"
 
 
 def _read(path: str, columns: Columns, in_memory: bool) -> tuple[list[Table], Columns]:
@@ -141,6 +113,8 @@ def _text_again(path: str) -> bytes:
 
 
 def _read_text(text: Text) -> list[Table]:
+    if _lammps.is_log(text):
+        return _lammps.read_log(text)
     colvars, rows = False, 0
     for _, line in itertools.islice(text.lines(), _HEAD_LINES):
         if _colvars.PLUMED_HEADER.match(line.strip().encode()):
@@ -149,6 +123,8 @@ def _read_text(text: Text) -> list[Table]:
             return _xvg.read_xvg(text)
         if _getcontacts.HEADER.match(line):
             return _getcontacts.read_getcontacts(text)
+        if _lammps.BLOCKS_HEADER.match(line):
+            return _lammps.read_blocks(text)
         if colvars and _COLVARS_ROW.match(line):
             return _colvars.read_colvars(text)
         colvars |= bool(_colvars.COLVARS_HEADER.match(line.strip().encode()))

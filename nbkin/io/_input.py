@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +12,22 @@ from nbkin.core._result import Result, summary_of
 from nbkin.data._columns import (
     Columns,
     Periodic,
+    column_indices,
     declared_periods,
-    select_columns,
 )
 from nbkin.data._frames import FrameStore
 from nbkin.data._trajectories import Trajectories
+from nbkin.io._angles import period_notes, refuse_contradicted_periods
+from nbkin.io._combine import combine
 from nbkin.io._datasets import load_dataset
-from nbkin.io._files import is_dataset, read_files
-from nbkin.io._memory import from_memory
+from nbkin.io._doubts import rising_notes, shape_notes
+from nbkin.io._files import read_files
+from nbkin.io._glimpse import glimpse
+from nbkin.io._memory import chosen_columns, from_memory
+from nbkin.io._paths import is_dataset, listed
+from nbkin.io._paths import is_files as is_files
+from nbkin.io._timeline import UNLESS_DT
+from nbkin.io.molecules._molecular import is_molecular, read_molecular
 
 
 def read_data(
@@ -32,52 +40,7 @@ def read_data(
     features: str | None = None,
 ) -> FrameStore:
     """Return `data` as a `FrameStore`; the keywords are those of `nbkin.load`."""
-    if is_dataset(data):
-        data = load_dataset(data)
-    if is_files(data):
-        data = read_files(data, columns=columns, top=top, features=features)
-        columns = None
-    elif top is not None or features is not None:
-        raise InputError("top and features apply to molecular trajectory files, such as XTC.")
-    if isinstance(data, Trajectories):
-        data = internals(data)
-    elif isinstance(data, Result):
-        raise InputError(
-            f"The data must be trajectories, but this is a result: {summary_of(data).title}."
-        )
-    if not isinstance(data, FrameStore):
-        data = from_memory(data, columns)
-    elif columns is not None:
-        data = select_columns(data, columns)
-    clock = data.clock.with_step(dt)
-    if (clock.dt, clock.unit) != (data.dt, data.unit):
-        # The exact answers are in the simulation's own time.
-        data = data.replace(clock=clock, system=None)
-    return data if periodic is None else data.replace(periods=declared_periods(data, periodic))
-
-
-def is_files(data: Any) -> bool:
-    """Whether `data` is a path or a glob, or a list of them. Other lists of text are labels."""
-    if isinstance(data, str | os.PathLike):
-        return True
-    if not isinstance(data, list | tuple) or not data:
-        return False
-    if not all(isinstance(item, str | os.PathLike) for item in data):
-        return False
-    distinct = set(data)
-    if any(isinstance(item, os.PathLike) for item in distinct):
-        return True
-    if all(_looks_like_path(item) and os.path.isfile(item) for item in distinct):
-        return True
-    # Labels repeat, and may happen to look like a path.
-    mostly_distinct = len(distinct) > len(data) // 3
-    return mostly_distinct and any(
-        os.path.isfile(item) or _looks_like_path(item) for item in distinct
-    )
-
-
-def _looks_like_path(text: str) -> bool:
-    return os.sep in text or "*" in text or os.path.splitext(text)[1][1:].isalpha()
+    return Reading(columns, dt, periodic, top, features).read(data)
 
 
 @dataclass(frozen=True)
@@ -95,6 +58,65 @@ class Reading:
         """These keywords, for the `settings` of a result."""
         return dict(vars(self))
 
-    def read(self, data: Any) -> FrameStore:
-        """Return `data`, read with these keywords."""
-        return read_data(data, **self.settings)
+    def read(self, data: Any, absent: float | None = None) -> FrameStore:
+        """Return `data`, read with these keywords.
+
+        A column that some files or DataFrames lack is filled with `absent`, if that is given.
+        """
+        data = load_dataset(data) if is_dataset(data) else listed(data)
+        is_new = not _was_read(data[0] if isinstance(data, list | tuple) and data else data)
+        store = self._frames(data, absent)
+        notes = list(store.notes)
+        if self.periodic is not None:
+            store = store.replace(periods=declared_periods(store, self.periodic))
+        if (is_new or self.periodic is not None) and (seen := glimpse(store)):
+            refuse_contradicted_periods(store, seen)
+            if is_new:
+                notes += rising_notes(store, seen) + period_notes(
+                    store, seen, self._declared(store)
+                )
+        if is_new:
+            notes += shape_notes(store)
+        if self.dt is not None:
+            notes = [note for note in notes if UNLESS_DT not in note]
+        clock = store.clock.with_step(self.dt)
+        if (clock.dt, clock.unit) != (store.dt, store.unit):
+            # The exact answers are in the simulation's own time.
+            store = store.replace(clock=clock, system=None)
+        return store if tuple(notes) == store.notes else store.replace(notes=tuple(notes))
+
+    def _frames(self, data: Any, absent: float | None) -> FrameStore:
+        if is_files(data):
+            return read_files(
+                data,
+                columns=self.columns,
+                top=self.top,
+                features=self.features,
+                absent=absent,
+                dt=self.dt,
+            )
+        runs = data if isinstance(data, list | tuple) else [data]
+        if runs and not isinstance(runs[0], str) and all(map(is_molecular, runs)):
+            tables = read_molecular(runs, self.top, self.features)
+            return combine(tables, self.columns, absent, self.dt).replace(origin="from MDTraj")
+        if self.top is not None or self.features is not None:
+            raise InputError("top and features apply to molecular trajectory files, such as XTC.")
+        if isinstance(data, Trajectories):
+            data = internals(data)
+        elif isinstance(data, Result):
+            raise InputError(
+                f"The data must be trajectories, but this is a result: {summary_of(data).title}."
+            )
+        if isinstance(data, FrameStore):
+            return chosen_columns(data, self.columns)
+        return from_memory(data, self.columns, absent, self.dt)
+
+    def _declared(self, store: FrameStore) -> set[str]:
+        """The features of which `periodic` says that they have a period, or none."""
+        names = self.periodic if isinstance(self.periodic, Mapping) else {}
+        return {store.names[column_indices(store.names, [name])[0]] for name in names}
+
+
+def _was_read(data: Any) -> bool:
+    """Whether `data` already carry the notes on their reading."""
+    return isinstance(data, Trajectories | FrameStore)

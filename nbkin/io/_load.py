@@ -9,8 +9,8 @@ from nbkin.core._records import internals
 from nbkin.data._columns import Columns, Periodic
 from nbkin.data._trajectories import Trajectories, for_users
 from nbkin.io._disk import shown
-from nbkin.io._files import find_files, is_dataset
-from nbkin.io._input import is_files, read_data
+from nbkin.io._input import read_data
+from nbkin.io._paths import find_files, is_dataset, is_files, listed
 from nbkin.io.saved._saving import is_saved, load_saved
 
 
@@ -26,20 +26,22 @@ def load(
     """Read trajectories from files or from memory, or open a saved result.
 
     The format is told from the content: .npy, .npz, CSV, TSV and whitespace text (also gzipped),
-    GROMACS .xvg, PLUMED COLVAR, Colvars .traj, cpptraj, ProLIF and GetContacts. With MDTraj, XTC,
-    DCD and the like are read too. Names, time step and periods come from the files, restarts are
-    joined, and large .npy files stay on disk.
+    GROMACS .xvg, PLUMED COLVAR, Colvars .traj, cpptraj, LAMMPS logs and fix ave/time, OpenMM's
+    reporter, ProLIF and GetContacts. With MDTraj, XTC, DCD and the like are read too. Names, time
+    step and periods come from the files, restarts are joined, and large .npy files stay on disk.
 
     Parameters
     ----------
     source
-        A path, a glob such as ``"runs/*/COLVAR"``, or a list of them; the name of a data set that
-        comes with nbkin; or an array, a DataFrame, `Trajectories`, or a list of one of these.
+        A path, a glob such as ``"runs/*/COLVAR"``, or any container of them; the name of a data
+        set that comes with nbkin; or an array, a DataFrame, `Trajectories`, an
+        ``mdtraj.Trajectory``, or a list of one of these.
     columns
         The features to keep: names, ``"phi,psi"``, or positions from 0. A time or frame column is
         no feature, and has no position. For a .npz file, also the name of an array in it.
     dt
-        The time between frames, such as ``"10 ps"``. It replaces the one in the files.
+        The time between frames, such as ``"10 ps"``. It replaces the one in the files, also
+        where their times are wrong.
     periodic
         ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by name.
     top
@@ -55,6 +57,7 @@ def load(
     Trajectories, or the result that the file holds
         ``t[i]`` is a frames × features array. ``t.notes`` lists what was mended or is in doubt.
     """
+    source = listed(source)
     if is_files(source) and not is_dataset(source):
         paths = find_files(source)
         if len(paths) == 1 and is_saved(paths[0]):

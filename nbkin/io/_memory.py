@@ -9,10 +9,12 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._records import internals
+from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._columns import (
     Columns,
     default_names,
+    position_notes,
     select_columns,
 )
 from nbkin.data._frames import FrameStore, compacted
@@ -20,10 +22,8 @@ from nbkin.data._trajectories import Trajectories
 from nbkin.io._dataframes import from_dataframes
 
 
-def from_memory(data: Any, columns: Columns) -> FrameStore:
+def from_memory(data: Any, columns: Columns, absent: float | None, dt: Any) -> FrameStore:
     """Return `columns` of an array, a DataFrame, or a list of these or of `Trajectories`."""
-    if isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1:
-        data = list(data)
     if isinstance(data, list | tuple) and data and all(isinstance(t, Trajectories) for t in data):
         return concatenated([internals(t) for t in data], columns)
     several = isinstance(data, list | tuple) and data and np.iterable(data[0])
@@ -36,7 +36,7 @@ def from_memory(data: Any, columns: Columns) -> FrameStore:
         for run in runs
     ]
     if any(hasattr(run, "columns") for run in runs):
-        return from_dataframes(runs, columns)
+        return from_dataframes(runs, columns, absent, dt)
     if len(runs) == 1 and (stack := _array(runs[0])).ndim == 3 and stack.size:
         parts: Sequence[Array] = [stack.reshape(-1, stack.shape[2])]
         lengths = np.full(len(stack), stack.shape[1])
@@ -55,8 +55,10 @@ def from_memory(data: Any, columns: Columns) -> FrameStore:
         raise InputError(
             f"The data are one frame of {len(names)} features. Rows are frames: transpose them."
         )
-    made = FrameStore(compacted(parts), lengths, names, (None,) * len(names))
-    return made if columns is None else select_columns(made, columns)
+    made = FrameStore(
+        compacted(parts), lengths, names, (None,) * len(names), notes=_list_notes(runs)
+    )
+    return chosen_columns(made, columns)
 
 
 def concatenated(sets: Sequence[FrameStore], columns: Columns) -> FrameStore:
@@ -71,10 +73,36 @@ def concatenated(sets: Sequence[FrameStore], columns: Columns) -> FrameStore:
         origin="",
         notes=tuple(dict.fromkeys(note for t in sets for note in t.notes)),
     )
-    return joined if columns is None else select_columns(joined, columns)
+    return chosen_columns(joined, columns)
+
+
+def chosen_columns(data: FrameStore, columns: Columns) -> FrameStore:
+    """Return the `columns` that a user asked for."""
+    if columns is None:
+        return data
+    notes = (*data.notes, *position_notes(data.names, columns))
+    return select_columns(data, columns).replace(notes=notes)
+
+
+def _list_notes(runs: Sequence[Any]) -> tuple[str, ...]:
+    """Many short Python lists of one length are runs, but ``array.tolist()`` looks the same."""
+    if len(runs) < 20 or not all(isinstance(run, list | tuple) for run in runs):
+        return ()
+    length = len(runs[0])
+    if length > 10 or np.ndim(runs[0]) > 1 or any(len(run) != length for run in runs):
+        return ()
+    return (
+        f"The list was read as {len(runs):,} trajectories of {counted(length, 'frame')}. "
+        "If each item is one frame, pass np.array(data).",
+    )
 
 
 def _array(run: Any) -> Array:
+    if type(run).__module__.startswith("MDAnalysis"):
+        raise InputError(
+            f"Cannot use MDAnalysis' {type(run).__name__} as data. Give the path of the trajectory "
+            "file with top, or an array of frames × features."
+        )
     if np.ma.is_masked(run):
         raise InputError("The data have masked entries. Split the trajectory where they are.")
     try:

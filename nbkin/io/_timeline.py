@@ -6,26 +6,18 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nbkin.core._errors import InputError
-from nbkin.core._text import counted, percent
-from nbkin.core._types import Array
+from nbkin.core._text import counted
 from nbkin.data._parts import Part
 from nbkin.data._units import FRAMES, SECONDS, Clock
+from nbkin.io._spacing import GIVE_DT, JITTER, Spacing, find_spacing
+from nbkin.io._table import Table
 
-if TYPE_CHECKING:
-    from nbkin.io._tables import Table
-
-#: The unit of a column that counts the integrator's steps.
-STEPS = "steps"
-
-#: Steps that differ by less than this share count as equal; above a tenth of it, with a note.
-_JITTER = 0.05
-_SINGLE_PRECISION = float(np.finfo(np.float32).eps)
-_RETIME = "If the frames are in fact evenly spaced, remove the time column and give dt."
+#: How a note ends that a given dt settles.
+UNLESS_DT = "If so, give the true time between frames as dt."
 
 
 @dataclass
@@ -37,17 +29,10 @@ class _Stretch:
     stop: int
 
 
-@dataclass
-class _Spacing:
-    """The usual step of one table, its uncertainty, and the rows that do not follow by it."""
-
-    step: float
-    error: float
-    breaks: Array
-
-
 class Timeline:
     """Decides which rows of which tables form each trajectory.
+
+    With `has_dt`, the user knows the time step, so times that make no sense are ignored.
 
     Attributes
     ----------
@@ -55,25 +40,23 @@ class Timeline:
         The time step, the frames in each trajectory, and what had to be mended.
     """
 
-    def __init__(self, tables: Sequence[Table], parts: Sequence[Part]) -> None:
-        self._tables, self._parts = tables, parts
+    def __init__(self, tables: Sequence[Table], parts: Sequence[Part], has_dt: bool) -> None:
+        self._tables, self._parts, self._has_dt = tables, parts, has_dt
         self.notes: list[str] = []
-        self._unit = _common_unit(tables)
-        self._times = [_in_unit(table, self._unit) for table in tables]
-        spacings = [self._spacing(index) for index in range(len(tables))]
-        self._step = self._common_step(spacings)
-        timed = self._unit != FRAMES and not math.isnan(self._step)
-        self.clock = Clock(self._step, self._unit) if timed else Clock()
-        if self._unit == FRAMES and self._step > 1:
-            self.notes.append(
-                f"The frame numbers go up by {self._step:g}. Lags and dt refer to the rows present."
-            )
+        # Each table's times are converted to the first table's unit, where that can be done.
+        first = tables[0].unit
+        self._units = [first if {first, t.unit} <= SECONDS.keys() else t.unit for t in tables]
+        self._spacings = [self._spacing(index) for index in range(len(tables))]
+        self.clock = self._common_clock()
         self._runs: list[list[_Stretch]] = []
-        for index, (table, spacing) in enumerate(zip(tables, spacings, strict=True)):
-            marked = set(_starts(table).tolist())
+        for index, (table, spacing) in enumerate(zip(tables, self._spacings, strict=True)):
+            marked = set(table.starts.tolist())
             edges = sorted({0, *marked, *spacing.breaks.tolist(), table.values.shape[0]})
             for start, stop in itertools.pairwise(edges):
                 stretch = _Stretch(index, start, stop)
+                if start not in marked and self._is_between_frames(stretch):
+                    self._note(stretch, "left out a row that falls between the regular frames")
+                    continue
                 if start in marked or not self._continues(stretch):
                     self._runs.append([])
                 self._runs[-1].append(stretch)
@@ -88,63 +71,54 @@ class Timeline:
             ranges.append((stretch.table, start, stretch.stop))
         return ranges
 
-    def _spacing(self, index: int) -> _Spacing:
-        table, times = self._tables[index], self._times[index]
-        if times is None:
-            return _Spacing(math.nan, 0, np.empty(0, int))
-        steps = np.diff(times)
-        steps[_starts(table)[1:] - 1] = math.nan
-        if len(steps) and 0 < (least := steps.min()) > (1 - 1e-6) * steps.max():
-            return _Spacing(float(steps.mean()), float(steps.max() - least), np.empty(0, int))
-        forward = steps[steps > 0]
-        usual = float(np.quantile(forward, 0.5, method="lower")) if len(forward) else math.nan
-        rounding = 2 * _SINGLE_PRECISION * max(abs(times.min()), abs(times.max()))
-        even = np.abs(steps - usual) <= min(max(_JITTER * usual, rounding), 0.45 * usual)
-        breaks = np.flatnonzero(~even & ~np.isnan(steps))
-        self._refuse_disorder(index, steps, breaks, usual)
-        if math.isnan(usual):
-            return _Spacing(usual, 0, breaks + 1)
-        regular = steps[even] if len(breaks) or table.lengths is not None else steps
-        scatter = float(np.ptp(regular))
-        if scatter > max(0.1 * _JITTER * usual, 2 * rounding):
-            self.notes.append(
-                f"{table.source}: the time between frames is uneven by up to "
-                f"{percent(scatter / usual)}. Its mean is used."
-            )
-        pieces = len(steps) - len(regular) + 1
-        return _Spacing(float(regular.mean()), scatter * pieces / len(regular), breaks + 1)
+    def _spacing(self, index: int) -> Spacing:
+        try:
+            spacing = find_spacing(self._tables[index], self._parts[index], self._units[index])
+        except InputError as fault:
+            self._overrule(fault, "its times were ignored, and each row is the next frame")
+            return Spacing()
+        self.notes += spacing.notes
+        return spacing
 
-    def _refuse_disorder(self, index: int, steps: Array, breaks: Array, usual: float) -> None:
-        """Gaps and restarts can be mended; another step, or disorder throughout, cannot."""
-        table, odd = self._tables[index], steps[breaks]
-        lasting = (breaks[2:] - breaks[:-2] == 2) & np.isclose(odd[2:], odd[:-2], _JITTER, 0)
-        lasting &= np.isclose(odd[1:-1], odd[:-2], _JITTER, 0)
-        if lasting.any():
-            row = int(breaks[lasting.argmax()])
-            where = table.place(row + 1)
-            if steps[row] <= 0:
-                raise InputError(
-                    f"{where}: time {'runs backwards' if steps[row] else 'stands still'}. Rows "
-                    "must be successive frames; a column named 'trajectory' can tell runs apart."
+    def _overrule(self, fault: InputError, outcome: str) -> None:
+        """Raise `fault`, unless the user gave dt; then its first sentence becomes a note."""
+        if not self._has_dt:
+            raise fault
+        self.notes.append(f"{str(fault).split('. ')[0]}. Since dt was given, {outcome}.")
+
+    def _common_clock(self) -> Clock:
+        """The clock of all tables, whose step then replaces that of each."""
+        try:
+            unit, step = self._common_unit(), self._common_step()
+        except InputError as fault:
+            self._overrule(fault, "it holds for all of them")
+            return Clock()
+        for table, spacing in zip(self._tables, self._spacings, strict=True):
+            spacing.step = step
+            starts_at_zero = spacing.times is not None and spacing.times[0] in (0, 1)
+            if table.may_number_frames and starts_at_zero and (step, unit) == (1, "ps"):
+                self.notes.append(
+                    f"{table.source}: the times count up by 1 ps from the start, and may be mere "
+                    f"frame numbers. {UNLESS_DT}"
                 )
-            raise InputError(
-                f"{where}: the spacing is uneven; frames are {self._shown(steps[row])} apart here "
-                f"and {self._shown(usual)} elsewhere. Thin them to one step, or split the file."
+        if unit == FRAMES and step > 1:
+            self.notes.append(
+                f"The frame numbers go up by {step:g}. Lags and dt refer to the rows present."
             )
-        if len(stills := breaks[odd == 0]) > max(2, len(steps) // 5):
-            raise InputError(
-                f"{table.place(int(stills[0]) + 1)}: the time repeats, here and in "
-                f"{counted(len(stills) - 1, 'more place')}. Each frame must be one row."
-            )
-        gaps = breaks[odd > 0]
-        if len(gaps) > max(2, len(steps) // 5):
-            raise InputError(
-                f"{table.place(int(gaps[0]) + 1)}: the spacing is uneven, here and in "
-                f"{counted(len(gaps) - 1, 'more place')}. {_RETIME}"
-            )
+        return Clock() if unit == FRAMES or math.isnan(step) else Clock(step, unit)
 
-    def _common_step(self, spacings: Sequence[_Spacing]) -> float:
-        known = [(s, t) for s, t in zip(spacings, self._tables, strict=True) if s.step > 0]
+    def _common_unit(self) -> str:
+        first = self._tables[0]
+        for table, unit in zip(self._tables, self._units, strict=True):
+            if unit != first.unit:
+                raise InputError(
+                    f"{first.source} is timed in {first.unit} and {table.source} in {table.unit}. "
+                    "Load each with its dt, such as dt='2 ps', and pass the results as a list."
+                )
+        return first.unit
+
+    def _common_step(self) -> float:
+        known = [(s, t) for s, t in zip(self._spacings, self._tables, strict=True) if s.step > 0]
         if not known:
             return math.nan
         best, longest = max(known, key=lambda pair: pair[1].values.shape[0])
@@ -152,28 +126,49 @@ class Timeline:
             if abs(spacing.step - best.step) > 1e-3 * best.step + spacing.error + best.error:
                 other = longest.place(0) if longest.source == table.source else longest.source
                 raise InputError(
-                    f"The time steps differ: {self._shown(best.step)} in {other}, and "
-                    f"{self._shown(spacing.step)} in {table.place(0)}. "
-                    "Thin them to one step, or analyse them apart."
+                    f"The time steps differ: {best.step:g} {self._units[0]} in {other}, and "
+                    f"{spacing.step:g} {self._units[0]} in {table.place(0)}. "
+                    f"Thin them to one step, or analyse them apart. {GIVE_DT}"
                 )
         # The shortest decimal that the printed times allow, so that '2 ns' is a whole lag.
         slack = min(best.error, 1e-3 * best.step) + 1e-9 * best.step
         rounded = (float(f"{best.step:.{digits}g}") for digits in range(1, 18))
         return next(step for step in rounded if abs(step - best.step) <= slack)
 
+    def _times_at_joint(self, new: _Stretch) -> tuple[float, float] | None:
+        """The last time so far and the first of `new`, if the same clock measures both."""
+        if not self._runs:
+            return None
+        old = self._runs[-1][-1]
+        before, after = self._spacings[old.table], self._spacings[new.table]
+        if before.times is None or after.times is None or before.step != after.step:
+            return None
+        if self._units[old.table] != self._units[new.table]:
+            return None
+        return before.times[old.stop - 1], after.times[new.start]
+
+    def _is_between_frames(self, new: _Stretch) -> bool:
+        """Whether `new` is one row written early, as GROMACS and LAMMPS do when a run ends."""
+        spacing = self._spacings[new.table]
+        if new.stop - new.start > 1 or spacing.times is None:
+            return False
+        if new.start == 0 and len(spacing.times) > 2:  # The next run starts with that row again.
+            interval = spacing.times[1] - spacing.times[0]
+        elif joint := self._times_at_joint(new):
+            interval = joint[1] - joint[0]
+        else:
+            return False
+        return bool(0 < interval < (1 - JITTER) * spacing.step)
+
     def _continues(self, new: _Stretch) -> bool:
         """Whether `new` belongs to the last trajectory, whose repeated frames are then dropped."""
-        if not self._runs:
+        if not (joint := self._times_at_joint(new)):
             return False
-        run, table = self._runs[-1], self._tables[new.table]
-        now, then = self._times[new.table], self._times[run[-1].table]
-        if now is None or then is None or math.isnan(self._step):
-            return False
-        within = new.start > 0 or table.same_file
+        run, table, (last, time) = self._runs[-1], self._tables[new.table], joint
+        within = run[-1].table == new.table or table.same_file
         if not within and self._tables[run[-1].table].lengths is not None:
             return False
-        time, last = now[new.start], then[run[-1].stop - 1]
-        repeats = 1 - (time - last) / self._step
+        repeats = 1 - (time - last) / self._spacings[new.table].step
         frames = sum(stretch.stop - stretch.start for stretch in run)
         if repeats < -0.45 or (abs(repeats - round(repeats)) > 0.45 and repeats < frames):
             if within:
@@ -217,43 +212,3 @@ class Timeline:
         table = self._tables[stretch.table]
         inside = stretch.start > 0 or table.same_file
         self.notes.append(f"{table.place(stretch.start) if inside else table.source}: {remark}.")
-
-    def _shown(self, step: float) -> str:
-        return f"{step:g} {self._unit}"
-
-
-def rises_evenly(column: Array) -> bool:
-    """Whether a column looks like time: nearly every step is the same step forward."""
-    if column.dtype.kind not in "fiu" or len(column) < 3:
-        return False
-    with np.errstate(all="ignore"):
-        steps = np.diff(column[:2000].astype(float))
-        usual = np.median(steps)
-        return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 1e-3 * usual) >= 0.9)
-
-
-def _starts(table: Table) -> Array:
-    """The rows at which the source itself starts a trajectory."""
-    if table.lengths is None:
-        return np.empty(0, int)
-    return np.cumsum(table.lengths) - table.lengths
-
-
-def _common_unit(tables: Sequence[Table]) -> str:
-    first = tables[0]
-    for table in tables:
-        if table.unit != first.unit and not {table.unit, first.unit} <= SECONDS.keys():
-            raise InputError(
-                f"{first.source} is timed in {first.unit} and {table.source} in {table.unit}. "
-                "Load each with its dt, such as dt='2 ps', and pass the results as a list."
-            )
-    return first.unit
-
-
-def _in_unit(table: Table, unit: str) -> Array | None:
-    if table.times is None:
-        return None
-    times = np.asarray(table.times, dtype=float)
-    for row in np.flatnonzero(~(np.abs(times) < 1e100))[:1]:
-        raise InputError(f"{table.place(int(row))}: the time is {times[row]}. Repair that row.")
-    return times if table.unit == unit else times * (SECONDS[table.unit] / SECONDS[unit])

@@ -5,7 +5,7 @@ import pytest
 
 import nbkin
 from nbkin import InputError
-from nbkin.io.molecules import _molecular
+from nbkin.io.molecules import _features, _molecular
 
 md = pytest.importorskip("mdtraj")
 
@@ -80,7 +80,7 @@ def test_bad_topologies_and_files(short, dcd, peptide, tmp_path):
         nbkin.load(dcd, top="gone.pdb")
     with pytest.raises(InputError, match="same atoms"):
         nbkin.load(dcd, top=short.atom_slice(range(60)))
-    (tmp_path / "cut.xtc").write_bytes(peptide[0].read_bytes()[:10_000])
+    (tmp_path / "cut.xtc").write_bytes(peptide[0].read_bytes()[:100])
     with pytest.raises(InputError, match="Check that it is whole"):
         nbkin.load(tmp_path / "cut.xtc", top=short)
     np.save(tmp_path / "a.npy", np.ones(3))
@@ -89,7 +89,7 @@ def test_bad_topologies_and_files(short, dcd, peptide, tmp_path):
 
 
 def test_limits_and_a_missing_extra(short, dcd, monkeypatch):
-    monkeypatch.setattr(_molecular, "MAX_FEATURES", 1000)
+    monkeypatch.setattr(_features, "MAX_FEATURES", 1000)
     with pytest.raises(InputError, match="4,371 distances, and the limit is 1,000"):
         nbkin.load(dcd, top=short, features="distances: all")
     monkeypatch.setitem(sys.modules, "mdtraj", None)

@@ -100,7 +100,7 @@ def test_any_way_of_saving_gives_the_table(
 @seeded
 @given(table=TABLES, size=st.integers(0, 600))
 def test_a_file_cut_anywhere_gives_its_whole_lines(read, table, size):
-    lines = (" ".join(f"{v:.4f}" for v in [i, *row]) + "\n" for i, row in enumerate(table))
+    lines = (" ".join(f"{v:.4f}" for v in [2 * i, *row]) + "\n" for i, row in enumerate(table))
     header = "#! FIELDS time " + " ".join("abcd"[: table.shape[1]]) + "\n"
     body = "".join(lines)
     assume(body.index("\n") < size)

@@ -13,7 +13,7 @@ from nbkin.core._types import Array
 from nbkin.data._columns import Columns
 from nbkin.io._dataframes import as_table, time_unit
 from nbkin.io._disk import PathLike, natural_order, opened, shown
-from nbkin.io._tables import Table, distinct
+from nbkin.io._table import Table, distinct
 from nbkin.io.formats import _archive, _npy
 
 _NAME_KEYS = ("names", "columns", "feature_names")
@@ -77,10 +77,17 @@ def read_npz(path: PathLike, columns: Columns) -> tuple[list[Table], Columns]:
 
 def _npz_tables(arrays: dict[str, Array], names: Array | None, source: str) -> list[Table]:
     if arrays and all(_NUMBERED_RUN.fullmatch(key) for key in arrays):
-        return [
+        tables = [
             array_table(arrays[key], f"{source} (array {key})", ".npz", names)
             for key in sorted(arrays, key=natural_order)
         ]
+        series = all(array.ndim == 1 and array.dtype.kind == "f" for array in arrays.values())
+        if "arr_1" in arrays and series and len(set(map(len, arrays.values()))) == 1:
+            tables[0].notes.append(
+                f"{source}: each unnamed array was read as a trajectory. If they are features of "
+                "one run, save them by name, as with np.savez(path, a=a, b=b)."
+            )
+        return tables
     if len(arrays) == 1:
         return [array_table(next(iter(arrays.values())), source, ".npz", names)]
     if len({array.shape for array in arrays.values()}) == 1 and all(

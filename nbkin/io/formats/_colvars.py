@@ -7,10 +7,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from nbkin.core._errors import InputError, listing
+from nbkin.core._errors import InputError
 from nbkin.data._units import TIME_UNITS
-from nbkin.io._tables import Table
-from nbkin.io.formats._plain_tables import mark_torsions
+from nbkin.io._table import Table
 from nbkin.io.text._cells import Dialect, number
 from nbkin.io.text._rows import COMMENT, Text, TextRows
 
@@ -18,8 +17,9 @@ PLUMED_HEADER = re.compile(rb"#![ \t]*FIELDS[ \t]+([^\n]*)\n?")
 COLVARS_HEADER = re.compile(rb"#[ \t]+(step[ \t][^\n]*)\n?")
 
 _PLUMED_LIMIT = re.compile(rb"#![ \t]*SET[ \t]+(min|max)_(\S+)[ \t]+(\S+)")
-_PLUMED_BIAS = re.compile(r"(?:.*[._])?r?bias")
-_COLVARS_BIAS = re.compile(r"(?:E|fa|W)_.+")
+# What metadynamics writes in HILLS, and OPES in KERNELS, beside each kernel's centre.
+_KERNEL = re.compile(r"sigma_.+|height|biasf|logweight|clock")
+_COLVARS_BIAS = re.compile(r"(?:E|fa|W|x0)_.+")
 _MULTIPLE_OF_PI = re.compile(r"([-+]?)(?:([\d.]+)\*?)?pi(?:/([\d.]+))?", re.I)
 
 
@@ -38,9 +38,14 @@ def read_plumed(text: Text) -> list[Table]:
         if table := rows.table(section.names):
             # The file names no unit; this is PLUMED's own unless its input has a UNITS line.
             table.unit = "ps" if table.unit == TIME_UNITS else table.unit
+            table.may_number_frames = True  # As plumed driver does without --timestep.
+            if "height" in table.names and any(name.startswith("sigma_") for name in table.names):
+                table.bias = "it lists the kernels of a bias"
+                kernel = filter(_KERNEL.fullmatch, table.names)
+                table.aside = dict.fromkeys(kernel, "the shape of a kernel")
             table.periods |= _plumed_periods(text, section)
             tables.append(table)
-    return _finished(tables, "PLUMED", _PLUMED_BIAS)
+    return _finished(tables, "PLUMED")
 
 
 def read_colvars(text: Text) -> list[Table]:
@@ -50,9 +55,10 @@ def read_colvars(text: Text) -> list[Table]:
         names = _components(text, section)
         rows = TextRows(text, section.start, section.stop, Dialect(), len(names), True, b"(,)")
         if table := rows.table(names):
-            mark_torsions(table)
+            table.in_degrees = True
+            table.bias_columns = tuple(filter(_COLVARS_BIAS.fullmatch, table.names))
             tables.append(table)
-    return _finished(tables, "Colvars", _COLVARS_BIAS)
+    return _finished(tables, "Colvars")
 
 
 def _sections(text: Text, header: re.Pattern[bytes]) -> list[_Section]:
@@ -120,15 +126,7 @@ def _components(text: Text, section: _Section) -> list[str]:
     return names
 
 
-def _finished(tables: list[Table], format: str, bias: re.Pattern[str]) -> list[Table]:
-    biased = []
+def _finished(tables: list[Table], format: str) -> list[Table]:
     for table in tables:
         table.format, table.same_file = format, table is not tables[0]
-        values = table.values[:]
-        biased += [n for i, n in enumerate(table.names) if bias.fullmatch(n) and values[:, i].any()]
-    if biased:
-        tables[0].notes.append(
-            f"The run looks biased (not zero: {listing(dict.fromkeys(biased), 4)}). Rates and "
-            "populations from it are those of the biased system."
-        )
     return tables

@@ -11,7 +11,7 @@ import pandas as pd
 from nbkin.core._errors import InputError
 from nbkin.core._limits import require_memory
 from nbkin.core._types import Array
-from nbkin.io._tables import Table
+from nbkin.io._table import Table
 from nbkin.io.text._rows import COMMENT, Text, uncommented
 
 HEADER = re.compile(r'\s*"?#\s*(?:total_frames:|Columns:\s*frame,\s*interaction_type)')

@@ -19,6 +19,8 @@ MAGIC = b"\x93NUMPY"
 #: Data of up to this many bytes are read at once, and so outlive their files.
 IN_MEMORY_BYTES = 32 * 2**20
 _PIECE_BYTES = 8 * 2**20
+#: Enough for a structured array of some 100,000 fields.
+_MOST_HEADER_BYTES = 4 * 2**20
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,20 @@ def read_header(file: IO[bytes], size: int, name: str) -> Header:
     start, npy = file.tell(), np.lib.format
     try:
         with warnings.catch_warnings(action="ignore"):
-            first = npy.read_magic(file) == (1, 0)
-            declared = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+            version = npy.read_magic(file)
+            reader = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+            shape, fortran_order, dtype = reader(file, max_header_size=_MOST_HEADER_BYTES)
+            if version >= (3, 0) and dtype.names:
+                # Version 3 differs only in that its names are UTF-8, and has no reader of its own.
+                dtype.names = tuple(name.encode("latin-1").decode() for name in dtype.names)
     except Exception:  # NumPy passes on whatever Python's tokenizer and parser raise.
         raise InputError(f"{name} has a damaged .npy header. Write the file again.") from None
-    header = Header(*declared, file.tell() - start)
+    header = Header(shape, fortran_order, dtype, file.tell() - start)
     if header.dtype.hasobject:
         raise InputError(
             f"{name} holds pickled objects, which could run code. Save one plain array for "
-            "each trajectory, as with np.savez(path, *runs)."
+            "each trajectory, as with np.savez(path, *runs); or, if you trust the file, pass "
+            "list(np.load(path, allow_pickle=True))."
         )
     if not all(0 <= n < 2**60 for n in header.shape) or not header.dtype.itemsize:
         raise InputError(f"{name} has a damaged .npy header. Write the file again.")

@@ -9,18 +9,13 @@ import pandas as pd
 
 from nbkin.core._errors import InputError
 from nbkin.data._units import FRAMES, TIME_UNITS
-from nbkin.io._tables import Table
-from nbkin.io._timeline import rises_evenly
+from nbkin.io._non_features import unnamed_clocks
+from nbkin.io._table import Table
 from nbkin.io.text._cells import find_dialect, is_number
 from nbkin.io.text._headings import Heading, first_row
 from nbkin.io.text._rows import COMMENT, Text, TextRows
 
 _SAMPLE_LINES = 120
-_TORSION = re.compile(
-    r"(?:phi|psi|omega|chi[pn\d]?|alpha|beta|gamma|delta|epsilon|zeta|nu\d|dih(?:edral)?|torsion)"
-    r"(?![a-z]).*",
-    re.I,
-)
 
 
 def read_plain(text: Text) -> list[Table]:
@@ -48,21 +43,11 @@ def read_plain(text: Text) -> list[Table]:
             table.same_file = bool(tables)
             if not names:
                 _take_time_from_first_column(table)
-            if heading.format == "cpptraj":
-                mark_torsions(table)
+            table.in_degrees = heading.format == "cpptraj"
             if tables and table.times is None:
                 table.notes.append(f"{table.place(0)}: a new header, so a new trajectory starts.")
             tables.append(table)
     return tables
-
-
-def mark_torsions(table: Table) -> None:
-    """Give the period 360 to columns that are named like torsions and hold degrees."""
-    angles = [i for i, name in enumerate(table.names) if _TORSION.fullmatch(name)]
-    reach = np.abs(table.values[:][:, angles]).max(axis=0)
-    if len(angles) and reach.max() > 2 * np.pi:
-        within = (i for i, most in zip(angles, reach, strict=True) if most <= 360)
-        table.periods |= {table.names[i]: 360.0 for i in within}
 
 
 def _sample(text: Text) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
@@ -99,13 +84,10 @@ def _without_empty_columns(frame: pd.DataFrame, names: list[str]) -> tuple[pd.Da
 
 
 def _take_time_from_first_column(table: Table) -> None:
-    """In a table without names, a first column that alone rises in even steps is time."""
+    """In a table without names, a first column that rises in even steps is time."""
+    if 0 not in unnamed_clocks(table):
+        return
     values = table.values[:]
-    others = range(1, values.shape[1])
-    if 0 in table.faults or len(values) < 4 or not rises_evenly(values[:, 0]):
-        return
-    if all(rises_evenly(values[:, i]) for i in others):
-        return
     table.times, table.values = values[:, 0].astype(float), values[:, 1:]
     table.unit = FRAMES if np.median(np.diff(table.times[:2000])) == 1 else TIME_UNITS
     table.labels = {i - 1: column for i, column in table.labels.items()}

@@ -1,25 +1,39 @@
-"""GROMACS .xvg files: a table under commands for the Grace plotting program."""
+"""Files for the Grace plotting program: GROMACS' .xvg and cpptraj's .agr.
+
+A plot has graphs, and each graph has numbered sets of points, named by legends. The sets stand
+side by side as columns, or in blocks one after another, each ended by & or begun by @target.
+"""
 
 from __future__ import annotations
 
-import itertools
 import re
 import string
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from nbkin.core._errors import InputError
 from nbkin.core._text import counted
+from nbkin.io._angles import DEGREES
 from nbkin.io._dataframes import time_unit
-from nbkin.io._tables import Table, distinct
+from nbkin.io._non_features import ERROR_BAR
+from nbkin.io._table import Table, distinct
 from nbkin.io.text._cells import Dialect
 from nbkin.io.text._rows import COMMENT, Text, TextRows
 
-COMMAND = re.compile(r"\s*@\s*(?:title|subtitle|[xy]axis|type|legend|view|with|s\d+)\b", re.I)
+COMMAND = re.compile(
+    r"\s*@\s*(?:title|subtitle|[xy]axis|type|legend|view|with|target|s\d+)\b", re.I
+)
 
 _AXIS = re.compile(r'\s*@\s*([xy])axis\s+label\s+"(.*)"')
 _LEGEND = re.compile(r'\s*@\s*(?:s(\d{1,9})\s+legend|legend\s+string\s+(\d{1,9}))\s+"(.*)"')
+_TITLE = re.compile(r'\s*@\s*title\s+"(.*)"')
+_GRAPH = re.compile(r"\s*@\s*(?:with|target)\s+g(\d{1,9})(?:\.s(\d{1,9}))?", re.I)
+_TYPE = re.compile(r"\s*@\s*type\s+(?:xy|bar)((?:d[xy])*)\s*$", re.I)
+_PULL = re.compile(r"pull (?:com|force|average)|position \((?:nm|deg)", re.I)
+_PROJECTION = re.compile(r"projection on eigenvector|PC ?\d", re.I)
+_OVER_LAGS = re.compile(r"autocorrelation|mean squared? displacement", re.I)
 _SYMBOL_FONT = re.compile(r"\\(?:x|8|f\{Symbol\}|f\{12\})([A-Za-z]*)")
 _ESCAPE = re.compile(r"\\(?:[A-Za-z]\{[^}]*\}|.)")
 _UNIT = re.compile(r"\s*\([^()]*\)\s*$")
@@ -32,38 +46,186 @@ _GREEK_NAMES = (
 _GREEK = dict(zip(string.ascii_lowercase, _GREEK_NAMES.split(), strict=True))
 
 
+@dataclass
+class _Block:
+    """Rows between two offsets, which hold sets of one graph."""
+
+    start: int
+    stop: int
+    width: int
+    graph: int
+    #: The number of its first set, if the file gives it.
+    target: int | None
+    #: The columns of error bars after each set's values.
+    error_bars: int
+
+
+@dataclass
+class _Plot:
+    title: str = ""
+    x_label: str = ""
+    #: By graph; and by graph and set.
+    y_labels: dict[int, str] = field(default_factory=dict)
+    legends: dict[tuple[int, int], str] = field(default_factory=dict)
+    blocks: list[_Block] = field(default_factory=list)
+
+
 def read_xvg(text: Text) -> list[Table]:
-    """Return the time series in an .xvg file."""
-    axes, legends, first = {}, {}, None
-    for offset, line in text.lines():
-        if axis := _AXIS.match(line):
-            axes[axis[1]] = _plain(axis[2])
-        elif legend := _LEGEND.match(line):
-            legends[int(legend[1] or legend[2])] = _plain(legend[3])
-        elif (axes or legends or re.match(r"\s*[-+.\d]", line)) and not COMMENT.match(line):
-            first = offset, len(line.split("#")[0].split())
+    """Return the time series in a file for Grace; one table for each file that cat has joined."""
+    tables = [table for plot in _plots(text) if plot.blocks for table in _tables(text, plot)]
+    for table in tables[1:]:
+        table.same_file = True
+    return tables
+
+
+def _plots(text: Text) -> list[_Plot]:
+    plots, graph, target, error_bars = [_Plot()], 0, None, 0
+    ended = True  # Whether the next rows begin a block.
+    for command, start, stop in _commands(text.content):
+        plot = plots[-1]
+        if title := _TITLE.match(command):
+            if any(block.graph == graph for block in plot.blocks):
+                plots.append(plot := _Plot())
+                ended = True
+            plot.title = plot.title or title[1]
+        elif axis := _AXIS.match(command):
+            if axis[1] == "x":
+                plot.x_label = _plain(axis[2]) or plot.x_label
+            else:
+                plot.y_labels[graph] = _plain(axis[2])
+        elif legend := _LEGEND.match(command):
+            plot.legends[graph, int(legend[1] or legend[2])] = _plain(legend[3])
+        elif chosen := _GRAPH.match(command):
+            ended |= chosen[2] is not None or int(chosen[1]) != graph
+            graph, target = int(chosen[1]), None if chosen[2] is None else int(chosen[2])
+        elif kind := _TYPE.match(command):
+            error_bars = len(kind[1]) // 2
+        ended |= command.startswith("&")
+        for offset, line in text.lines(start):
+            if offset >= stop:
+                break
+            # Words above the first command are a title.
+            if COMMENT.match(line) or not (command or re.match(r"\s*[-+.\d]", line)):
+                continue
+            if not ended:
+                plot.blocks[-1].stop = stop
+            elif width := len(line.split("#")[0].split()):
+                plot.blocks.append(_Block(offset, stop, width, graph, target, error_bars))
+                ended, target = False, None
             break
-    if first is None or not first[1]:
-        return []
-    start, width = first
-    rows = TextRows(text, start, len(text.content), Dialect(), width, by_program=True)
-    x_label, y_label = axes.get("x") or "time", axes.get("y", "")
-    if (x_label.lower(), y_label.lower(), width) == ("phi", "psi", 3):
-        return _ramachandran(rows)
-    if not time_unit(x_label):
+    return plots
+
+
+def _commands(content: bytes) -> Iterator[tuple[str, int, int]]:
+    """Each line that starts with @ or &, and the offsets between which the lines after it lie."""
+    found = []
+    for sign in b"@&":
+        at = content.find(sign)
+        while at >= 0:
+            start = content.rfind(b"\n", 0, at) + 1
+            end = content.find(b"\n", at) + 1 or len(content)
+            if not content[start:at].strip():
+                found.append((start, end))
+            at = content.find(sign, end)
+    command, done = "", 0
+    for start, end in sorted(found):
+        yield command, done, start
+        command, done = content[start:end].decode(errors="replace").strip(), end
+    yield command, done, len(content)
+
+
+def _tables(text: Text, plot: _Plot) -> list[Table]:
+    rows = [TextRows(text, b.start, b.stop, Dialect(), b.width, True) for b in plot.blocks]
+    x_label, y_label = plot.x_label or "time", plot.y_labels.get(plot.blocks[0].graph, "")
+    if (x_label.lower(), y_label.lower(), rows[0].width) == ("phi", "psi", 3):
+        return _ramachandran(rows[0])
+    if _PROJECTION.match(x_label) and (len(rows), rows[0].width) == (1, 2):
+        table = rows[0].table([_UNIT.sub("", x_label), _UNIT.sub("", y_label)])
+    elif time_unit(x_label):
+        table = _series(rows, plot, x_label)
+    else:
         raise InputError(
             f"{text.name} is not a time series: its x axis is {x_label!r:.40}. "
             "Use the GROMACS output that has one row for each frame."
         )
-    frame = _sets_side_by_side(rows)
-    stem, count = _UNIT.sub("", y_label) or "y", frame.shape[1] - 1
-    names = [legends.get(i) or (f"{stem}_{i + 1}" if count > 1 else stem) for i in range(count)]
-    if not (table := rows.table([x_label, *names], frame)):
+    if not table:
         return []
     table.format = "GROMACS xvg"
-    if _DEGREES.search(y_label):
-        table.periods |= dict.fromkeys(table.names, 360.0)
+    # cpptraj counts frames, and leaves the y axis without a label.
+    table.in_degrees = x_label == "Frame"
+    if _PULL.match(plot.title) or _PULL.match(y_label):
+        table.bias = "it is the output of GROMACS' pull code"
+    if _OVER_LAGS.search(plot.title):
+        table.notes.append(
+            f"{text.name}: by its title, {plot.title!r:.60}, the rows are lags and not frames. "
+            "Use the GROMACS output that has one row for each frame."
+        )
     return [table]
+
+
+def _series(rows: list[TextRows], plot: _Plot, x_label: str) -> Table | None:
+    """All sets of a plot as the columns of one table."""
+    tables = []
+    for block_rows, block, names in zip(rows, plot.blocks, _names(plot), strict=True):
+        if table := block_rows.table([x_label, *names]):
+            bars = [name for i, name in enumerate(names) if i % (1 + block.error_bars)]
+            table.aside = dict.fromkeys(bars, ERROR_BAR)
+            if _DEGREES.search(plot.y_labels.get(block.graph, "")):
+                table.periods |= dict.fromkeys(table.names, DEGREES)
+            tables.append(table)
+    if len(tables) < 2:
+        return tables[0] if tables else None
+    joined = _side_by_side(tables)
+    if not plot.legends and len(plot.y_labels) < 2:
+        joined.notes.append(
+            f"{joined.source}: its {len(tables)} unnamed sets were read as features of one run. "
+            "If they are runs, pass list(nbkin.load(path)[0].T)."
+        )
+    return joined
+
+
+def _names(plot: _Plot) -> list[list[str]]:
+    """The names of each block's columns after the first: legends, or else the y axis."""
+    sets: list[range] = []
+    next_set: dict[int, int] = {}
+    for block in plot.blocks:
+        first = next_set.get(block.graph, 0) if block.target is None else block.target
+        sets.append(range(first, first + len(range(1, block.width, 1 + block.error_bars))))
+        next_set[block.graph] = sets[-1].stop
+    names = []
+    for block, numbers in zip(plot.blocks, sets, strict=True):
+        stem, columns = _UNIT.sub("", plot.y_labels.get(block.graph, "")) or "y", []
+        for number in numbers:
+            unnamed = f"{stem}_{number + 1}" if next_set[block.graph] > 1 else stem
+            name = plot.legends.get((block.graph, number)) or unnamed
+            columns += [name, *[f"{name}_error"] * block.error_bars]
+        names.append(list(distinct(columns[: block.width - 1])))
+    return names
+
+
+def _side_by_side(tables: list[Table]) -> Table:
+    first = tables[0]
+    for table in tables:
+        if table.time_fault:
+            raise InputError(table.time_fault)
+        if not np.array_equal(np.asarray(table.times), np.asarray(first.times)):
+            raise InputError(
+                f"{first.source} holds {len(tables)} data sets with different times. "
+                "Write each to a file of its own."
+            )
+    names = distinct(name for table in tables for name in table.names)
+    values = np.hstack([table.values[:] for table in tables])
+    joined = Table(first.source, values, names, times=first.times, unit=first.unit, line=first.line)
+    offset = 0
+    for table in tables:
+        renamed = dict(zip(table.names, names[offset:], strict=False))
+        joined.periods |= {renamed[name]: period for name, period in table.periods.items()}
+        joined.aside |= {renamed[name]: what for name, what in table.aside.items()}
+        joined.faults |= {offset + i: fault for i, fault in table.faults.items()}
+        joined.labels |= {offset + i: column for i, column in table.labels.items()}
+        joined.notes += table.notes
+        offset += len(table.names)
+    return joined
 
 
 def _plain(label: str) -> str:
@@ -73,26 +235,6 @@ def _plain(label: str) -> str:
         return "".join(_GREEK[c] if c.islower() else _GREEK[c.lower()].title() for c in match[1])
 
     return _ESCAPE.sub("", _SYMBOL_FONT.sub(spelt, label)).replace("(mus)", "(us)").strip()
-
-
-def _sets_side_by_side(rows: TextRows) -> pd.DataFrame:
-    """Some tools write one quantity after another, each with the times and ended by &."""
-    content, frame = rows.text.content, rows.read()
-    if content.find(b"&", rows.start) < 0:
-        return frame
-    pieces = re.split(rb"(?m)^[ \t]*&.*", content[rows.start :])
-    sets = sum(bool(re.search(rb"(?m)^[ \t]*[-+.\d]", piece)) for piece in pieces)
-    if sets < 2:
-        return frame
-    edges = np.arange(sets + 1) * len(frame) // sets
-    blocks = [frame[a:b].reset_index(drop=True) for a, b in itertools.pairwise(edges)]
-    if not all(block[0].equals(blocks[0][0]) for block in blocks):
-        raise InputError(
-            f"{rows.text.name} holds {sets} data sets, separated by &, with different times. "
-            "Write each to a file of its own."
-        )
-    joined = pd.concat([blocks[0][0], *(block.iloc[:, 1:] for block in blocks)], axis=1)
-    return joined.set_axis(range(joined.shape[1]), axis=1)
 
 
 def _ramachandran(rows: TextRows) -> list[Table]:
@@ -121,5 +263,5 @@ def _ramachandran(rows: TextRows) -> list[Table]:
     ]
     if len(residues) % size:
         notes.append(f"{long.place(frames * size)}: the last frame is half written; left out.")
-    periodic = dict.fromkeys(names, 360.0)
+    periodic = dict.fromkeys(names, DEGREES)
     return [Table(long.source, values, names, "GROMACS rama", periodic, notes=notes)]

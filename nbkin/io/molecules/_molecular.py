@@ -1,189 +1,172 @@
-"""Molecular trajectories, read by MDTraj a piece at a time and reduced to features."""
+"""Molecular trajectories, read a piece at a time and reduced to features."""
 
 from __future__ import annotations
 
-import itertools
-import math
-import os
+import sys
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from nbkin.core._errors import InputError, one_of
+from nbkin.core._errors import InputError
 from nbkin.core._limits import require_memory
+from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.io._disk import shown
-from nbkin.io._tables import Table, distinct
+from nbkin.io._table import Table, distinct
+from nbkin.io._timeline import UNLESS_DT
+from nbkin.io.molecules._features import Features, features_for
+from nbkin.io.molecules._lammps_dump import is_dump
+from nbkin.io.molecules._periodic import can_be_real, has_volume
+from nbkin.io.molecules._piece import Piece
+from nbkin.io.molecules._sources import ENDINGS, WITH_TOPOLOGY, pieces, require_packages
+from nbkin.io.molecules._structure import Structure
+from nbkin.io.molecules._topology import is_heavy, is_solvent, read_topology, reason
 
-_WITH_TOPOLOGY = (".h5", ".pdb", ".pdb.gz", ".gro", ".gsd")
-_WITH_TIMES = (".xtc", ".trr", ".nc", ".ncdf", ".netcdf", ".h5")
-#: These formats are known by their endings, as in MDTraj.
-ENDINGS = (*_WITH_TIMES, *_WITH_TOPOLOGY, ".dcd", ".mdcrd", ".lammpstrj")
-CONTACT_NM = 0.45
-MAX_FEATURES = 100_000
-
-_TORSIONS = {
-    "torsions": ("phi", "psi", "chi1"),
-    "backbone": ("phi", "psi"),
-    "sidechains": ("chi1", "chi2", "chi3", "chi4"),
-    **{name: (name,) for name in ("phi", "psi", "omega", "chi1", "chi2", "chi3", "chi4")},
-}
 _VALUES_PER_PIECE = 2**23
+#: In nm. NetCDF fills what was never written with a far larger number.
+_FARTHEST = 1e20
 
 
-@dataclass(frozen=True)
-class _Features:
-    names: list[str]
-    compute: Callable[[Any], Array]
-    #: The numbers computed for each frame on the way.
-    cost: int
-    period: float | None = None
+def is_molecular(source: Any) -> bool:
+    """Whether `source` is the path of a molecular trajectory, or an ``mdtraj.Trajectory``."""
+    if isinstance(source, str):
+        return source.lower().endswith(ENDINGS) or is_dump(source)
+    md = sys.modules.get("mdtraj")
+    return md is not None and isinstance(source, md.Trajectory)
 
 
-def read_molecular(path: str, top: Any, features: str | None) -> Table:
-    """Return the `features` of each frame in a trajectory file."""
+def read_molecular(sources: Sequence[Any], top: Any, features: str | None) -> list[Table]:
+    """Return the `features` of each frame, for each path or ``mdtraj.Trajectory``."""
+    if not sources:
+        return []
     try:
         import mdtraj as md
     except ImportError:
-        raise InputError(f"Reading {shown(path)} needs MDTraj: pip install mdtraj.") from None
+        raise InputError(f"Reading {shown(sources[0])} needs MDTraj: pip install mdtraj.") from None
     if not isinstance(features := features or "torsions", str | list | tuple):
         raise InputError("features must be text, such as 'torsions' or 'distances: name CA'.")
-    if top is None and not path.lower().endswith(_WITH_TOPOLOGY):
-        raise InputError(f"{shown(path)} holds no topology. Give one with top, such as a PDB file.")
-    topology = _topology(md, path if top is None else top)
-    asked = features.split(",") if isinstance(features, str) else features
-    groups = [_features(md, topology, str(request)) for request in asked]
-    cost = 3 * topology.n_atoms + sum(group.cost for group in groups)
-    pieces, times = [], []
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            for piece in md.iterload(path, max(_VALUES_PER_PIECE // cost, 1), top=topology):
-                pieces.append(np.hstack([group.compute(piece) for group in groups]))
-                times.append(piece.time)
-                size = sum(values.nbytes for values in pieces)
-                require_memory(size, f"Keeping the features of {shown(path)}", "Choose fewer.")
-    except InputError:
-        raise
-    except Exception as error:  # Each of MDTraj's readers fails in its own way.
-        raise InputError(
-            f"MDTraj cannot read {shown(path)} after {sum(map(len, pieces)):,} frames: "
-            f"{_reason(error)}. Check that it is whole, and that top has the same atoms."
-        ) from None
-    if not pieces:
-        raise InputError(f"{shown(path)} holds no frames.")
-    names = distinct(name for group in groups for name in group.names)
-    periods = (group.period for group in groups for _ in group.names)
-    table = Table(shown(path), np.concatenate(pieces), names, "MDTraj")
-    table.periods = {name: period for name, period in zip(names, periods, strict=True) if period}
-    # For the other formats MDTraj makes up the times 0, 1, 2, …
-    if path.lower().endswith(_WITH_TIMES) and np.ptp(stated := np.concatenate(times)) > 0:
-        table.times, table.unit = stated, "ps"
-    return table
+    requests = features.split(",") if isinstance(features, str) else list(map(str, features))
+    tables, reducer = [], None
+    with warnings.catch_warnings(action="ignore"):
+        for i, source in enumerate(sources):
+            name = shown(source) if isinstance(source, str) else f"MDTraj trajectory {i}"
+            if isinstance(source, str):
+                require_packages(source)
+                if top is None and not source.lower().endswith(WITH_TOPOLOGY):
+                    raise InputError(
+                        f"{name} holds no topology. Give one with top, such as a PDB file."
+                    )
+            if reducer is None or top is None:
+                reducer = _Reducer(md, read_topology(md, source if top is None else top), requests)
+            tables.append(reducer.table(source, name))
+    return tables
 
 
-def _topology(md: Any, top: Any) -> Any:
-    if isinstance(top, md.Topology | md.Trajectory):
-        return getattr(top, "topology", top)
-    if not isinstance(top, str | os.PathLike) or not os.path.isfile(os.path.expanduser(top)):
-        raise InputError(f"top must be a file such as 'protein.pdb'; there is no {top!r:.80}.")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return md.load_topology(os.path.abspath(os.path.expanduser(top)))
-    except Exception as error:
-        raise InputError(
-            f"MDTraj cannot read the topology {shown(top)}: {_reason(error)}. Try a PDB file."
-        ) from None
+class _Reducer:
+    """Reduces trajectories of one topology to the same features."""
+
+    def __init__(self, md: Any, topology: Any, requests: list[str]) -> None:
+        self._md, self._topology, self._requests = md, topology, requests
+        #: They are set by the first frame, whose positions show the bonds.
+        self._groups: list[Features] = []
+
+    def table(self, source: Any, name: str) -> Table:
+        notes: list[str] = []
+        values, times, unit, size = [], [], "", 0
+        for piece in self._with_real_box(self._whole_frames(source, name, notes), name, notes):
+            if not self._groups:
+                box = None if piece.box is None else piece.box[0]
+                structure = Structure(self._topology, piece.xyz[0], box)
+                self._groups = [features_for(self._md, structure, r) for r in self._requests]
+            step = max(_VALUES_PER_PIECE // sum(group.cost for group in self._groups), 1)
+            for start in range(0, len(piece.xyz), step):
+                frames = piece.frames(slice(start, start + step))
+                values.append(np.hstack([group.compute(frames) for group in self._groups]))
+                size += values[-1].nbytes
+                require_memory(size, f"Keeping the features of {name}", "Choose fewer.")
+            if piece.times is not None:
+                times.append(piece.times)
+                unit = piece.unit
+        if not values:
+            raise InputError(f"{name} holds no frames with positions.")
+        names = distinct(name for group in self._groups for name in group.names)
+        periods = (group.period for group in self._groups for _ in group.names)
+        table = Table(name, np.concatenate(values), names, "MDTraj", may_number_frames=True)
+        table.periods = {n: period for n, period in zip(names, periods, strict=True) if period}
+        table.notes = [*notes, *(note for group in self._groups for note in group.notes)]
+        # Some programs write the same time, or NetCDF's filler, for every frame.
+        if times and np.ptp(stated := np.concatenate(times)) > 0:
+            table.times, table.unit = stated, unit
+            if unit == "ps" and stated.dtype.kind != "f":
+                table.notes.append(f"{name}: its times may be mere frame numbers. {UNLESS_DT}")
+        return table
+
+    def _whole_frames(self, source: Any, name: str, notes: list[str]) -> Iterator[Piece]:
+        """The frames that have positions, up to any that cannot be read."""
+        atoms, count, empty = self._topology.n_atoms, 0, 0
+        try:
+            for piece in pieces(
+                self._md, source, self._topology, _VALUES_PER_PIECE // (3 * atoms) + 1
+            ):
+                if piece.xyz.shape[1] != atoms:
+                    raise InputError(
+                        f"{name} has {counted(piece.xyz.shape[1], 'atom')} in frame {count}, and "
+                        f"the topology has {atoms:,}. Give a top with the same atoms."
+                    )
+                present = _has_positions(piece.xyz, name, count)
+                count, empty = count + len(present), empty + int((~present).sum())
+                notes += [f"{name}: {piece.note}."] if piece.note else []
+                if present.any():
+                    yield piece if present.all() else piece.frames(present)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # Each reader fails in its own way.
+            if not count:
+                raise InputError(
+                    f"Cannot read {name}: {reason(error)}. "
+                    "Check that it is whole, and that top has the same atoms."
+                ) from None
+            notes.append(
+                f"{name}: half written or damaged after {counted(count, 'whole frame')}, which "
+                "were kept. Anything after them was left out."
+            )
+        if empty:
+            notes.append(f"{name}: left out {counted(empty, 'frame')} without positions.")
+
+    def _with_real_box(
+        self, found: Iterator[Piece], name: str, notes: list[str]
+    ) -> Iterator[Piece]:
+        """The same frames, without a box that cannot be that of a simulation."""
+        is_real = None
+        for piece in found:
+            if piece.box is None or not has_volume(piece.box):
+                yield piece._replace(box=None)
+                continue
+            if is_real is None:
+                is_real = piece.box_is_sure or can_be_real(piece.box[0], piece.xyz[0], self._heavy)
+                if not is_real:
+                    sides = " × ".join(f"{s:.3g}" for s in np.linalg.norm(piece.box[0], axis=1))
+                    notes.append(
+                        f"{name}: ignored its box, {sides} nm, which cannot hold its atoms."
+                    )
+            yield piece if is_real else piece._replace(box=None)
+
+    @cached_property
+    def _heavy(self) -> Array:
+        solute = (residue for residue in self._topology.residues if not is_solvent(residue))
+        return np.array([atom.index for r in solute for atom in r.atoms if is_heavy(atom)], int)
 
 
-def _features(md: Any, topology: Any, request: str) -> _Features:
-    """The features for a request such as ``torsions`` or ``contacts: resname LIG``."""
-    kind, _, selection = (word.strip() for word in request.partition(":"))
-    one_of("features", kind, [*_TORSIONS, "distances", "contacts"])
-    default = {"distances": "name CA and protein", "contacts": "protein"}.get(kind, "all")
-    try:
-        atoms = topology.select(selection or default)
-    except Exception:
+def _has_positions(xyz: Array, name: str, first: int) -> Array:
+    """Whether each frame has positions, and not zeros or a filler in their place."""
+    valid = np.abs(xyz) < _FARTHEST
+    present = (valid & (xyz != 0)).reshape(len(xyz), -1).any(axis=1)
+    for frame in np.flatnonzero(present & ~valid.all(axis=(1, 2)))[:1]:
         raise InputError(
-            f"Cannot read the selection {selection!r:.80}. Use MDTraj's words, as in "
-            "'distances: name CA and resid 0 to 9'."
-        ) from None
-    if kind == "distances":
-        made = _distances(md, topology, atoms)
-    elif kind == "contacts":
-        made = _contacts(md, topology, atoms)
-    else:
-        made = _torsions(md, topology, atoms, _TORSIONS[kind])
-    if not made.names:
-        raise InputError(
-            f"There are no {kind} for the atoms {selection or default!r}. Select others with "
-            "features, as in 'distances: name CA' or 'contacts: resname LIG'."
+            f"{name}, frame {first + frame}: some positions are not finite, so the run blew up. "
+            "Keep only the frames before it."
         )
-    return made
-
-
-def _torsions(md: Any, topology: Any, atoms: Array, kinds: tuple[str, ...]) -> _Features:
-    names, quartets, selected = [], [], set(atoms.tolist())
-    for kind in kinds:
-        for quartet in getattr(md.geometry, f"indices_{kind}")(topology).tolist():
-            if quartet[1] in selected:
-                names.append(f"{kind}_{_label(topology.atom(quartet[1]).residue)}")
-                quartets.append(quartet)
-    return _Features(names, lambda t: md.compute_dihedrals(t, quartets), len(names), 2 * math.pi)
-
-
-def _distances(md: Any, topology: Any, atoms: Array) -> _Features:
-    _limit(len(atoms) * (len(atoms) - 1) // 2, "distances")
-    pairs = list(itertools.combinations(atoms.tolist(), 2))
-    labels = {i: f"{_label(topology.atom(i).residue)}_{topology.atom(i).name}" for i in atoms}
-    names = [f"d_{labels[i]}_{labels[j]}".replace("_CA", "") for i, j in pairs]
-    return _Features(names, lambda t: md.compute_distances(t, pairs), len(names))
-
-
-def _contacts(md: Any, topology: Any, atoms: Array) -> _Features:
-    """Contacts among the selected residues, or of a ligand's with those of the protein."""
-    heavy = {
-        residue: [a.index for a in residue.atoms if getattr(a.element, "symbol", "") != "H"]
-        for residue in topology.residues
-        if not residue.is_water
-    }
-    selected = dict.fromkeys(topology.atom(i).residue for i in atoms)
-    chosen = [residue for residue in selected if heavy.get(residue)]
-    others = [r for r in heavy if r.is_protein and heavy[r] and r not in selected]
-    _limit(len(chosen) * len(others) or len(chosen) * (len(chosen) - 1) // 2, "contacts")
-    candidates = itertools.product(chosen, others) if others else itertools.combinations(chosen, 2)
-    # Neighbours in a chain always touch.
-    pairs = [
-        (a, b)
-        for a, b in candidates
-        if not (a.is_protein and b.is_protein and a.chain is b.chain and abs(a.index - b.index) < 3)
-    ]
-    if not pairs:
-        return _Features([], np.asarray, 0)
-    blocks = [np.stack(np.meshgrid(heavy[a], heavy[b]), -1).reshape(-1, 2) for a, b in pairs]
-    atom_pairs = np.concatenate(blocks)
-    starts = np.cumsum([0, *map(len, blocks[:-1])])
-
-    def formed(piece: Any) -> Array:
-        closest = np.minimum.reduceat(md.compute_distances(piece, atom_pairs), starts, axis=1)
-        return (closest < CONTACT_NM).view(np.int8)
-
-    return _Features([f"{_label(a)}_{_label(b)}" for a, b in pairs], formed, len(atom_pairs))
-
-
-def _limit(count: int, kind: str) -> None:
-    if count > MAX_FEATURES:
-        raise InputError(
-            f"That makes {count:,} {kind}, and the limit is {MAX_FEATURES:,}. "
-            f"Select fewer atoms, as in features='{kind}: name CA and resid 0 to 99'."
-        )
-
-
-def _label(residue: Any) -> str:
-    return f"{residue.name}{residue.resSeq}"
-
-
-def _reason(error: Exception) -> str:
-    return " ".join(str(error).split())[:120].rstrip(".") or type(error).__name__
+    return np.asarray(present)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from nbkin.core._errors import InputError
+from nbkin.core._errors import InputError, listing
 from nbkin.core._text import counted
 from nbkin.data._units import SECONDS
 from nbkin.io._dataframes import flat_name, time_unit
@@ -14,6 +15,12 @@ from nbkin.io.text._cells import MISSING, Dialect, is_damaged_number, is_number
 from nbkin.io.text._rows import COMMENT, Text
 
 _PROLIF_LEVELS = ("ligand", "protein", "interaction")
+_PROLIF_INTERACTION = re.compile(
+    r"Hydrophobic|VdWContact|(?:Implicit)?[HX]B(?:Donor|Acceptor)|Metal(?:Donor|Acceptor)"
+    r"|Anionic|Cationic|CationPi|PiCation|PiStacking|FaceToFace|EdgeToFace|WaterBridge"
+)
+#: Words that stand for a value, and never name a column.
+_NO_VALUE = re.compile(r"missing|none|unknown|undefined|failed", re.I)
 _LABEL_HEADINGS = re.compile(r"(?:micro|macro)?(?:states?|labels?|clusters?|dtraj|basin)", re.I)
 _UNIT = re.compile(
     rf"|[(\[].*[)\]]|{'|'.join(SECONDS)}|µs|nm|Å|A|K|deg(?:rees)?|rad|°|(?![nN]/[aA])\w+/\S+|-"
@@ -45,7 +52,8 @@ def first_row(lines: Sequence[list[str]]) -> tuple[int, int]:
         numbers = list(map(is_number, cells))
         if headed and all(map(_UNIT.fullmatch, cells)) and any(cells):
             return cells == ["-"] or any(map(is_damaged_number, cells))
-        if all(ok or MISSING.fullmatch(cell) for ok, cell in zip(numbers, cells, strict=True)):
+        absent = [MISSING.fullmatch(cell) or _NO_VALUE.fullmatch(cell) for cell in cells]
+        if all(ok or gone for ok, gone in zip(numbers, absent, strict=True)):
             return not _numbers_columns(cells, lines[1:])
         if len(cells) != width or time_unit(cells[0]):
             mostly_numbers = numbers[0] and 2 * sum(numbers) > len(cells)
@@ -53,6 +61,10 @@ def first_row(lines: Sequence[list[str]]) -> tuple[int, int]:
         if cells[0].lower() in _PROLIF_LEVELS:
             return False
         if numbers[0] or numbers == pattern or (words - {""}).intersection(cells):
+            return True
+        # Names may be numbers, but not the same twice, and not right below other names.
+        values = list(filter(is_number, cells))
+        if len(set(values)) < len(values) or (headed and values and not any(map(time_unit, cells))):
             return True
         # Names may hold numbers, as in d_0.5, but not when names have gone before.
         worded = not headed and any(re.search(r"[^\W\d_eEdD]", cell) for cell in cells)
@@ -74,7 +86,9 @@ def _titles(lines: Sequence[list[str]], pattern: list[bool]) -> int:
         numbers = list(map(is_number, cells))
         if numbers == pattern or all(numbers):
             break
-        odd = (is_damaged_number(cell) or MISSING.fullmatch(cell) for cell in cells)
+        odd = (
+            is_damaged_number(c) or MISSING.fullmatch(c) or _NO_VALUE.fullmatch(c) for c in cells
+        )
         if len(cells) == len(pattern) and not any(numbers) and not any(odd):
             return i
     return 0
@@ -120,6 +134,11 @@ class Heading:
             self.names[0] = "frame"
             self._span = (lines[levels[0]][0], self._end(lines[-1]))
             return
+        if len(stacked := self._stacked_levels(cells)) > 1:
+            top = lines[-len(stacked)]
+            self._take(top, map(flat_name, zip(*stacked, strict=True)))
+            self._span = (top[0], self._end(lines[-1]))
+            return
         below = [entry for entry in comments if not lines or entry[0] > lines[-1][0]]
         found = self._from_comments(below, bool(lines)) or self._from_lines(lines, cells, rows)
         if not found and not (lines and self._from_comments(comments, False)):
@@ -144,6 +163,28 @@ class Heading:
                 at = content.find(header, at + len(header))
         edges.append(len(content))
         return list(zip(edges[::2], edges[1::2], strict=True))
+
+    def _stacked_levels(self, cells: Sequence[list[str]]) -> list[list[str]]:
+        """The rows of a header in several levels, as pandas writes it without the levels' names."""
+        # Above a column of row numbers, every level is empty.
+        skip = int(self.width > 1 and bool(cells) and not cells[-1][0])
+        full = itertools.takewhile(
+            lambda row: len(row) == self.width and all(row[skip:]) and not any(row[:skip]),
+            reversed(cells),
+        )
+        levels = list(full)[::-1]
+        if len(levels) < 2 or all(map(_UNIT.fullmatch, levels[-1])):
+            return []
+        if all(map(_PROLIF_INTERACTION.fullmatch, levels[-1][skip:])):
+            self.format = "ProLIF"
+            return levels[-len(_PROLIF_LEVELS) :]
+        repeats = any(len(set(row)) < len(row) for row in levels)
+        if self.dialect.separator and not (skip or repeats or any(map(is_number, levels[-2]))):
+            self.notes.append(
+                f"{self.text.name}: {listing(levels[-2], 3)!r:.60} was taken for a title, and the "
+                "line below it for the names of the columns. If not, correct these lines."
+            )
+        return levels if self.dialect.separator and (skip or repeats) else []
 
     def _from_lines(
         self,

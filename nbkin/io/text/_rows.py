@@ -17,7 +17,7 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._columns import default_names
 from nbkin.io._dataframes import as_table, time_unit
-from nbkin.io._tables import Table
+from nbkin.io._table import Table
 from nbkin.io.text._cells import MISSING, Dialect, is_damaged_number, is_number, number
 
 #: Shorter text does not repay loading a compiler.

@@ -5,19 +5,42 @@ from __future__ import annotations
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import os
 import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 from nbkin.core._errors import InputError
 from nbkin.core._limits import require_memory
 from nbkin.io._disk import PathLike, opened, shown
 
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSIONS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip,
+    b"\xfd7zXZ": lzma,
+    **{b"BZh%d" % level: bz2 for level in range(1, 10)},
+}
+# How other files begin, what they are, and the way to their data.
+_FOREIGN = {
+    rb"\x80[\x02-\x05]": "a pickle, which could run code. If you trust it, open it with "
+    "pickle.load and pass the arrays",
+    rb"\x89HDF": "an HDF5 file. If MDTraj wrote it, give it the ending .h5; otherwise read it "
+    "with h5py and pass the arrays",
+    rb"(?:PAR1|ARROW1)[\0\x15]": "a Parquet or Feather file. Read it with pandas and pass the "
+    "DataFrame",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first",
+    rb"\xff\xff\x26\xfd": "a GROMACS energy file. Write its terms to an .xvg file with gmx energy",
+    rb"\0\0\0.\0\0\0.VERSION": "a GROMACS run input, which holds no trajectory. Give the XTC file",
+    rb"\s*(?::-\) +GROMACS|Log file opened on)": "a GROMACS log. Write the terms of the run's "
+    ".edr file to an .xvg file with gmx energy",
+    rb"\s*-+\s+Amber \d+": "Amber's mdout. Write its terms to a table with cpptraj's readdata",
+    rb"(?:Charm\+\+|Info: NAMD)": "a NAMD log. Give the DCD file, or Colvars' trajectory",
+    rb"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
+}
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -42,22 +65,38 @@ _MEMORY_PER_BYTE = 4
 def read_bytes(path: PathLike) -> bytes:
     """Return the contents of a file, unpacked if it is gzip, bzip2 or xz."""
     with opened(path) as file:
-        start = file.read(8)
-        file.seek(0)
-        for magic, module in _COMPRESSIONS.items():
-            if start.startswith(magic):
-                try:
-                    return b"".join(_pieces(module.open(file), path))
-                except (OSError, EOFError, zlib.error, lzma.LZMAError):
-                    raise InputError(
-                        f"{shown(path)} is compressed, and cut short or damaged. Copy it again."
-                    ) from None
+        if module := _compression(file):
+            try:
+                return b"".join(_pieces(module.open(file), path))
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise InputError(
+                    f"{shown(path)} is compressed, and cut short or damaged. Copy it again."
+                ) from None
         _require_room(os.fstat(file.fileno()).st_size, path)
         return file.read()
 
 
+@contextmanager
+def open_text(path: PathLike) -> Iterator[IO[str]]:
+    """Yield a file that a program wrote, which may be compressed, to read line by line."""
+    with opened(path) as file:
+        module = _compression(file)
+        with io.TextIOWrapper(module.open(file) if module else file, "utf-8", "replace") as text:
+            yield text
+
+
+def _compression(file: IO[bytes]) -> Any:
+    """The module that unpacks `file`, or None."""
+    start = file.read(8)
+    file.seek(0)
+    return next((m for magic, m in _COMPRESSIONS.items() if start.startswith(magic)), None)
+
+
 def as_text(raw: bytes, name: str) -> tuple[bytes, bool]:
     """Return the text as UTF-8, and whether its code page had to be guessed."""
+    for start, explanation in _FOREIGN.items():
+        if re.match(start, raw, re.DOTALL):
+            raise InputError(f"{name} is {explanation}.")
     encoding = next((e for mark, e in _MARKS.items() if raw.startswith(mark)), _wide(raw))
     if encoding:
         try:

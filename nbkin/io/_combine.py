@@ -1,11 +1,10 @@
-"""What every reader returns, and the one step from there to a `FrameStore`."""
+"""The one step from the tables that readers return to a `FrameStore`."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,57 +13,25 @@ from nbkin.core._errors import InputError, listing
 from nbkin.core._limits import require_memory
 from nbkin.core._text import counted
 from nbkin.core._types import Array
-from nbkin.data._columns import Columns, column_indices, default_names
+from nbkin.data._columns import Columns, column_indices, position_notes
 from nbkin.data._frames import FrameStore, compacted
 from nbkin.data._parts import Mapped, Part, window
-from nbkin.data._units import FRAMES
+from nbkin.io._angles import named_periods
+from nbkin.io._non_features import bias_notes, set_aside
+from nbkin.io._table import Table, is_binary
 from nbkin.io._timeline import Timeline
 
 
-@dataclass
-class Table:
-    """Rows with the same columns, from one file or DataFrame."""
-
-    source: str
-    #: Frames × features. A column in `labels` or `faults` is only a filler here.
-    values: Part
-    #: Empty if the source names no columns.
-    names: tuple[str, ...] = ()
-    format: str = ""
-    periods: dict[str, float] = field(default_factory=dict)
-    times: Array | None = None
-    #: The unit of `times`; frames, if they only number the rows.
-    unit: str = FRAMES
-    #: The frames in each trajectory, where the source marks them.
-    lengths: Array | None = None
-    #: Columns of text, by position.
-    labels: dict[int, Array] = field(default_factory=dict)
-    #: Why a column cannot be used, by position. It is an error only if the column is.
-    faults: dict[int, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    #: Whether the columns are contacts, listed only if they form.
-    contacts: bool = False
-    #: Whether the table before this one came from the same file.
-    same_file: bool = False
-    #: The line in the file of a row.
-    line: Callable[[int], int] | None = None
-
-    def place(self, row: int) -> str:
-        """Say where a row is, for a message."""
-        return self.source + (f", line {self.line(row)}" if self.line else f", frame {row}")
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return self.names or default_names(self.values.shape[1])
-
-
-def combine(tables: Sequence[Table], columns: Columns, absent: float | None) -> FrameStore:
+def combine(
+    tables: Sequence[Table], columns: Columns, absent: float | None, dt: Any = None
+) -> FrameStore:
     """Match columns by name, join restarts, and return the trajectories.
 
     A column that some tables lack is filled with `absent`. If that is None, contacts are filled
-    with 0, and other such columns are left out.
+    with 0, and other such columns are left out. If the user gave a `dt`, times that make no sense
+    are ignored; the caller then sets the clock.
     """
-    notes = [note for table in tables for note in table.notes]
+    notes = [*(note for table in tables for note in table.notes), *bias_notes(tables)]
     every, shared = _names(tables)
     if absent is None and len(shared) < len(every) and all(map(_holds_contacts, tables)):
         absent = 0
@@ -77,6 +44,10 @@ def combine(tables: Sequence[Table], columns: Columns, absent: float | None) -> 
             f"common; there are {listing(every, 6)}. Load them one at a time."
         )
     names = tuple(offered[i] for i in column_indices(offered, columns))
+    notes += position_notes(offered, columns)
+    if columns is None:
+        names, reasons = _features(tables, names)
+        notes += reasons
     if left_out := _without(every, offered):
         notes.append(f"Left out {listing(left_out, 6)}: not present throughout the data.")
     parts = [_aligned(table, names, absent) for table in tables]
@@ -86,7 +57,7 @@ def combine(tables: Sequence[Table], columns: Columns, absent: float | None) -> 
     for table, part in zip(tables, parts, strict=True):
         if (part.dtype.kind == "U") != (parts[0].dtype.kind == "U"):
             raise InputError(f"{tables[0].source} and {table.source} mix text labels and numbers.")
-    timeline = Timeline(tables, parts)
+    timeline = Timeline(tables, parts, has_dt=dt is not None)
     kept = [
         piece
         for index, start, stop in timeline.ranges()
@@ -97,7 +68,7 @@ def combine(tables: Sequence[Table], columns: Columns, absent: float | None) -> 
             f"{tables[0].source} is one frame of {len(names)} features. "
             "Rows are frames: transpose it."
         )
-    return FrameStore(
+    data = FrameStore(
         compacted(kept),
         timeline.lengths,
         names,
@@ -105,28 +76,22 @@ def combine(tables: Sequence[Table], columns: Columns, absent: float | None) -> 
         timeline.clock,
         notes=_briefly([*notes, *timeline.notes]),
     )
+    return data.replace(periods=named_periods(data, any(table.in_degrees for table in tables)))
 
 
-def distinct(names: Iterable[str]) -> tuple[str, ...]:
-    """Return names with _2, _3 and so on after those that repeat."""
-    made: dict[str, None] = {}
-    copies: dict[str, int] = {}
-    for name in names:
-        candidate = name
-        while candidate in made:
-            copies[name] = copies.get(name, 1) + 1
-            candidate = f"{name}_{copies[name]}"
-        made[candidate] = None
-    return tuple(made)
-
-
-def is_binary(values: Array) -> bool:
-    """Whether all values are 0 or 1."""
-    if values.dtype.kind not in "fiu" or not values.size:
-        return values.dtype.kind == "b"
-    if values.dtype.kind != "f":
-        return all(rows.min() >= 0 and rows.max() <= 1 for rows in (values[:64], values))
-    return all(((rows == 0) | (rows == 1)).all() for rows in (values[:64], values))
+def _features(tables: Sequence[Table], names: tuple[str, ...]) -> tuple[tuple[str, ...], list[str]]:
+    """The `names` that are features, and a note on the others."""
+    aside = {name: what for table in tables for name, what in set_aside(table).items()}
+    features = tuple(name for name in names if name not in aside)
+    if not features:
+        return names, []
+    by_kind: dict[str, list[str]] = {}
+    for name in _without(names, features):
+        by_kind.setdefault(aside[name], []).append(repr(name))
+    return features, [
+        f"Left out {listing(group, 8)} as {what}. To keep such a column, name it in columns."
+        for what, group in by_kind.items()
+    ]
 
 
 def _without(names: Sequence[str], others: Sequence[str]) -> list[str]:

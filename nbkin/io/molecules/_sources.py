@@ -1,0 +1,152 @@
+"""The frames of each kind of molecular trajectory, a piece at a time."""
+
+from __future__ import annotations
+
+import importlib.util
+import itertools
+import os
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from nbkin.core._errors import InputError
+from nbkin.data._units import FRAMES
+from nbkin.io._disk import opened, shown
+from nbkin.io.molecules._lammps_dump import dump_frames, is_dump
+from nbkin.io.molecules._piece import Piece, stacked
+from nbkin.io.molecules._trr import trr_frames
+from nbkin.io.text._text_file import open_text
+
+WITH_TOPOLOGY = (".h5", ".pdb", ".pdb.gz", ".gro", ".gsd")
+_NETCDF = (".nc", ".ncdf", ".netcdf")
+_WITH_TIMES = (".xtc", ".trr", *_NETCDF, ".h5")
+#: These formats are known by their endings, as in MDTraj. A LAMMPS dump may have any name.
+ENDINGS = (*dict.fromkeys(_WITH_TIMES + WITH_TOPOLOGY), ".dcd", ".mdcrd", ".lammpstrj")
+_PACKAGES = {".h5": "tables", ".gsd": "gsd"}
+
+
+def require_packages(path: str) -> None:
+    """Raise `InputError` unless all is installed that MDTraj needs for the file `path`."""
+    package = _PACKAGES.get(os.path.splitext(path.lower())[1])
+    if package and not importlib.util.find_spec(package):
+        raise InputError(f"Reading {shown(path)} needs another package: pip install {package}.")
+
+
+def pieces(md: Any, source: Any, topology: Any, size: int) -> Iterator[Piece]:
+    """Yield the frames of a path or an ``mdtraj.Trajectory``, up to `size` at a time.
+
+    If a frame cannot be read, all frames before it come first, and then the error.
+    """
+    if not isinstance(source, str):
+        # Where it knows no times, MDTraj numbers the frames.
+        numbered = source.time.dtype.kind != "f" and (np.diff(source.time) == 1).all()
+        yield from _split(_piece(source, timed=not numbered), size)
+    elif source.lower().endswith(".trr"):
+        yield from stacked(trr_frames(source), size)
+    elif is_dump(source) or source.lower().endswith(".lammpstrj"):
+        yield from stacked(dump_frames(source), size)
+    elif source.lower().endswith((".pdb", ".pdb.gz")):
+        yield from _pdb_pieces(md, source, size)
+    elif source.lower().endswith(".gro"):
+        yield from stacked(_gro_frames(md, source), size)
+    elif source.lower().endswith(".gsd"):
+        yield from stacked(_gsd_frames(source), size)
+    elif source.lower().endswith(_NETCDF) and _is_cut_netcdf(source):
+        yield from stacked(_before_cut(_by_mdtraj(md, source, topology, 1)), size)
+    else:
+        yield from _by_mdtraj(md, source, topology, size)
+
+
+def _by_mdtraj(md: Any, path: str, topology: Any, size: int) -> Iterator[Piece]:
+    def converted(frames: Any) -> Piece:
+        # A NetCDF file need not hold times, and those that MDTraj then makes up are integers.
+        return _piece(frames, path.lower().endswith(_WITH_TIMES) and frames.time.dtype.kind == "f")
+
+    done = 0
+    try:
+        for frames in md.iterload(path, size, top=topology):
+            yield converted(frames)
+            done += len(frames)
+    except Exception:  # Each of MDTraj's readers fails in its own way.
+        # The piece that failed may begin with whole frames. Seeking needs a whole file.
+        singly = itertools.islice(md.iterload(path, 1, top=topology), done, None)
+        yield from stacked(map(converted, singly), size)
+
+
+def _gro_frames(md: Any, path: str) -> Iterator[Piece]:
+    with md.formats.GroTrajectoryFile(path) as file:
+        while len((frame := file.read(1))[0]):
+            yield Piece(frame[0], frame[2])
+
+
+def _gsd_frames(path: str) -> Iterator[Piece]:
+    import gsd.hoomd
+
+    with gsd.hoomd.open(path) as file:
+        for frame in file:
+            x, y, z, xy, xz, yz = frame.configuration.box
+            # A system in two dimensions has no height.
+            box = np.array([[[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z or x]]])
+            step = np.array([frame.configuration.step], np.int64)
+            yield Piece(frame.particles.position[None], box, step, FRAMES, box_is_sure=True)
+
+
+def _is_cut_netcdf(path: str) -> bool:
+    """Whether a file holds fewer frames than it declares. MDTraj would read the rest as zeros."""
+    with opened(path) as file:
+        if file.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return False
+    try:
+        netcdf_file(path, mmap=True).close()
+    except ValueError:
+        return True
+    return False
+
+
+def _before_cut(frames: Iterator[Piece]) -> Iterator[Piece]:
+    """All but the last frame that has positions, since the cut may lie within it."""
+    written = itertools.takewhile(lambda frame: frame.xyz.any(), frames)
+    yield from (frame for frame, _ in itertools.pairwise(written))
+    raise EOFError("it ends within a frame")
+
+
+def _piece(frames: Any, timed: bool) -> Piece:
+    return Piece(frames.xyz, frames.unitcell_vectors, frames.time if timed else None)
+
+
+def _split(whole: Piece, size: int) -> Iterator[Piece]:
+    return (whole.frames(slice(at, at + size)) for at in range(0, len(whole.xyz), size))
+
+
+def whole_models(md: Any, path: str) -> tuple[Any, bool]:
+    """Return a PDB file as an ``mdtraj.Trajectory``, and whether its last model was cut."""
+    try:
+        return md.load_pdb(path), False
+    except Exception:
+        with open_text(path) as file:
+            models, end, _ = file.read().rpartition("ENDMDL")
+        if not end:
+            raise
+    with tempfile.TemporaryDirectory() as folder:
+        with open(copy := os.path.join(folder, "whole.pdb"), "w", encoding="utf-8") as file:
+            file.write(f"{models}{end}\n")
+        return md.load_pdb(copy), True
+
+
+def _pdb_pieces(md: Any, path: str, size: int) -> Iterator[Piece]:
+    """MDTraj gives all models one cell, and takes that of a crystal for a periodic box."""
+    frames, was_cut = whole_models(md, path)
+    with open_text(path) as file:
+        cells = [line for line in file if line.startswith("CRYST1")]
+    # A simulation's box has the space group P 1, or none.
+    if any(line[55:66].replace(" ", "").strip() not in ("", "P1") for line in cells):
+        frames.unitcell_vectors = None
+    elif frames.unitcell_lengths is not None and len(cells) >= len(frames):
+        angstroms = [[float(line[at : at + 9]) for at in (6, 15, 24)] for line in cells]
+        frames.unitcell_lengths = np.array(angstroms[: len(frames)]) / 10
+    yield from _split(_piece(frames, timed=False), size)
+    if was_cut:
+        raise EOFError("it ends within a frame")
