@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import numbers
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -22,11 +22,12 @@ from nbkin.data._columns import Columns, Periodic
 from nbkin.data._frames import FrameStore
 from nbkin.data._units import Clock
 from nbkin.io._input import Reading
+from nbkin.methods.mutant._drift import DEFAULT_DRIFT
 from nbkin.methods.mutant._exact import ExactKinetics, exact_answers
 from nbkin.methods.mutant._input import Observed, is_matrix, joint_labels, read_mutant, read_wild
 from nbkin.methods.mutant._loop import sample
 from nbkin.methods.mutant._model import MutantModel
-from nbkin.methods.mutant._posterior import DEFAULT_PRIOR, Assumptions, Posterior, Prior
+from nbkin.methods.mutant._posterior import DEFAULT_PRIOR, Assumptions, Posterior, Prior, Support
 from nbkin.methods.mutant._result import Mutant, mutant_of
 from nbkin.methods.mutant._samplers import sampler_for
 from nbkin.methods.mutant._scores import Policy
@@ -34,6 +35,7 @@ from nbkin.methods.mutant._spectrum import connected_states
 from nbkin.methods.mutant._starts import StartPicker
 
 _MOST_STATES_ALL_JOINED = 20
+_LARGEST_DRIFT = 5.0
 _DEFAULT_STEPS = 300
 _MOST_STEPS = 10**7
 
@@ -45,7 +47,8 @@ def mutant(
     lag: int | str | None = None,
     prior: tuple[float, float] | float = DEFAULT_PRIOR,
     shared: bool = False,
-    support: Literal["all", "seen"] | None = None,
+    support: Support | None = None,
+    drift: float | None = None,
     policy: Policy = "joint",
     simulate: Any = None,
     steps: int | None = None,
@@ -62,7 +65,7 @@ def mutant(
     """Estimate a mutant's Markov model from little data, by borrowing the wild type's counts.
 
     A wild-type count is worth q mutant counts, and q is learnt for each state, as in
-    R. T. McGibbon, *Notes on Simulating Mutants*.
+    R. T. McGibbon, *Notes on Simulating Mutants*. The slow processes may also change as a whole.
 
     Parameters
     ----------
@@ -79,9 +82,15 @@ def mutant(
     shared
         Whether all states have one q.
     support
-        ``"all"`` gives every transition half a count, as in the note. ``"seen"`` allows only those
-        seen in either system and direction, with pseudocounts in the wild type's proportions.
-        The default is "all" for labels and matrices of up to 20 states.
+        ``"shaped"`` allows every transition, with pseudocounts in the wild type's proportions.
+        ``"seen"`` does the same for only those seen in either system and direction. ``"all"``
+        gives every transition half a count: McGibbon's own prior, which makes slow processes too
+        fast. For labels and matrices of up to 20 states the default is "shaped", or "all" if q is
+        fixed; otherwise it is "seen".
+    drift
+        How far the mutation may move the barrier and the balance of each slow process through
+        slight changes in many states: a standard deviation, in kT. The default is 0.7, which is a
+        factor of 2 in a rate; it is 0 with ``support="all"`` or a fixed q.
     policy
         How to score states for further sampling: ``"joint"``, the information about the transition
         probabilities and q together; ``"information"``, the note's gain at fixed q;
@@ -141,7 +150,8 @@ def mutant(
     connected_states(base.counts)  # Refuses now what would otherwise fail on display.
     seen = read_mutant(data, base, seed)
     labels = joint_labels(base.labels, seen.labels)
-    settings |= {"lag": base.lag, "support": _support(support, base)}
+    settings |= {"lag": base.lag, "support": _support(support, base, settings["prior"])}
+    settings["drift"] = _drift(drift, Assumptions.of(settings))
     frames = {"mutant": seen.on(labels).frames, "wild": base.frames}
     counts, history = seen.on(labels).counts, None
     truth: Any = data.system if isinstance(data, FrameStore) else None
@@ -191,9 +201,24 @@ def _checked_prior(prior: Any) -> Prior:
     )
 
 
-def _support(support: str | None, wild: Observed) -> str:
+def _support(support: str | None, wild: Observed, prior: Prior) -> str:
     if support is not None:
-        return one_of("support", support, ("all", "seen"))
-    # Half a count on every jump across a landscape would outweigh the real barrier crossings.
+        return one_of("support", support, get_args(Support))
+    # Among many states, or across a landscape, most jumps are impossible.
     has_geometry = wild.series is not None and bool(wild.series.names)
-    return "seen" if has_geometry or len(wild.labels) > _MOST_STATES_ALL_JOINED else "all"
+    if has_geometry or len(wild.labels) > _MOST_STATES_ALL_JOINED:
+        return "seen"
+    # A fixed q asks for the plain formula, and q = 0 for nothing at all from the wild type.
+    return "shaped" if isinstance(prior, tuple) else "all"
+
+
+def _drift(drift: Any, assumptions: Assumptions) -> float:
+    if drift is None:
+        return DEFAULT_DRIFT if assumptions.learns_q and assumptions.support != "all" else 0.0
+    is_number = isinstance(drift, numbers.Real) and not isinstance(drift, bool)
+    if not is_number or not 0 <= drift <= _LARGEST_DRIFT:
+        raise InputError(
+            f"drift must be a number from 0 to {_LARGEST_DRIFT:g}: the change in a barrier, in kT, "
+            "that the mutation may well cause."
+        )
+    return float(drift)

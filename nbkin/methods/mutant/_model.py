@@ -14,6 +14,7 @@ from nbkin.core._limits import require_memory
 from nbkin.core._records import read_only, record
 from nbkin.core._types import Array
 from nbkin.data._units import Clock
+from nbkin.methods.mutant._drift import Drift, fitted_drift
 from nbkin.methods.mutant._exact import ExactKinetics
 from nbkin.methods.mutant._loop import History
 from nbkin.methods.mutant._posterior import Assumptions, Posterior
@@ -63,9 +64,28 @@ class MutantModel:
         return Assumptions.of(self.settings)
 
     @cached_property
-    def posterior(self) -> Posterior:
-        """The posterior of q and of the mutant's rows."""
+    def row_posterior(self) -> Posterior:
+        """The posterior that holds each row against the wild type as it is: for q and scores."""
         return Posterior(self.wild_counts, self.counts, self.assumptions)
+
+    @cached_property
+    def drift(self) -> Drift | None:
+        """The change that is common to all rows, if the settings allow for one."""
+        width = self.settings["drift"]
+        return fitted_drift(self.row_posterior, width) if width else None
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """The posterior that also allows for drift: for the transition matrix and its kinetics."""
+        if self.drift is None:
+            return self.row_posterior
+        return Posterior(self.wild_counts, self.counts, self.assumptions, self.drift.tilt)
+
+    @property
+    def transfer_draws(self) -> Array:
+        """Draws of q from `row_posterior`, shape ``(draws, states)``."""
+        rng = np.random.default_rng([self.settings["seed"], _MUTANT_STREAM])
+        return self.row_posterior.draw_transfers(self.settings["draws"], rng)
 
     @cached_property
     def wild_posterior(self) -> Posterior:
@@ -76,7 +96,7 @@ class MutantModel:
     @cached_property
     def evidence(self) -> Array:
         """For each state, log₁₀ of the Bayes factor of a free q against q = 1."""
-        return read_only(self.posterior.log_bayes_factors() / np.log(10))
+        return read_only(self.row_posterior.log_bayes_factors() / np.log(10))
 
     @property
     def is_affected(self) -> Array:
@@ -86,7 +106,7 @@ class MutantModel:
     @cached_property
     def chains(self) -> PosteriorChains:
         """The mutant's mean and draws."""
-        size = 64 * self.settings["draws"] * int(self.posterior.support.sum())
+        size = 64 * self.settings["draws"] * int(self.row_posterior.support.sum())
         require_memory(size, "The posterior", "Use fewer draws or states, or support='seen'.")
         return self._chains_of(self.posterior, _MUTANT_STREAM)
 
@@ -115,7 +135,7 @@ class MutantModel:
     def scorer(self, policy: str | None) -> Scorer:
         """Return the scores of `policy`, by default the one in the settings."""
         chosen = one_of("policy", policy or self.settings["policy"], get_args(Policy))
-        return Scorer(self.posterior, chosen)
+        return Scorer(self.row_posterior, chosen)
 
     def loop(self) -> History:
         """Return `history`, for a caller that cannot do without it."""

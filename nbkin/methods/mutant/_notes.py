@@ -7,6 +7,7 @@ import numpy as np
 from nbkin.chains._chain import implied_timescales
 from nbkin.core._errors import listing
 from nbkin.core._text import counted, number, percent
+from nbkin.methods.mutant._drift import Drift
 from nbkin.methods.mutant._model import MutantModel
 from nbkin.methods.mutant._spectrum import connected_states
 
@@ -14,7 +15,15 @@ from nbkin.methods.mutant._spectrum import connected_states
 _DISTORTION = 0.1
 #: The share of the slowest process that may come from the wild type unremarked.
 _BORROWED = 1 / 3
-_PSEUDOCOUNTS = {"all": "half a count on all transitions", "seen": "only transitions seen"}
+#: The share of the drift's prior variance that may be left unremarked.
+_UNRESOLVED_DRIFT = 1 / 3
+#: In standard deviations of its prior.
+_LARGE_DRIFT = 2.0
+_PSEUDOCOUNTS = {
+    "all": "half a count on all transitions",
+    "shaped": "shaped pseudocounts",
+    "seen": "only transitions seen",
+}
 
 
 def facts_of(model: MutantModel) -> dict[str, str]:
@@ -29,12 +38,15 @@ def facts_of(model: MutantModel) -> dict[str, str]:
         transfer = "q ~ Beta({:g}, {:g}) ".format(*prior) + scope
     else:
         transfer = f"q fixed at {number(prior)}"
+    prior_parts = [transfer, _PSEUDOCOUNTS[settings["support"]]]
+    if settings["drift"]:
+        prior_parts.append(f"drift {settings['drift']:g} kT")
     wild, own = (counted(round(c.sum()), "transition") for c in (model.wild_counts, model.counts))
     return {
         "wild type": f"{wild} from {model.wild_source}",
         "mutant": f"{own} from {sources}" if model.counts.any() else "no transitions yet",
         "lag": model.clock.describe(model.lag),
-        "prior": f"{transfer}; {_PSEUDOCOUNTS[settings['support']]}",
+        "prior": "; ".join(prior_parts),
         "affected": listing(model.labels[model.is_affected]) or "none found",
     }
 
@@ -72,7 +84,7 @@ def _distortion(model: MutantModel) -> list[str]:
     return [
         f"The prior's half counts shorten the slowest timescale from {number(bare[0])} to "
         f"{number(smoothed[0])} {model.clock.unit}, and its interval is widened for both. "
-        "Sample more, or use support='seen'."
+        "Sample more, or use support='shaped'."
     ]
 
 
@@ -82,9 +94,12 @@ def _reliance(model: MutantModel) -> list[str]:
         return [
             "The wild type pulls the slowest timescale away from the mutant's own counts, which "
             f"give {number(alone * model.lag_time)} {model.clock.unit}. The intervals of "
-            "timescales and populations span both. Use prior=0, or fewer states."
+            "timescales and populations span both. Use prior=0 with support='seen', or fewer "
+            "states."
         ]
     share = model.chains.reliance.borrowed
+    if model.drift is not None and (share >= _BORROWED or not model.sampled.any()):
+        return _drift_doubts(model.drift)
     if share < _BORROWED:
         return []
     return [
@@ -92,3 +107,20 @@ def _reliance(model: MutantModel) -> list[str]:
         "interval does not allow for a slight change that is spread over many states. To check, "
         "sample with policy='eigenvalue', and compare with prior=0."
     ]
+
+
+def _drift_doubts(drift: Drift) -> list[str]:
+    factor = number(np.exp(_LARGE_DRIFT * drift.expected), 2)
+    if abs(drift.found) > _LARGE_DRIFT * drift.expected:
+        return [
+            f"The slowest process has changed by more than the factor of {factor} that the prior "
+            "expects, so the estimates may be too near the wild type's. Raise drift, or sample "
+            "with policy='eigenvalue'."
+        ]
+    if drift.unresolved > _UNRESOLVED_DRIFT:
+        return [
+            "The mutant's own counts say little about the slowest process. The intervals assume "
+            f"that the mutation changes its rate by less than a factor of about {factor}, and can "
+            "miss a larger change. Sample with policy='eigenvalue', or raise drift."
+        ]
+    return []

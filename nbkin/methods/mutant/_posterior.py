@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,8 @@ from nbkin.core._types import Array
 #: The parameters of a Beta prior on q, or a fixed q.
 Prior = tuple[float, float] | float
 DEFAULT_PRIOR = (0.2, 0.2)
+#: Which transitions are possible, and with what pseudocounts; see `mutant`.
+Support = Literal["shaped", "seen", "all"]
 
 _SPACING = 0.2
 #: The nodes reach this far in logit q beyond where the evidence stops changing.
@@ -28,6 +30,7 @@ _MARGIN = 9.0
 #: Nodes whose log posterior is this far below the best are of no account.
 _NEGLIGIBLE = 25.0
 _SMALLEST_DRAW = 1e-9
+_LARGEST_LOG_FACTOR = 50.0
 #: What a transition that the wild type lacks weighs, beside one that it has once.
 _UNSEEN = 0.5
 
@@ -50,39 +53,50 @@ class Assumptions(NamedTuple):
         return isinstance(self.prior, tuple)
 
 
-class RowDraws(NamedTuple):
-    """Draws from a `Posterior`."""
+class Tilt(NamedTuple):
+    """Uncertain factors on the wild type's counts, for the entries of a posterior's `support`."""
 
-    #: Shape ``(draws, states)``.
-    q: Array
-    #: The transition probabilities on the posterior's `support`, shape ``(draws, entries)``.
-    entries: Array
+    #: The mean logarithm of each factor, shape ``(entries,)``.
+    mean: Array
+    #: Its change for each of some independent standard normal numbers, ``(numbers, entries)``.
+    spread: Array
 
 
 class Posterior:
     """The joint posterior of q and the transition matrix, given two count matrices.
+
+    A `tilt` changes `wild` and `pseudocounts` by its mean, and each draw by its spread too.
 
     Attributes
     ----------
     support
         Which transitions are possible, shape ``(states, states)``.
     pseudocounts
-        The ½ of the formulas; or, unless any transition is possible, `shaped_pseudocounts`.
+        The ½ of the formulas for the support "all", and otherwise `shaped_pseudocounts`.
     q
         The nodes of the quadrature.
     weights
         Their posterior probabilities, shape ``(states, nodes)``.
     """
 
-    def __init__(self, wild: Array, counts: Array, assumptions: Assumptions) -> None:
+    def __init__(
+        self, wild: Array, counts: Array, assumptions: Assumptions, tilt: Tilt | None = None
+    ) -> None:
         self.wild, self.counts = wild, np.array(counts, dtype=float)
-        self.assumptions = assumptions
+        self.assumptions, self._tilt = assumptions, tilt
         self.prior, self.shared = assumptions.prior, assumptions.shared
-        any_transition = assumptions.support == "all"
         seen = wild + counts > 0
-        self.support = seen | seen.T | np.eye(len(wild), dtype=bool) | any_transition
+        self.support = seen | seen.T | np.eye(len(wild), dtype=bool)
+        if assumptions.support != "seen":
+            self.support[:] = True
         self.shaped = shaped_pseudocounts(wild, self.support)
-        self.pseudocounts = np.full(wild.shape, 0.5) if any_transition else self.shaped
+        self.pseudocounts = (
+            np.full(wild.shape, 0.5) if assumptions.support == "all" else self.shaped
+        )
+        if tilt is not None:
+            self.wild, self.shaped, self.pseudocounts = (
+                self._tilted(matrix, tilt.mean) for matrix in (wild, self.shaped, self.pseudocounts)
+            )
         self._fit()
 
     def __len__(self) -> int:
@@ -134,24 +148,43 @@ class Posterior:
             special.logsumexp(rows[:, :-1] + special.log_softmax(log_prior), axis=1) - rows[:, -1]
         )
 
-    def draw(self, draws: int, rng: np.random.Generator) -> RowDraws:
-        """Return independent draws of q and of the transition matrix."""
-        uniform = np.broadcast_to(
-            rng.random((1 if self.shared else len(self), draws)), (len(self), draws)
-        )
+    def draw_transfers(self, draws: int, rng: np.random.Generator) -> Array:
+        """Return independent draws of q, shape ``(draws, states)``."""
+        uniform = rng.random((1 if self.shared else len(self), draws))
+        uniform = np.broadcast_to(uniform, (len(self), draws))
         below = np.cumsum(self.weights, axis=1)[:, :-1]
-        q = self.q[[np.searchsorted(*pair) for pair in zip(below, uniform, strict=True)]].T
+        return self.q[[np.searchsorted(*pair) for pair in zip(below, uniform, strict=True)]].T
+
+    def draw_entries(self, draws: int, rng: np.random.Generator) -> Array:
+        """Return independent draws of the matrix on `support`, shape ``(draws, entries)``."""
+        q = self.draw_transfers(draws, rng)
         rows, columns = np.nonzero(self.support)
-        parameters = q[:, rows] * self.wild[rows, columns] + self.offsets(slice(None))[self.support]
+        wild, pseudocounts = self.wild[rows, columns], self.pseudocounts[rows, columns]
+        if self._tilt is not None:
+            logs = rng.standard_normal((draws, len(self._tilt.spread))) @ self._tilt.spread
+            wild, pseudocounts = tilted(wild, logs, rows), tilted(pseudocounts, logs, rows)
+        parameters = q[:, rows] * wild + (self.counts[rows, columns] + pseudocounts)
         # Tiny parameters give zeros, which would disconnect the draw.
         entries = np.maximum(rng.standard_gamma(parameters), _SMALLEST_DRAW)
         totals = np.add.reduceat(entries, np.searchsorted(rows, np.arange(len(self))), axis=1)
         entries /= totals[:, rows]
-        return RowDraws(q, entries)
+        return entries
 
-    def _all_logits(self) -> Array:
+    def coarse_nodes(self, spacing: float) -> tuple[Array, Array]:
+        """Return values of q, `spacing` apart in logit q, and the log of their prior masses."""
+        if not isinstance(self.prior, tuple):
+            return self.q, np.zeros(1)
+        logits = self._all_logits(spacing)
+        return _nodes(self.prior, logits, logits)
+
+    def _tilted(self, matrix: Array, logs: Array) -> Array:
+        out = np.zeros(matrix.shape)
+        out[self.support] = tilted(matrix[self.support], logs, np.nonzero(self.support)[0])
+        return out
+
+    def _all_logits(self, spacing: float = _SPACING) -> Array:
         lowest = -math.log1p(self.wild.sum(axis=1).max()) - _MARGIN
-        return np.arange(lowest, _MARGIN + 3, _SPACING)
+        return np.arange(lowest, _MARGIN + 3, spacing)
 
     def _fit(self) -> None:
         self._spans_all = True
@@ -183,6 +216,17 @@ class Posterior:
         total = q * self.wild[row].sum() + self.pseudocounts[row].sum()
         gained = (special.gammaln(entries + counts) - special.gammaln(entries)).sum(axis=1)
         return gained - special.gammaln(total + counts.sum()) + special.gammaln(total)
+
+
+def tilted(values: Array, logs: Array, rows: Array) -> Array:
+    """Return `values` times exp(`logs`), scaled so that each row keeps its sum.
+
+    `rows` holds the row of each value, in rising order. `logs` may have a first axis of draws.
+    """
+    starts = np.flatnonzero(np.diff(rows, prepend=-1))
+    raised = values * np.exp(np.clip(logs, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR))
+    sums = np.maximum(np.add.reduceat(raised, starts, axis=-1), np.finfo(float).tiny)
+    return raised * (np.add.reduceat(values, starts) / sums)[..., rows]
 
 
 def shaped_pseudocounts(wild: Array, support: Array) -> Array:

@@ -56,18 +56,18 @@ class Mutant(Result):
     @cached_property
     def transfer(self) -> Estimate:
         """Each state's q: what one wild-type count is worth there, in mutant counts."""
-        posterior, level = self._internals.posterior, self._level
+        posterior, level = self._internals.row_posterior, self._level
         mean = posterior.weights @ posterior.q
         low, high = posterior.transfer_quantiles(np.array([1 - level, 1 + level]) / 2)
         ends = np.minimum(low, mean), np.maximum(high, mean)
-        return Estimate(mean, *ends, self._internals.chains.drawn.q, None, level)
+        return Estimate(mean, *ends, self._internals.transfer_draws, None, level)
 
     @cached_property
     def transition_matrix(self) -> Estimate:
         """The probabilities from row to column. Past 2 × 10⁷ numbers, ``samples`` is empty."""
         model = self._internals
         support, mean = model.posterior.support, model.posterior.mean()
-        drawn = model.chains.drawn.entries
+        drawn = model.chains.drawn
         # No entry is moved to a bare value, so the mean takes that row too.
         rows = np.vstack([mean[support], mean[support], drawn])
         entries = summarised([rows], self._level, "linear")

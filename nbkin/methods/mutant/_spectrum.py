@@ -21,7 +21,7 @@ from nbkin.chains._pattern import Pattern
 from nbkin.core._estimate import Estimate
 from nbkin.core._resampling import SCALES, Intervals, Scale
 from nbkin.core._types import Array
-from nbkin.methods.mutant._posterior import Posterior, RowDraws
+from nbkin.methods.mutant._posterior import Posterior
 
 
 def connected_states(counts: Array, labels: Array | None = None) -> tuple[Array, list[str]]:
@@ -78,9 +78,9 @@ class PosteriorChains:
         self._eigenvalues = np.empty((2 + draws, 0))
 
     @cached_property
-    def drawn(self) -> RowDraws:
-        """Draws of q and of the transition matrix."""
-        return self._posterior.draw(self._draws, np.random.default_rng(self._seed))
+    def drawn(self) -> Array:
+        """Draws of the matrix on the posterior's support, shape ``(draws, entries)``."""
+        return self._posterior.draw_entries(self._draws, np.random.default_rng(self._seed))
 
     @cached_property
     def reliance(self) -> Reliance:
@@ -126,7 +126,7 @@ class PosteriorChains:
         support = self._posterior.support
         kept = np.isin(np.nonzero(support), self.states).all(axis=0)
         pattern = Pattern.of(sparse.csr_array(support[self._block]))
-        draws = (Chain.from_rows(pattern, entries[kept]) for entries in self.drawn.entries)
+        draws = (Chain.from_rows(pattern, entries[kept]) for entries in self.drawn)
         return [self.chain, self.bare_chain, *draws]
 
 

@@ -9,7 +9,8 @@ import ipywidgets as w
 from matplotlib.figure import Figure
 
 from nbkin.core._records import internals
-from nbkin.methods.mutant._posterior import DEFAULT_PRIOR
+from nbkin.methods.mutant._drift import DEFAULT_DRIFT
+from nbkin.methods.mutant._posterior import DEFAULT_PRIOR, Support
 from nbkin.methods.mutant._result import Mutant, mutant_of
 from nbkin.methods.mutant._scores import Policy
 from nbkin.notebook.widgets._explorer import Explorer, Tab
@@ -22,6 +23,7 @@ _PRIORS = {
     "q = 0, from scratch": 0.0,
     "q = 1, pooled": 1.0,
 }
+_DRIFTS = (0.0, DEFAULT_DRIFT, 1.5, 3.0)
 _LABEL = {"description_width": "initial"}
 
 
@@ -65,7 +67,13 @@ def _prior_controls(result: Mutant) -> dict[str, w.ValueWidget]:
     return {
         "prior": w.Dropdown(options=priors, value=settings["prior"], description="prior", **common),
         "support": w.Dropdown(
-            options=["all", "seen"], value=settings["support"], description="support", **common
+            options=get_args(Support), value=settings["support"], description="support", **common
+        ),
+        "drift": w.Dropdown(
+            options=sorted({*_DRIFTS, settings["drift"]}),
+            value=settings["drift"],
+            description="drift (kT)",
+            **common,
         ),
         "shared": w.Checkbox(settings["shared"], description="one q for all states", indent=False),
     }

@@ -96,7 +96,8 @@ def test_a_brownian_mutant_reaches_its_exact_timescale():
 
 
 def test_a_model_that_leans_on_the_wild_type_says_so():
-    assert "rests" in mutant(WILD, WILD // 50).notes[-1]
+    assert "rests" in mutant(WILD, WILD // 50, drift=0).notes[-1]
+    assert "say little" in mutant(WILD, WILD // 50).notes[-1]
     assert not mutant(WILD, WILD * 50).notes
 
 
@@ -128,7 +129,7 @@ def test_the_widget_steps_through_the_loop(looped, exercise_widget):
 
 def test_the_widget_varies_the_prior_where_there_is_no_loop(exercise_widget):
     widget = exercise_widget(mutant(WILD, WILD.T // 9, draws=20).widget())
-    expected = mutant(WILD, WILD.T // 9, prior=1, support="seen", shared=True, draws=20)
+    expected = mutant(WILD, WILD.T // 9, prior=1, support="all", shared=True, draws=20)
     assert repr(widget.result) == repr(expected)
     with pytest.raises(InputError, match="no sampling loop"):
         expected.after(1)

@@ -61,7 +61,7 @@ def wild_run(steps, seed):
 )
 def test_quadrature_matches_markov_chain_monte_carlo(prior, shared):
     q, p = markov_chain_monte_carlo(prior, shared)
-    result = mutant(WILD, SEEN, prior=prior, shared=shared, level=0.8, draws=4000)
+    result = mutant(WILD, SEEN, prior=prior, shared=shared, support="all", level=0.8, draws=4000)
     assert agrees(q, result.transfer.value)
     assert agrees(q < result.transfer.low, 0.1)
     assert agrees(p, result.transition_matrix.value)
@@ -81,7 +81,7 @@ def test_without_data_q_keeps_its_prior(prior):
 
 def test_a_tiny_q_and_its_bayes_factor_match_adaptive_quadrature():
     wild, seen = WILD * 1000, SEEN * 20
-    result = mutant(wild, seen, prior=(1, 1))
+    result = mutant(wild, seen, prior=(1, 1), support="all")
 
     def evidence(q):
         return stats.dirichlet_multinomial.logpmf(seen[1], q * wild[1] + 0.5, seen[1].sum())
@@ -116,19 +116,19 @@ def test_the_gain_formula_matches_monte_carlo():
 
 
 def test_the_joint_gain_is_the_mutual_information():
-    result = mutant(WILD, SEEN, draws=50_000)
+    result = mutant(WILD, SEEN, support="all", draws=50_000)
     matrix = result.transition_matrix
     assert agrees(special.rel_entr(matrix.samples, matrix.value).sum(axis=2), result.scores())
 
 
 def test_the_eigenvalue_score_is_the_variance_that_one_transition_removes():
-    result = mutant(WILD * 10, SEEN * 10 + 30)
+    result = mutant(WILD * 10, SEEN * 10 + 30, drift=0)
     mean, expected = result.transition_matrix.value, []
     for row in range(3):
         outcomes = [
             slowest(
                 mutant(
-                    WILD * 10, SEEN * 10 + 30 + np.outer(np.eye(3)[row], one)
+                    WILD * 10, SEEN * 10 + 30 + np.outer(np.eye(3)[row], one), drift=0
                 ).transition_matrix.value
             )
             for one in np.eye(3)
@@ -141,7 +141,9 @@ def test_intervals_cover_mutants_drawn_from_the_prior():
     rng, hits = np.random.default_rng(2), []
     for seed in range(150):
         truth = dirichlet(rng.beta(0.2, 0.2, (3, 1)) * WILD + 0.5, rng)
-        result = mutant(WILD, rng.multinomial(60, truth), draws=60, level=0.8, seed=seed)
+        result = mutant(
+            WILD, rng.multinomial(60, truth), support="all", draws=60, level=0.8, seed=seed
+        )
         stationary = np.linalg.matrix_power(truth, 4096)[0]
         hits.append(
             [result.populations.covers(stationary)[0], result.transition_matrix.covers(truth)[1, 2]]
@@ -166,7 +168,7 @@ def test_changes_from_the_wild_type():
     size=st.integers(2, 6),
     seed=st.integers(0, 999),
     shared=st.booleans(),
-    support=st.sampled_from(["all", "seen"]),
+    support=st.sampled_from(["shaped", "seen", "all"]),
 )
 def test_any_counts_give_probabilities_whatever_the_order_of_states(size, seed, shared, support):
     rng = np.random.default_rng(seed)
@@ -239,7 +241,8 @@ def test_a_negative_eigenvalue_has_no_timescale():
 
 def test_half_counts_across_a_barrier_are_noted_and_can_be_left_out():
     wild = 100 * np.eye(6) + 3 * (np.eye(6, k=1) + np.eye(6, k=-1))
-    assert any("support='seen'" in note for note in mutant(wild).notes)
+    assert any("support='shaped'" in note for note in mutant(wild, support="all").notes)
+    assert mutant(wild).transition_matrix.value[0, 5] > 0
     assert mutant(wild, support="seen").transition_matrix.high[0, 5] == 0
 
 
@@ -247,7 +250,9 @@ def test_the_half_counts_do_not_cost_the_interval_its_coverage():
     links = np.kron(np.eye(3), np.ones((3, 3))) + 3 * np.eye(9)
     links += 0.2 * (np.eye(9, k=1) + np.eye(9, k=-1))
     truth, rng = links / links.sum(axis=1)[:, None], np.random.default_rng(4)
-    results = [mutant(*rng.multinomial(1000, truth, (2, 9)), draws=60) for _ in range(40)]
+    results = [
+        mutant(*rng.multinomial(1000, truth, (2, 9)), support="all", draws=60) for _ in range(40)
+    ]
     exact = -1 / np.log(slowest(truth))
     assert np.mean([result.timescales().samples.max() > exact for result in results]) < 0.5
     assert np.mean([result.timescales().covers(exact) for result in results]) >= 0.85
@@ -262,11 +267,11 @@ def test_with_seen_transitions_the_prior_keeps_the_wild_types_timescale():
     assert float(result.timescales()) == pytest.approx(plain, rel=0.01)
 
 
-def test_a_slight_change_in_every_row_is_noticed_and_widens_the_interval():
+def test_without_drift_a_slight_change_in_every_row_widens_the_interval():
     same_basin = np.kron(np.eye(2), np.ones((15, 15)))
     base, truth = (np.where(same_basin, 1 - p, p) / 15 for p in (0.03, 0.06))
     rng = np.random.default_rng(5)
-    result = mutant(rng.multinomial(2000, base), rng.multinomial(100, truth), level=0.99)
+    result = mutant(rng.multinomial(2000, base), rng.multinomial(100, truth), drift=0, level=0.99)
     exact = -1 / np.log(0.88)
     assert result.timescales().samples.min() > exact
     assert result.timescales().covers(exact).all()
@@ -339,6 +344,8 @@ def test_next_starts_are_frames_of_their_states_and_spread_out():
         ([WILD, np.eye(4)], {}, "4 states"),
         ([WILD, ["a", "b"]], {}, "text and numbers"),
         ([WILD, [0, 1, 2]], {"lag": 3}, "largest usable lag is 2"),
+        ([WILD], {"drift": -1}, "from 0 to 5"),
+        ([WILD], {"drift": "much"}, "from 0 to 5"),
         ([WILD], {"prior": 2}, "fixed q"),
         ([WILD], {"prior": (0, 1)}, "above zero"),
         ([WILD], {"policy": "eigenvalues"}, "Did you mean 'eigenvalue'"),

@@ -15,7 +15,9 @@ def _history(old: Fields) -> Fields:
 def _mutant(old: Fields) -> Saved:
     wild_source, mutant_source = old["_data"]
     fields = {
-        **picked(old, "labels", "wild_counts", "counts", "lag", "notes", "settings"),
+        **picked(old, "labels", "wild_counts", "counts", "lag", "notes"),
+        # The model of format 1 had no drift.
+        "settings": {**old["settings"], "drift": 0.0},
         "clock": old["_clock"],
         "wild_states": old["_wild_states"],
         "restart_frames": old["_frames"],
