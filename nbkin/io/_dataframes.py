@@ -131,8 +131,10 @@ def as_table(
     )
     table.faults = {i: faults[old] for i, old in enumerate(features) if old in faults}
     for i, column in labels.items():
-        for row in np.flatnonzero(pd.isna(chosen.iloc[:, i]).to_numpy() | (column == ""))[:1]:
-            missing = f"{table.place(int(row))}: column {table.columns[i]!r} has no label."
+        if (empty := pd.isna(chosen.iloc[:, i]).to_numpy() | (column == "")).any():
+            missing = (
+                f"{table.place(int(empty.argmax()))}: column {table.columns[i]!r} has no label."
+            )
             table.faults.setdefault(i, missing)
     for name in named:
         if angle := _ANGLE.fullmatch(name):

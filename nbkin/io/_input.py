@@ -26,7 +26,7 @@ from nbkin.io._glimpse import glimpse
 from nbkin.io._memory import chosen_columns, from_memory
 from nbkin.io._paths import is_dataset, listed
 from nbkin.io._paths import is_files as is_files
-from nbkin.io._timeline import UNLESS_DT
+from nbkin.io._spacing import UNLESS_DT
 from nbkin.io.molecules._molecular import is_molecular, read_molecular
 
 

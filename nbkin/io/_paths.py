@@ -32,10 +32,11 @@ def listed(data: Any) -> Any:
         return list(data) if is_ragged else data
     if isinstance(data, Mapping):
         return list(data.values()) if _are_paths(list(data.values())) else data
-    if isinstance(data, set | frozenset) or (
-        isinstance(data, Iterator) and "glob" in getattr(data, "__name__", "")
-    ):
-        return sorted(data, key=lambda item: (natural_order(str(item)), str(item)))
+    is_glob = isinstance(data, Iterator) and "glob" in getattr(data, "__name__", "")
+    if is_glob or (isinstance(data, set | frozenset) and _are_paths(list(data))):
+        if not (paths := sorted(data, key=lambda item: (natural_order(str(item)), str(item)))):
+            raise InputError("The glob matches no file.")
+        return paths
     if isinstance(data, Iterator | KeysView | ValuesView):
         data = list(data)
     if isinstance(data, list | tuple) and data and all(isinstance(d, list | tuple) for d in data):

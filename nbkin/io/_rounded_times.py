@@ -7,6 +7,8 @@ if some start and step put every ``t[i]`` within ``q[i] / 2`` of its exact value
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,8 @@ class EvenTimes(NamedTuple):
     times: Array
     #: Whether the file prints too few decimals to tell successive frames apart.
     too_few_decimals: bool
+    #: The share by which the step may be wrong: the resolution over the time spanned.
+    uncertainty: float
 
 
 def without_rounding(times: Array) -> EvenTimes | None:
@@ -36,8 +40,9 @@ def without_rounding(times: Array) -> EvenTimes | None:
     steps = np.diff(times)
     if not (steps > 0).any():
         return None
-    last_decimal = _last_decimal(times)
-    resolution = np.maximum(last_decimal, _sixth_digit(times)) + _single_precision(times)
+    last_decimal, sixth_digit = _last_decimal(times), _sixth_digit(times)
+    printed = np.maximum(last_decimal, sixth_digit)
+    resolution = printed + _single_precision(times, printed)
     blur = _SLACK * np.maximum(resolution[:-1], resolution[1:])
     usual = np.quantile(steps[steps >= 0], 0.5, method="lower")
     rough = steps[(steps >= 0) & (steps <= usual + 2 * blur)].mean()
@@ -48,11 +53,13 @@ def without_rounding(times: Array) -> EvenTimes | None:
         disturbed = np.count_nonzero(np.abs(steps[coarse] - rough) > 0.25 * rough)
         if disturbed < max(3, _REGULAR_SHARE * np.count_nonzero(coarse)):
             return None
-    too_few_decimals = last_decimal > rough
+    too_few_decimals = last_decimal > max(rough, 2 * sixth_digit.max())
     if too_few_decimals and last_decimal > _COARSEST_WITH_REPEATS:
         return None
     even = _fitted(times, resolution, np.append(0, np.flatnonzero(~follows) + 1))
-    return None if even is None else EvenTimes(even, too_few_decimals)
+    if even is None:
+        return None
+    return EvenTimes(even, too_few_decimals, float(resolution.max() / np.ptp(times)))
 
 
 def _fitted(times: Array, resolution: Array, starts: Array) -> Array | None:
@@ -64,13 +71,22 @@ def _fitted(times: Array, resolution: Array, starts: Array) -> Array | None:
     precision = 1 / np.maximum(resolution[longest], 1e-3 * resolution[longest].max())
     slope = np.polyfit(count[longest], elapsed, 1, w=precision)[0]
     margin = _SLACK * resolution / 2
-    for step in dict.fromkeys(float(f"{slope:.{digits}g}") for digits in range(1, 13)):
+    for step in _round_numbers_near(slope):
         earliest = np.maximum.reduceat(times - count * step - margin, starts)
         latest = np.minimum.reduceat(times - count * step + margin, starts)
-        if step > 0 and (earliest <= latest).all():
+        if (earliest <= latest).all():
             on_grid = step * np.rint((earliest + latest) / (2 * step))
             return np.repeat(np.clip(on_grid, earliest, latest), lengths) + count * step
     return None
+
+
+def _round_numbers_near(value: float) -> Iterator[float]:
+    """The two neighbours of `value` with one digit, then those with two, and so on."""
+    for digits in range(1, 13) if value > 0 else ():
+        place = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+        below = math.floor(value / place) * place
+        for near in sorted((below, below + place), key=lambda near: abs(near - value)):
+            yield float(f"{near:.{digits}g}")
 
 
 def _last_decimal(times: Array) -> float:
@@ -87,9 +103,11 @@ def _sixth_digit(times: Array) -> Array:
     return place if _are_whole(times / place) else np.zeros(len(times))
 
 
-def _single_precision(times: Array) -> Array:
-    """The distance between neighbouring float32 numbers, at each time."""
-    return np.ldexp(1.0, np.frexp(np.maximum(np.abs(times), 1e-30))[1] - 24)
+def _single_precision(times: Array, printed: Array) -> Array:
+    """The distance between float32 numbers at each time, if the times can be printed from such."""
+    magnitudes = np.clip(np.abs(times), 1e-30, 1e30)
+    was_single = np.abs(magnitudes - magnitudes.astype(np.float32)) <= _SLACK * printed / 2 + 1e-30
+    return np.ldexp(1.0, np.frexp(magnitudes)[1] - (24 if was_single.all() else 50))
 
 
 def _are_whole(values: Array) -> bool:

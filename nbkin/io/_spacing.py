@@ -19,6 +19,8 @@ from nbkin.io._table import Table
 JITTER = 0.05
 #: The way out of every refusal of a file's times.
 GIVE_DT = "If the rows are in fact evenly spaced frames, give dt."
+#: How a note ends that a given dt settles.
+UNLESS_DT = "If so, give the true time between frames as dt."
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 
 
@@ -41,8 +43,9 @@ def find_spacing(table: Table, values: Part, unit: str) -> Spacing:
     if table.times is None:
         return Spacing()
     times, notes = np.asarray(table.times, dtype=float), []
-    for row in np.flatnonzero(~(np.abs(times) < 1e100))[:1]:
-        raise InputError(f"{table.place(int(row))}: the time is {times[row]}. Repair that row.")
+    if not (finite := np.abs(times) < 1e100).all():
+        row = int(finite.argmin())
+        raise InputError(f"{table.place(row)}: the time is {times[row]}. Repair that row.")
     scale = 1.0 if table.unit == unit else SECONDS[table.unit] / SECONDS[unit]
     steps = _steps(table, times, scale)
     if len(steps) and 0 < (least := steps.min()) > (1 - 1e-6) * steps.max():
@@ -53,6 +56,11 @@ def find_spacing(table: Table, values: Part, unit: str) -> Spacing:
             notes.append(
                 f"{table.source}: successive rows show the same time, which was put down to "
                 "rounding. Each row was read as a frame."
+            )
+        if exact.uncertainty > JITTER:
+            notes.append(
+                f"{table.source}: its times are rounded so coarsely that their step may be off by "
+                f"{percent(exact.uncertainty)}. {UNLESS_DT}"
             )
     times = times * scale
     forward = steps[steps > 0]

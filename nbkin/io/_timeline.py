@@ -13,11 +13,8 @@ from nbkin.core._errors import InputError
 from nbkin.core._text import counted
 from nbkin.data._parts import Part
 from nbkin.data._units import FRAMES, SECONDS, Clock
-from nbkin.io._spacing import GIVE_DT, JITTER, Spacing, find_spacing
+from nbkin.io._spacing import GIVE_DT, JITTER, UNLESS_DT, Spacing, find_spacing
 from nbkin.io._table import Table
-
-#: How a note ends that a given dt settles.
-UNLESS_DT = "If so, give the true time between frames as dt."
 
 
 @dataclass

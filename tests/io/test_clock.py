@@ -27,6 +27,8 @@ def colvar(times):
         (999_900, 2, "g"),
         (999_250, 2, "g"),
         (99_990, 0.2, "g"),
+        (99_900, 0.02, "g"),
+        (999_500, 0.0025, ".3f"),
         (5e6, 25, "g"),
         (0, 0.0025, ".3f"),
         (7, 0.0004, ".3f"),
@@ -46,6 +48,12 @@ def test_so_are_late_times_in_single_precision(start, step):
     times = (start + step * np.arange(400)).astype(np.float32)
     data = nbkin.load(pd.DataFrame({"time_ps": times, "d": VALUES}))
     assert (data.dt, data.lengths.tolist(), data.notes) == (step, [400], ())
+
+
+def test_a_step_that_few_coarse_times_leave_in_doubt_earns_a_note(load_text):
+    text = xvg(99_900 + 0.0125 * np.arange(60), "g")
+    assert "step may be off" in load_text(text).notes[0]
+    assert load_text(text, dt="12.5fs").notes == ()
 
 
 def test_rounding_hides_no_gap_and_no_restart(load_text):

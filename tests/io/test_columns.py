@@ -56,6 +56,10 @@ def test_openmm_reporter_as_it_comes(load_text, separator):
     assert all(name in data.notes[0] for name in (names[0], *names[5:]))
 
 
+def test_openmm_reporter_saved_again_by_a_spreadsheet(load_text):
+    assert load_text('"#""Step""",Volume\n500,1.5\n1000,2.5\n').names == ("Volume",)
+
+
 def test_error_bars_are_no_features(load_text):
     data = load_text('@ s0 legend "d"\n@TYPE xydy\n0 1.5 0.1\n2 2.5 0.2\n')
     assert (data.names, "'d_error' as an error bar" in data.notes[0]) == (("d",), True)
@@ -78,6 +82,7 @@ def written(kind, name, values):
     return f"a.{kind}"
 
 
+@pytest.mark.filterwarnings("ignore:Stored array in format 3.0")
 @pytest.mark.parametrize("kind", ["DataFrame", "npz", "npy", "csv", "xvg", "plumed"])
 def test_one_rule_finds_angles_in_every_format(kind):
     for name, values, period in [

@@ -108,6 +108,21 @@ def test_no_torsion_spans_two_molecules(case_files):
     assert (len(data.names), data.names[0], data.names[14]) == (56, "phi_MET1_A", "phi_MET1_B")
 
 
+def test_capped_peptides_in_one_chain_are_two_molecules():
+    top = md.Topology()
+    chain = top.add_chain()
+    for number, name in enumerate(["ACE", "ALA", "NME"] * 2):
+        residue = top.add_residue(name, chain, number)
+        for atom in {"ACE": ["C"], "ALA": ["N", "CA", "C"], "NME": ["N", "C"]}[name]:
+            top.add_atom(atom, md.element.get_by_symbol(atom[0]), residue)
+    top.create_standard_bonds()
+    xyz = np.ones((2, 12, 3))
+    xyz[:, :, 0] = np.r_[0.15 * np.arange(6), 3 + 0.15 * np.arange(6)]
+    run = md.Trajectory(xyz, top, None, np.full((2, 3), 5), np.full((2, 3), 90))
+    run.xyz[:, 6:, 0] += [[-1.5], [0.2]]
+    assert_allclose(nbkin.load(run, features="distances")[0][:, 0], [1.5, 1.8], 1e-5)
+
+
 def test_torsions_follow_bonds_and_not_chains_or_numbers(peptide):
     right = nbkin.load(peptide, features="backbone")
     atoms, _ = peptide.top.to_dataframe()

@@ -46,9 +46,9 @@ def read_getcontacts(text: Text) -> list[Table]:
     final = first + (settings.get("total_frames", 0) - 1) * stride
     # The header's end may be the request and not the last frame, so the count comes first.
     final = int(frames.max()) - stride if cut else max(final, int(frames.max()))
-    for row in np.flatnonzero((frames < first) | ((frames - first) % stride > 0))[:1]:
+    if len(misfits := frames[(frames < first) | ((frames - first) % stride > 0)]):
         raise InputError(
-            f"{text.name}: frame {frames[row]} does not fit the header's beg:{first} and "
+            f"{text.name}: frame {misfits[0]} does not fit the header's beg:{first} and "
             f"stride:{stride}. Correct the header."
         )
     count = (final - first) // stride + 1

@@ -158,11 +158,12 @@ def _without_cut_frame(run: _Run) -> _Run:
 def _thermo_table(runs: list[_Run], source: str, by_steps: bool) -> Table:
     frame = pd.DataFrame([row for run in runs for row in run.rows])
     lines, names = [line for run in runs for line in run.lines], runs[0].names
+    finite = np.isfinite(frame.to_numpy())
     faults = {
-        i: f"{source}, line {lines[row]}: column {name!r} is {frame.iat[row, i]}, so the run blew "
-        "up. Remove the lines from there on."
+        i: f"{source}, line {lines[finite[:, i].argmin()]}: column {name!r} is not finite, so the "
+        "run blew up. Remove the lines from there on."
         for i, name in enumerate(names)
-        for row in np.flatnonzero(~np.isfinite(frame[i]))[:1]
+        if not finite[:, i].all()
     }
     table = as_table(frame, names, source, faults=faults, line=lines.__getitem__)
     table.format, table.bias = "LAMMPS log", next((run.bias for run in runs if run.bias), "")

@@ -241,8 +241,8 @@ def _ramachandran(rows: TextRows) -> list[Table]:
     """gmx rama writes a row for each residue in each frame, and no time."""
     if not (long := rows.table(["phi", "psi", "residue"])):
         return []
-    for fault in long.faults.values():
-        raise InputError(fault)
+    if long.faults:
+        raise InputError(next(iter(long.faults.values())))
     if list(long.labels) != [2]:
         raise InputError(f"{long.place(0)}: expected phi, psi and the name of a residue.")
     residues = long.labels[2]

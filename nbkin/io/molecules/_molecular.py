@@ -15,8 +15,8 @@ from nbkin.core._limits import require_memory
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.io._disk import shown
+from nbkin.io._spacing import UNLESS_DT
 from nbkin.io._table import Table, distinct
-from nbkin.io._timeline import UNLESS_DT
 from nbkin.io.molecules._features import Features, features_for
 from nbkin.io.molecules._lammps_dump import is_dump
 from nbkin.io.molecules._periodic import can_be_real, has_volume
@@ -164,9 +164,9 @@ def _has_positions(xyz: Array, name: str, first: int) -> Array:
     """Whether each frame has positions, and not zeros or a filler in their place."""
     valid = np.abs(xyz) < _FARTHEST
     present = (valid & (xyz != 0)).reshape(len(xyz), -1).any(axis=1)
-    for frame in np.flatnonzero(present & ~valid.all(axis=(1, 2)))[:1]:
+    if (broken := present & ~valid.all(axis=(1, 2))).any():
         raise InputError(
-            f"{name}, frame {first + frame}: some positions are not finite, so the run blew up. "
-            "Keep only the frames before it."
+            f"{name}, frame {first + broken.argmax()}: some positions are not finite, so the run "
+            "blew up. Keep only the frames before it."
         )
     return np.asarray(present)

@@ -28,7 +28,7 @@ class Piece(NamedTuple):
         return self._replace(xyz=self.xyz[which], box=box, times=times)
 
 
-def stacked(frames: Iterator[Piece], size: int) -> Iterator[Piece]:
+def in_pieces(frames: Iterator[Piece], size: int) -> Iterator[Piece]:
     """Yield single `frames` in pieces of up to `size`; those before an error too."""
     waiting: list[Piece] = []
     try:

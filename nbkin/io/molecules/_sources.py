@@ -16,7 +16,7 @@ from nbkin.core._errors import InputError
 from nbkin.data._units import FRAMES
 from nbkin.io._disk import opened, shown
 from nbkin.io.molecules._lammps_dump import dump_frames, is_dump
-from nbkin.io.molecules._piece import Piece, stacked
+from nbkin.io.molecules._piece import Piece, in_pieces
 from nbkin.io.molecules._trr import trr_frames
 from nbkin.io.text._text_file import open_text
 
@@ -45,17 +45,17 @@ def pieces(md: Any, source: Any, topology: Any, size: int) -> Iterator[Piece]:
         numbered = source.time.dtype.kind != "f" and (np.diff(source.time) == 1).all()
         yield from _split(_piece(source, timed=not numbered), size)
     elif source.lower().endswith(".trr"):
-        yield from stacked(trr_frames(source), size)
+        yield from in_pieces(trr_frames(source), size)
     elif is_dump(source) or source.lower().endswith(".lammpstrj"):
-        yield from stacked(dump_frames(source), size)
+        yield from in_pieces(dump_frames(source), size)
     elif source.lower().endswith((".pdb", ".pdb.gz")):
         yield from _pdb_pieces(md, source, size)
     elif source.lower().endswith(".gro"):
-        yield from stacked(_gro_frames(md, source), size)
+        yield from in_pieces(_gro_frames(md, source), size)
     elif source.lower().endswith(".gsd"):
-        yield from stacked(_gsd_frames(source), size)
+        yield from in_pieces(_gsd_frames(source), size)
     elif source.lower().endswith(_NETCDF) and _is_cut_netcdf(source):
-        yield from stacked(_before_cut(_by_mdtraj(md, source, topology, 1)), size)
+        yield from in_pieces(_before_cut(_by_mdtraj(md, source, topology, 1)), size)
     else:
         yield from _by_mdtraj(md, source, topology, size)
 
@@ -73,7 +73,7 @@ def _by_mdtraj(md: Any, path: str, topology: Any, size: int) -> Iterator[Piece]:
     except Exception:  # Each of MDTraj's readers fails in its own way.
         # The piece that failed may begin with whole frames. Seeking needs a whole file.
         singly = itertools.islice(md.iterload(path, 1, top=topology), done, None)
-        yield from stacked(map(converted, singly), size)
+        yield from in_pieces(map(converted, singly), size)
 
 
 def _gro_frames(md: Any, path: str) -> Iterator[Piece]:

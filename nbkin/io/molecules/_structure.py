@@ -19,7 +19,7 @@ from scipy.sparse import csgraph
 from nbkin.core._errors import listing
 from nbkin.core._types import Array
 from nbkin.io.molecules._periodic import bond_graph, nearest_lengths
-from nbkin.io.molecules._topology import is_amino_acid, is_heavy, is_solvent
+from nbkin.io.molecules._topology import is_amino_acid, is_cap, is_heavy, is_solvent
 
 # In nm: the longest bond between heavy atoms, and the nearest that they come without one.
 _BOND = 0.2
@@ -85,7 +85,8 @@ class Structure:
             bonds.append((self._end(a, "C"), self._end(b, "N")))
         for a, b in self._successive_amino_acids():
             # The numbers skip where a loop is missing from a chain, which is still one molecule.
-            if b.resSeq > a.resSeq + 1 and not _TERMINAL_OXYGENS & self.atoms[a.index].keys():
+            ends_chain = is_cap(a) or is_cap(b) or _TERMINAL_OXYGENS & self.atoms[a.index].keys()
+            if b.resSeq > a.resSeq + 1 and not ends_chain:
                 bonds.append((self._end(a.index, "C"), self._end(b.index, "N")))
         sulfurs = [atoms["SG"] for atoms in self.atoms.values() if "SG" in atoms]
         bonds += self._pairs_within(sulfurs, sulfurs, _UNBONDED)
@@ -126,17 +127,13 @@ class Structure:
             (a.index, b.index)
             for a, b in self._successive_amino_acids()
             if "C" not in self.atoms[a.index] or "N" not in self.atoms[b.index]
+            if b.resSeq >= a.resSeq and not (is_cap(a) or is_cap(b))
         ]
         if not pairs:
             return {}
         lengths = self._pair_lengths([(self._end(a, "C"), self._end(b, "N")) for a, b in pairs])
         longest = max(_BEAD_BOND, 1.5 * np.median(lengths))
-        starts_again = {b.index for a, b in self._successive_amino_acids() if b.resSeq < a.resSeq}
-        return {
-            a: b
-            for (a, b), length in zip(pairs, lengths, strict=True)
-            if length < longest and b not in starts_again
-        }
+        return dict(itertools.compress(pairs, lengths < longest))
 
     def _bonds_within(self, residue: Any, fragment: Array) -> list[tuple[int, int]]:
         """The shortest links that join a residue's atoms, if the topology leaves them apart."""

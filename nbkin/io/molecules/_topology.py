@@ -11,13 +11,13 @@ from nbkin.io._disk import shown
 from nbkin.io.molecules._sources import require_packages, whole_models
 
 _AMBER = (".prmtop", ".parm7", ".prm7")
-# The amino acids and caps of Amber, CHARMM, GROMOS and OPLS. A prefix marks a terminus or the D
+# The amino acids of Amber, CHARMM, GROMOS and OPLS. A prefix marks a terminus or the D
 # form, and a suffix the state of protonation.
 _AMINO_ACID = re.compile(
     r"[NCD]?(?:ALA|ARG|ASN|ASP|CYS|GLN|GLU|GLY|HIS|ILE|LEU|LYS|MET|PHE|PRO|SER|THR|TRP|TYR|VAL"
-    r"|ASH|GLH|CYX|CYM|CYN|LYN|LYP|LSN|ARN|QLN|TYM|HI[DEP]|HS[DEPC]|HYP|AS4|GL4)[ABDEHNPT12]?"
-    r"|PGLU|ACE|NME|NMA|NAC|NHE|NH2|CT3"
+    r"|ASH|GLH|CYX|CYM|CYN|LYN|LYP|LSN|ARN|QLN|TYM|HI[DEP]|HS[DEPC]|HYP|AS4|GL4)[ABDEHNPT12]?|PGLU"
 )
+_CAPS = {"ACE", "NME", "NMA", "NAC", "NHE", "NH2", "CT3"}
 _SOLVENT = re.compile(
     r"T[345]P|TIP\d?P?|SPCE?|OPC3?|P?W|HO[45]|ION|SOD|CLA|POT|CAL|CES|LIT"
     r"|(?:NA|CL|K|LI|RB|CS|MG|CA|ZN|BR|F)\d?[-+]?",
@@ -64,8 +64,16 @@ def reason(error: Exception) -> str:
 
 
 def is_amino_acid(residue: Any) -> bool:
-    """Whether the name of `residue` is that of an amino acid or of a cap."""
-    return residue.is_protein or bool(_AMINO_ACID.fullmatch(residue.name))
+    """Whether `residue` is named as an amino acid or a cap, and is not, say, methanol (METH)."""
+    if residue.is_protein or is_cap(residue):
+        return True
+    has_backbone = any(atom.name in ("CA", "BB") for atom in residue.atoms)
+    return has_backbone and bool(_AMINO_ACID.fullmatch(residue.name))
+
+
+def is_cap(residue: Any) -> bool:
+    """Whether `residue` is a group that ends a peptide."""
+    return residue.name in _CAPS
 
 
 def is_solvent(residue: Any) -> bool:

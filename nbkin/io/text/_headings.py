@@ -166,25 +166,27 @@ class Heading:
 
     def _stacked_levels(self, cells: Sequence[list[str]]) -> list[list[str]]:
         """The rows of a header in several levels, as pandas writes it without the levels' names."""
-        # Above a column of row numbers, every level is empty.
-        skip = int(self.width > 1 and bool(cells) and not cells[-1][0])
+        if not cells:
+            return []
+        # Above a column of row numbers, or after a stray separator, every level is empty.
+        named = list(map(bool, cells[-1]))
         full = itertools.takewhile(
-            lambda row: len(row) == self.width and all(row[skip:]) and not any(row[:skip]),
-            reversed(cells),
+            lambda row: len(row) == self.width and list(map(bool, row)) == named, reversed(cells)
         )
         levels = list(full)[::-1]
         if len(levels) < 2 or all(map(_UNIT.fullmatch, levels[-1])):
             return []
-        if all(map(_PROLIF_INTERACTION.fullmatch, levels[-1][skip:])):
+        if all(map(_PROLIF_INTERACTION.fullmatch, filter(None, levels[-1]))):
             self.format = "ProLIF"
             return levels[-len(_PROLIF_LEVELS) :]
-        repeats = any(len(set(row)) < len(row) for row in levels)
-        if self.dialect.separator and not (skip or repeats or any(map(is_number, levels[-2]))):
+        repeats = any(len(set(row) - {""}) < sum(named) for row in levels)
+        is_stacked = repeats or not named[0]
+        if self.dialect.separator and not (is_stacked or any(map(is_number, levels[-2]))):
             self.notes.append(
                 f"{self.text.name}: {listing(levels[-2], 3)!r:.60} was taken for a title, and the "
                 "line below it for the names of the columns. If not, correct these lines."
             )
-        return levels if self.dialect.separator and (skip or repeats) else []
+        return levels if self.dialect.separator and is_stacked else []
 
     def _from_lines(
         self,
@@ -277,7 +279,9 @@ class Heading:
             )
 
     def _take(self, line: tuple[int, str], names: Iterable[str]) -> None:
-        self.names, self._span = list(names), (line[0], self._end(line))
+        # A spreadsheet keeps the quotes of OpenMM's first name, #"Step", as part of it.
+        self.names = [re.sub(r'^#?"(.*)"$', r"\1", name) for name in names]
+        self._span = (line[0], self._end(line))
 
     def _end(self, line: tuple[int, str]) -> int:
         return line[0] + len(line[1].encode())

@@ -81,7 +81,9 @@ def open_text(path: PathLike) -> Iterator[IO[str]]:
     """Yield a file that a program wrote, which may be compressed, to read line by line."""
     with opened(path) as file:
         module = _compression(file)
-        with io.TextIOWrapper(module.open(file) if module else file, "utf-8", "replace") as text:
+        with io.TextIOWrapper(
+            module.open(file) if module else file, "utf-8-sig", "replace"
+        ) as text:
             yield text
 
 
