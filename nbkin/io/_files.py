@@ -19,7 +19,6 @@ from nbkin.io._combine import combine
 from nbkin.io._disk import opened, shown
 from nbkin.io._memory import concatenated
 from nbkin.io._paths import find_files
-from nbkin.io._paths import is_dataset as is_dataset
 from nbkin.io._table import Table
 from nbkin.io.formats import _archive, _colvars, _getcontacts, _lammps, _npy, _xvg
 from nbkin.io.formats._array_files import array_table, read_npy, read_npz

@@ -21,8 +21,8 @@ from nbkin.data._lags import check_lag
 from nbkin.data._trajectories import Trajectories
 from nbkin.dynamics.reference._answers import ExactAnswers
 from nbkin.io._dataframes import from_dataframes
-from nbkin.io._files import is_dataset, read_files
-from nbkin.io._input import Reading, is_files
+from nbkin.io._input import Reading
+from nbkin.io._paths import listed
 from nbkin.methods.fingerprint._bits import Bits, cutoff_pairs, pack
 from nbkin.methods.fingerprint._lag import honest_lags
 from nbkin.methods.fingerprint._model import ContactModel, ContactSeries
@@ -107,7 +107,7 @@ def fingerprint(
         **{name: value for name, value in reading.settings.items() if name != "periodic"},
     }
     data = _joined_by_name(data, reading, absent=0 if cutoff is None else _FAR)
-    data = _split(Reading(dt=dt).read(data), settings["split"])
+    data = _split(data, settings["split"])
     frames = None if lag is None else data.clock.frames(lag)
     check_lag(data.lengths, frames or 1, data.clock)
     size = len(data.names) * (data.frame_count / 8 + 8 * len(data) + 64 * int(draws))
@@ -151,21 +151,14 @@ def _fitted(series: ContactSeries, lag: int | None, settings: dict[str, Any]) ->
     return fingerprint_of(model, notes_of(model))
 
 
-def _joined_by_name(data: Any, reading: Reading, absent: float) -> Any:
-    """Read replicas whose columns may differ; one that a replica lacks has the value `absent`.
-
-    The time step is left as the data have it.
-    """
-    columns, top, features = reading.columns, reading.top, reading.features
-    if is_files(data) and not is_dataset(data):
-        return read_files(data, columns=columns, top=top, features=features, absent=absent)
+def _joined_by_name(data: Any, reading: Reading, absent: float) -> FrameStore:
+    """Read replicas whose columns may differ; one that a replica lacks has the value `absent`."""
+    data = listed(data)
     runs = data if isinstance(data, list | tuple) else [data]
-    if top is None and features is None and len(runs) > 1:
-        if all(hasattr(run, "columns") for run in runs):
-            return from_dataframes(list(runs), columns, absent=absent)
-        if all(isinstance(run, Trajectories) for run in runs) and len({t.names for t in runs}) > 1:
-            return _joined_sets([internals(run) for run in runs], columns, absent)
-    return dataclasses.replace(reading, dt=None).read(data)
+    if all(isinstance(run, Trajectories) for run in runs) and len({t.names for t in runs}) > 1:
+        data = _joined_sets([internals(run) for run in runs], reading.columns, absent)
+        reading = dataclasses.replace(reading, columns=None)
+    return reading.read(data, absent)
 
 
 def _joined_sets(sets: Sequence[FrameStore], columns: Columns, absent: float) -> FrameStore:
