@@ -6,7 +6,7 @@ import inspect
 import re
 from typing import Any
 
-from IPython.core.completer import SimpleCompletion, context_matcher
+from IPython.core import completer
 
 import nbkin
 from nbkin.notebook._arguments import as_flag, choices, keywords
@@ -31,11 +31,17 @@ def candidates(cell: str, line: str) -> tuple[str, list[str]]:
     return word, [option for option in options if option.startswith(word)]
 
 
-@context_matcher(identifier="nbkin", priority=100)
+def add_completions(shell: Any) -> None:
+    """Complete flags in `shell`, unless its IPython is older than 8.6, as Colab's is."""
+    if hasattr(completer, "context_matcher") and matcher not in shell.Completer.custom_matchers:
+        declare = completer.context_matcher(identifier="nbkin", priority=100)
+        shell.Completer.custom_matchers.append(declare(matcher))
+
+
 def matcher(context: Any) -> dict[str, Any]:
     """Offer nbkin's completions to IPython, in place of its own where there are any."""
     word, found = candidates(context.full_text, context.text_until_cursor)
     # IPython replaces its own token, which may start after a dash in our word.
     skip = max(len(word) - len(context.token), 0)
-    completions = [SimpleCompletion(option[skip:], type="param") for option in found]
+    completions = [completer.SimpleCompletion(option[skip:], type="param") for option in found]
     return {"completions": completions, "suppress": bool(found)}

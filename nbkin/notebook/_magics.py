@@ -13,7 +13,7 @@ import nbkin
 from nbkin.core._config import config
 from nbkin.core._errors import InputError
 from nbkin.notebook._arguments import cell_settings, line_arguments
-from nbkin.notebook._completion import matcher
+from nbkin.notebook._completion import add_completions
 from nbkin.notebook._help import MAGICS, magic_help, overview
 from nbkin.notebook._lines import typed
 from nbkin.notebook._tokens import Line, split_line
@@ -92,5 +92,4 @@ def load_ipython_extension(shell: Any) -> None:
     for name, (usage, _) in MAGICS.items():
         kind = "cell" if usage.startswith("%%") else "line"
         shell.magics_manager.magics[kind][name] = _Magic(name, shell)
-    if matcher not in shell.Completer.custom_matchers:
-        shell.Completer.custom_matchers.append(matcher)
+    add_completions(shell)
