@@ -2,7 +2,7 @@
 
     python benchmarks/coverage_dga.py [CASE ...]
 
-All cases take about 10 minutes on one core.
+All cases take about 12 minutes on one core.
 """
 
 import sys
@@ -38,7 +38,7 @@ CASES = {
 def study(name: str) -> None:
     simulate, regions, point, replicates = CASES[name]
     found: dict[str, list[tuple[float, float, bool]]] = {}
-    lags, committor_errors = Counter(), []
+    lags, committor_errors, barrier_coverage, noted = Counter(), [], [], 0
     for seed in range(100, 100 + replicates):
         data = simulate(seed)
         try:
@@ -50,6 +50,9 @@ def study(name: str) -> None:
         points, weights = nbkin.exact(data.potential).quadrature()
         committor = result.committor(points)
         committor_errors.append(np.sqrt(weights @ (committor.value - committor.exact) ** 2))
+        on_barrier = weights * (abs(committor.exact - 0.5) < 0.4)
+        barrier_coverage.append(on_barrier @ committor.covers() / on_barrier.sum())
+        noted += bool(result.notes)
         for quantity, e in {
             "rate": result.rate,
             "flux": result.flux,
@@ -59,7 +62,8 @@ def study(name: str) -> None:
         }.items():
             row = e.value / e.exact, (e.high - e.low) / 2 / e.exact, e.covers()
             found.setdefault(quantity, []).append(row)
-    print(f"\n{name}: {replicates} replicates; lags {dict(lags)}")
+    print(f"\n{name}: {replicates} replicates; lags {dict(lags)}; {noted} with a note")
+    print(f"committor, wherever it is between 0.1 and 0.9: {np.mean(barrier_coverage):.0%} covered")
     print(f"committor, stationary RMS error: at most {np.max(committor_errors):.4f}")
     print("| quantity | covered | median / exact | half-width | within 10% |")
     for quantity, rows in found.items():

@@ -11,6 +11,7 @@ cut keeps it continuous.
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,13 +20,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from nbkin.bases._fitted import Basis, Family, check_size
+from nbkin.bases._metric import diffusion_metric
 from nbkin.core._jit import kernel
 from nbkin.core._records import internals, record
 from nbkin.core._types import Array
+from nbkin.data._columns import default_names
 from nbkin.data._frames import FrameStore
 from nbkin.data._regions import wrapped
 from nbkin.states._labels import UNASSIGNED, distinct_labels, label_codes
-from nbkin.states._partition import Partition, partition_for, states_of_frames
+from nbkin.states._partition import Partition, embedded, partition_for, states_of_frames
 
 _DEFAULT_CELLS = 100
 _SAMPLE = 50_000
@@ -118,11 +121,15 @@ class _SparseRows(NamedTuple):
 
 @record
 class GaussianFamily(_LocalFamily):
-    """Gaussians of one width on the centres of `partition`, divided by their sum."""
+    """Gaussians of one width on the centres of `partition`, divided by their sum.
+
+    With a `metric` W, the centres and the width are in the coordinates ``embedded(frames) @ W``.
+    """
 
     partition: Partition
     periods: tuple[float | None, ...]
     width: float
+    metric: Array | None = None
 
     @property
     def row_width(self) -> int:
@@ -131,10 +138,12 @@ class GaussianFamily(_LocalFamily):
     @cached_property
     def _centres(self) -> _Centres:
         positions = np.array(self.partition.centers, dtype=float, order="C")
-        periods = _period_array(self.periods)
+        periods = _period_array(self.periods if self.metric is None else self.partition.periods)
         return _Centres(positions, periods, *_neighbours(positions, periods))
 
     def evaluate(self, frames: Array) -> csr_array:
+        if self.metric is not None:
+            frames = embedded(frames, self.periods) @ self.metric
         nearest = states_of_frames(self.partition, frames)
         room = min(len(frames), _BATCH) * _MOST_OVERLAPPING
         value_room, column_room = np.empty(room), np.empty(room, np.int32)
@@ -158,7 +167,7 @@ def fit_gaussians(data: FrameStore, centres: Any, width: float | None, seed: int
     if isinstance(centres, int):
         # k-means on all frames would crowd the wells and leave the barriers bare.
         wanted = _THINNED_PER_CENTRE * centres
-        sample = data.sample(max(min(_SAMPLE, 20 * _SAMPLE // len(periods)), wanted), seed)[1]
+        sample = _sample_for(data, centres, seed)
         chosen = _farthest_points(np.array(sample.T, order="C"), periods, wanted)
         data = data.replace(parts=(sample[chosen],), lengths=np.array([len(chosen)]))
         centres = min(centres, len(chosen))
@@ -170,6 +179,23 @@ def fit_gaussians(data: FrameStore, centres: Any, width: float | None, seed: int
         width = _WIDTH_PER_SPACING * float(spacing) if spacing > 0 else 1.0
     names = tuple(f"gaussian {i}" for i in range(len(partition)))
     return GaussianFamily(partition, data.periods, width, names=names, features=data.names)
+
+
+def fit_kinetic_gaussians(
+    data: FrameStore, count: int, timescale: int, seed: int
+) -> GaussianFamily:
+    """Return `count` Gaussians, spread evenly in the distances for `timescale`, in frames."""
+    metric = diffusion_metric(data, timescale, seed)
+    points = embedded(_sample_for(data, count, seed), data.periods) @ metric
+    axes = metric.shape[1]
+    mapped = FrameStore((points,), np.array([len(points)]), default_names(axes), (None,) * axes)
+    family = fit_gaussians(mapped, count, None, seed)
+    return dataclasses.replace(family, periods=data.periods, metric=metric, features=data.names)
+
+
+def _sample_for(data: FrameStore, centres: int, seed: int) -> Array:
+    affordable = min(_SAMPLE, 20 * _SAMPLE // len(data.names))
+    return data.sample(max(affordable, _THINNED_PER_CENTRE * centres), seed)[1]
 
 
 def _period_array(periods: tuple[float | None, ...]) -> Array:

@@ -15,7 +15,7 @@ from nbkin.bases._delayed import fit_delayed
 from nbkin.bases._fitted import Basis, Family, call_of, check_size
 from nbkin.bases._given import Function, fit_functions, function_name
 from nbkin.bases._global import fit_linear, fit_products
-from nbkin.bases._local import fit_gaussians, fit_indicators
+from nbkin.bases._local import fit_gaussians, fit_indicators, fit_kinetic_gaussians
 from nbkin.core._errors import (
     InputError,
     listing,
@@ -95,7 +95,9 @@ def indicators(states: Any = None) -> BasisRecipe:
     return _recipe("indicators", _places("states", states))
 
 
-def gaussians(centers: Any = 50, *, width: float | None = None) -> BasisRecipe:
+def gaussians(
+    centers: Any = 50, *, width: float | None = None, timescale: int | str | None = None
+) -> BasisRecipe:
     """Overlapping Gaussians, scaled to add up to 1: a smooth form of `indicators`.
 
     Parameters
@@ -105,7 +107,19 @@ def gaussians(centers: Any = 50, *, width: float | None = None) -> BasisRecipe:
         ``grid(bins)``; or the centres, shape ``(functions, features)``.
     width
         Their standard deviation, in the features' unit. The default follows their spacing.
+    timescale
+        About how slow the process of interest is: frames, or a time such as ``"2 ns"``. Distances
+        then follow the dynamics and not the features' units, and much faster features count for
+        little. It goes with a number of centres, and without a `width`.
     """
+    if timescale is not None:
+        parse_time(timescale, "timescale")
+        if width is not None or not isinstance(centers, numbers.Real):
+            raise InputError(
+                "With a timescale, distances are not in the features' units. Give a number of "
+                "centres and no width, such as gaussians(100, timescale=500)."
+            )
+        return _recipe("gaussians", _places("centers", centers), timescale=timescale)
     keywords = {} if width is None else {"width": positive_number("width", width)}
     return _recipe("gaussians", _places("centers", centers), **keywords)
 
@@ -241,6 +255,9 @@ def _fit(call: RecipeCall, data: FrameStore, seed: int) -> Family:
             return fit_linear(data)
         case "indicators":
             return fit_indicators(data, arguments[0] if arguments else None, seed)
+        case "gaussians" if "timescale" in keywords:
+            timescale = data.clock.frames(keywords["timescale"], "timescale")
+            return fit_kinetic_gaussians(data, arguments[0], timescale, seed)
         case "gaussians":
             return fit_gaussians(data, arguments[0], keywords.get("width"), seed)
         case "functions":

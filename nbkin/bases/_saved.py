@@ -26,8 +26,10 @@ _FAMILIES: dict[str, tuple[type[Family], tuple[str, ...]]] = {
     ),
     # The cells or the sorted state labels; the other is None.
     "indicators": (IndicatorFamily, ("partition", "labels")),
-    # The centres are those of `partition`, and `width` is a standard deviation.
-    "gaussians": (GaussianFamily, ("partition", "periods", "width")),
+    # The centres are those of `partition`, and `width` is a standard deviation. Both are in
+    # the features if `metric` is None, and else in the features times that matrix, with each angle
+    # on a circle of its own length: sines in place, and cosines after all features.
+    "gaussians": (GaussianFamily, ("partition", "periods", "width", "metric")),
     # Formulas, with a placeholder for each callable.
     "functions": (GivenFamily, ("functions", "periods")),
     # The basis `inner`, and `delays` earlier copies of it that lie `step` frames apart.

@@ -19,6 +19,7 @@ from nbkin.methods.dga._notes import (
     drift,
     effective_events,
     event_notes,
+    has_momentum,
     has_settled,
     negative_share,
 )
@@ -29,6 +30,11 @@ from nbkin.methods.dga._transition import Transition
 #: While the flux drifts, the lag grows by at least and at most these factors.
 _LEAST_GROWTH, _MOST_GROWTH = 2, 16
 _DRIFT_AIMED_AT = 0.04
+#: A longer lag costs little beside the bias from momentum, so few standard errors are enough.
+_SIGN_OF_MOMENTUM = 1.5
+_GROWTH_WITH_MOMENTUM = 4
+#: With memory, a drift can show only from this lag on.
+_LEAST_LAG_FOR_MEMORY = 4
 
 
 def analyse(
@@ -38,6 +44,10 @@ def analyse(
     space, clock = setup.space, setup.space.clock
     regions = Regions(space.region(A), space.region(B), space.names, space.periods)
     found, notes, reason = _fit_at(setup, regions, lag)
+    if lag is None and _needs_memory(setup, found):
+        setup = setup.with_memory(1)
+        found, notes, reason = _fit_at(setup, regions, None)
+        reason += "; without memory, it drifts at every lag"
     bootstrap = setup.options.bootstrap(found.layout.blocks, effective_events(found))
     answers = ExactAnswers(setup.data.system, space.names)
 
@@ -89,6 +99,18 @@ def _checks(negative: float, lowest: float, highest: float) -> dict[str, str]:
     return {"checks": "; ".join(checks)} if checks else {}
 
 
+def _needs_memory(setup: Setup, found: DgaFit) -> bool:
+    """Whether the default basis leaves a bias that falls too slowly for any lag to remove it.
+
+    That happens where the features hide a slow variable. Projection error then adds c / lag to the
+    flux, and one memory term cancels it.
+    """
+    if not setup.reason or setup.steps > 1 or setup.longest_lag < _LEAST_LAG_FOR_MEMORY:
+        return False
+    change, noise = drift(found)
+    return change > 2 * noise and not has_settled(found)
+
+
 def _fit_at(setup: Setup, regions: Regions, lag: Any) -> tuple[DgaFit, list[str], str]:
     """Fit at `lag`, or at ever longer lags until the flux settles; say which."""
     trial = setup.first_lag() if lag is None else lag
@@ -99,8 +121,11 @@ def _fit_at(setup: Setup, regions: Regions, lag: Any) -> tuple[DgaFit, list[str]
             return found, notes, ""
         if trial >= setup.longest_lag:
             return found, notes, "the longest that leaves many windows, since bias falls with lag"
-        if has_settled(found):
+        if not has_settled(found):
+            wanted = 2 ** np.ceil(np.log2(abs(drift(found)[0]) / _DRIFT_AIMED_AT))
+            growth = np.clip(wanted, _LEAST_GROWTH, _MOST_GROWTH)
+        elif has_momentum(found, _SIGN_OF_MOMENTUM):
+            growth = _GROWTH_WITH_MOMENTUM
+        else:
             return found, notes, "the shortest tried at which the flux has settled"
-        wanted = 2 ** np.ceil(np.log2(abs(drift(found)[0]) / _DRIFT_AIMED_AT))
-        growth = np.clip(wanted, _LEAST_GROWTH, _MOST_GROWTH)
         trial = min(setup.rounded(trial * growth), setup.longest_lag)

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
+import numpy as np
+
 from nbkin.bases._recipes import BasisLike
 from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
+from nbkin.core._types import Array
 from nbkin.data._columns import Columns, Periodic
 from nbkin.data._regions import RegionLike
 from nbkin.io._input import Reading
 from nbkin.methods.dga._analysis import analyse
+from nbkin.methods.dga._paths import IN_A, IN_B, Regions
 from nbkin.methods.dga._result import DGA, result_of
 from nbkin.methods.dga._setup import given_keywords, set_up
 
@@ -50,10 +54,12 @@ def dga(
         flux has settled, and at most half a trajectory.
     basis
         Any basis of `vac`, such as ``gaussians(200)``; boundary conditions are added to it. The
-        default is Gaussians, or indicators for labels.
+        default is Gaussians in distances that are free of the columns' units, or indicators for
+        labels.
     memory
         The number of memory terms, which correct for a poor basis from lags in between. The lag
-        must be a multiple of ``memory + 1`` frames.
+        must be a multiple of ``memory + 1`` frames. With neither `lag` nor `basis`, one term is
+        added where the flux settles at no lag without it.
     errors
         ``"bootstrap"`` or ``"none"``.
     level
@@ -76,5 +82,11 @@ def dga(
     """
     reading = Reading(columns, dt, periodic, top, features)
     options = ErrorOptions.checked(errors, level, draws, seed)
-    setup = set_up(reading.read(data), basis, memory, options, client)
+    store = reading.read(data)
+
+    def side(frames: Array) -> Array:
+        zones = Regions(A, B, store.names, store.periods).zones(frames)
+        return np.select([zones == IN_A, zones == IN_B], [-1.0, 1.0])
+
+    setup = set_up(store, basis, memory, options, client, side)
     return result_of(analyse(setup, A, B, lag, given_keywords(reading)))

@@ -190,7 +190,12 @@ def feynman_kac(
             raise InputError(f"{name} must be a number, a formula or a function of the frames.")
     reading = Reading(columns, dt, periodic, top, features)
     options = ErrorOptions.checked(errors, level, draws, seed)
-    setup = set_up(reading.read(data), basis, memory, options, client)
+    store = reading.read(data)
+
+    def in_domain(frames: Array) -> Array:
+        return inside(domain, frames, store.names, store.periods, "domain").astype(float)
+
+    setup = set_up(store, basis, memory, options, client, in_domain)
     layout, notes = setup.layout(
         setup.rounded(min(2 * setup.first_lag(), setup.longest_lag)) if lag is None else lag
     )

@@ -31,6 +31,7 @@ from nbkin.methods.dga._paths import (
     PathSum,
     Regions,
     Slope,
+    StepProducts,
     boundary_of,
 )
 from nbkin.methods.dga._rows import is_local
@@ -48,6 +49,7 @@ class DgaFit:
     """The solutions, and sums over all windows, in frames of time.
 
     `early_flux` is the flux from the first half of each window, or None at too short a lag.
+    `persistence` is the share of a change in q₊ that goes on in the next lag.
     """
 
     layout: WindowLayout
@@ -58,6 +60,7 @@ class DgaFit:
     early_flux: Linearised | None
     rate: Linearised
     passage: Linearised
+    persistence: Linearised
     current: Array
     #: The windows that were used, and those among them that start in a connected function.
     windows: int
@@ -95,6 +98,7 @@ class _ThirdSums(NamedTuple):
     waiting: PathSum
     #: The reactive progress within each of several lags.
     progress: tuple[PathSum, ...]
+    step_products: StepProducts
     current: Array
 
 
@@ -151,6 +155,7 @@ def fit(passes: Passes, layout: WindowLayout, space: Space, regions: Regions, se
     if not min(abs(in_a.value), abs(in_b.value)) > _NO_WEIGHT:
         flux, early, current = flux * np.nan, [], current * np.nan
         unknown[BACKWARD] = np.ones_like(unknown[BACKWARD])
+    across, squares = third.step_products
     mass = free.matrices[0].sum(axis=1) if local else np.ones(len(unknown[WEIGHT]))
     return DgaFit(
         layout=layout,
@@ -161,6 +166,7 @@ def fit(passes: Passes, layout: WindowLayout, space: Space, regions: Regions, se
         early_flux=early[0] if early else None,
         rate=_ratio(flux, mean(third.from_a)),
         passage=passage,
+        persistence=_ratio(Linearised(across.sum(), across), Linearised(squares.sum(), squares)),
         current=current,
         windows=round(count),
         connected=float(1 - mass[supports[WEIGHT].stuck].sum() / mass.sum()),
@@ -248,5 +254,6 @@ def _third_pass(
         ),
         waiting=paths.tally(weights, in_a * passage[starts], Slope(PASSAGE, starts, in_a)),
         progress=tuple(paths.progress(lag, weights, forward, backward) for lag in lags),
+        step_products=paths.step_products(forward),
         current=binned_current(paths, bins, unknowns[None, :, 0])[0],
     )

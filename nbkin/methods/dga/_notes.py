@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nbkin.core._errors import listing
-from nbkin.core._notes import few_events_notes
+from nbkin.core._notes import FEW_BLOCKS, few_events_notes
 from nbkin.core._resampling import Bootstrap
 from nbkin.core._text import counted, number, percent
 from nbkin.core._types import Array
@@ -22,6 +22,7 @@ _NEGATIVE_SHARE = 0.005
 #: A drift with the lag does not matter below this share, or below this share of the flux's error.
 _SLIGHT_DRIFT, _DRIFT_OF_ERROR = 0.02, 0.25
 _LARGE_DRIFT = 0.05
+_SLIGHT_PERSISTENCE = 0.015
 
 
 def drift(found: DgaFit) -> tuple[float, float]:
@@ -44,6 +45,18 @@ def has_settled(found: DgaFit) -> bool:
     proof = min(2 * noise, max(noise, _LARGE_DRIFT))
     error = found.flux.standard_error / found.flux.value
     return abs(change) <= max(_SLIGHT_DRIFT, proof, _DRIFT_OF_ERROR * error)
+
+
+def has_momentum(found: DgaFit, sigmas: float) -> bool:
+    """Whether q₊ keeps its direction from one lag to the next, by so many standard errors.
+
+    Velocities do that, and so does smoothing. The flux then comes out too low, and `drift` is too
+    noisy to show it. A coarse basis has the opposite sign, and memory terms correct for either.
+    """
+    persistence, layout = found.persistence, found.layout
+    if layout.steps > 1 or layout.blocks < FEW_BLOCKS:
+        return False
+    return persistence.value > max(_SLIGHT_PERSISTENCE, sigmas * persistence.standard_error)
 
 
 def effective_events(found: DgaFit) -> float:
@@ -99,6 +112,12 @@ def dga_notes(found: DgaFit, space: Space, values: Array, zones: Array) -> list[
             f"The rate has no plateau: at half the lag it changes by {change:+.0%}, a sign of bias "
             "that the interval leaves out. Use a longer lag, a larger basis or memory; scan() "
             "compares them."
+        )
+    elif has_momentum(found, sigmas=3):
+        notes.append(
+            "At this lag the committor tends to keep moving the way it has just moved, as with "
+            "velocities or smoothed features. That makes the rate too low, which the interval "
+            "leaves out. Use a longer lag, or memory."
         )
     return notes
 

@@ -89,6 +89,13 @@ class PathSum(NamedTuple):
         return Linearised(self.blocks.sum(), self.blocks + through)
 
 
+class StepProducts(NamedTuple):
+    """By block, Σ a b and Σ b², where a and b are the changes of q₊ over two lags in a row."""
+
+    across: Array
+    squares: Array
+
+
 class Paths:
     """The windows of a chunk, with each frame's place among the visits to A and B."""
 
@@ -152,6 +159,29 @@ class Paths:
             Slope(BACKWARD, starts, reaches_b * rise),
             Slope(FORWARD, starts, -backward_start * reaches_b),
             Slope(FORWARD, ends, first_by_end + last_by_end),
+        )
+
+    def step_products(self, forward: Array) -> StepProducts:
+        """Return the sums that show whether q₊ keeps moving the way it has just moved.
+
+        The second lag is stopped at A or B. If the features tell all, its change of q₊ then has the
+        mean 0 whatever came before, under any weights.
+        """
+        windows = self.windows
+        # A chunk holds two lags only where they are short. Half a long lag serves as well.
+        span = min(windows.layout.lag, windows.layout.margin // 2)
+        goes_on = np.zeros(len(forward), bool)
+        goes_on[windows.chunk.window_starts(2 * span)] = True
+        chosen = goes_on[windows.starts]
+        starts, blocks = windows.starts[chosen], windows.blocks[chosen]
+        middles = starts + span
+        stops = np.minimum(middles + span, self.next[middles])
+        before = forward[middles] - forward[starts]
+        after = forward[stops] - forward[middles]
+        after *= windows.assigned[middles] & windows.assigned[stops]
+        return StepProducts(
+            across=np.bincount(blocks, before * after, windows.layout.blocks),
+            squares=np.bincount(blocks, after**2, windows.layout.blocks),
         )
 
 

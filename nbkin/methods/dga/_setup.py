@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nbkin.bases._fitted import row_width
+from nbkin.bases._metric import relaxation_time, sampled_windows
 from nbkin.bases._recipes import Basis, BasisRecipe, as_recipe, fit_basis, gaussians, indicators
 from nbkin.core._errors import InputError, whole_number
 from nbkin.core._limits import require_memory
 from nbkin.core._notes import few_blocks_notes
 from nbkin.core._resampling import ErrorOptions
 from nbkin.core._text import counted
+from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
 from nbkin.io._input import Reading
@@ -25,7 +29,7 @@ from nbkin.methods.dga._windows import Passes, WindowLayout, lay_out
 from nbkin.states._labels import distinct_labels, holds_text, with_codes
 
 _MOST_MEMORY = 20
-_FEWEST_GAUSSIANS, _MOST_ON_A_LINE, _MOST_GAUSSIANS = 8, 60, 600
+_FEWEST_GAUSSIANS, _MOST_ON_A_LINE, _MOST_GAUSSIANS = 8, 60, 900
 _LONGEST_GUESS = 32
 #: Windows count as having crossed a Gaussian once its autocorrelation has fallen to this.
 _OVERLAP = 0.7
@@ -47,6 +51,11 @@ class Setup:
     reason: str
     steps: int
     options: ErrorOptions
+
+    def with_memory(self, memory: int) -> Setup:
+        """Return the same with another number of memory terms."""
+        _require_room(self.space.basis, memory + 1)
+        return dataclasses.replace(self, steps=memory + 1)
 
     def layout(self, lag: Any) -> tuple[WindowLayout, list[str]]:
         """Return the windows for a lag in any form, and a note on trajectories that have none."""
@@ -83,13 +92,8 @@ class Setup:
             return min(self.rounded(max(min(longest / 4, _LONGEST_GUESS), 2 * self.steps)), longest)
         lags = sorted({self.rounded(x) for x in np.geomspace(2 * self.steps, longest + 0.5, 16)})
         # The overlap Σ φ(start)·φ(start + lag), over windows that start at random.
-        room = np.maximum(self.data.lengths - longest, 0)
-        rng = np.random.default_rng(self.options.seed)
-        runs = rng.choice(len(room), _PROBES, p=room / room.sum())
-        starts = self.data.offsets[runs] + rng.integers(room[runs])
-        indices, places = np.unique(starts + np.array([0, *lags])[:, None], return_inverse=True)
-        values = basis.evaluate(self.passes.data.take(indices))
-        first, *later = (values[rows] for rows in places.reshape(-1, _PROBES))
+        frames = sampled_windows(self.passes.data, lags, _PROBES, self.options.seed)
+        first, *later = map(basis.evaluate, frames)
         limit = _OVERLAP * first.multiply(first).sum()
         crossed = (
             lag for lag, x in zip(lags, later, strict=True) if first.multiply(x).sum() < limit
@@ -122,21 +126,41 @@ class Setup:
         return facts
 
 
-def set_up(data: FrameStore, basis: Any, memory: Any, options: ErrorOptions, client: Any) -> Setup:
-    """Check the options, and fit the basis."""
+def set_up(
+    data: FrameStore,
+    basis: Any,
+    memory: Any,
+    options: ErrorOptions,
+    client: Any,
+    signal: Callable[[Array], Array] | None = None,
+) -> Setup:
+    """Check the options, and fit the basis.
+
+    The default basis is made to resolve `signal`, a function of the frames that tells the regions
+    apart.
+    """
     steps = whole_number("memory", memory, least=0, most=_MOST_MEMORY) + 1
     texts = distinct_labels(data) if holds_text(data) else None
     coded = data if texts is None else with_codes(data, texts)
-    recipe, reason = _default_basis(coded) if basis is None else (as_recipe(basis), "")
+    if basis is None:
+        assert signal is not None
+        recipe: BasisRecipe | Basis
+        recipe, reason = _default_basis(coded, signal, options.seed)
+    else:
+        recipe, reason = as_recipe(basis), ""
     fitted = fit_basis(recipe, coded, options.seed)
-    require_memory(
-        8 * (12 * steps + 4) * fitted.size**2,
-        f"DGA with {fitted.size:,} functions",
-        "Use a smaller basis, or less memory.",
-    )
+    _require_room(fitted, steps)
     space = Space(fitted, data.periods, data.clock, coded.holds_labels, texts)
     passes = Passes(coded, fitted, client)
     return Setup(data, space, passes, recipe, reason, steps, options)
+
+
+def _require_room(basis: Basis, steps: int) -> None:
+    require_memory(
+        8 * (12 * steps + 4) * basis.size**2,
+        f"DGA with {basis.size:,} functions",
+        "Use a smaller basis, or less memory.",
+    )
 
 
 def given_keywords(reading: Reading) -> dict[str, Any]:
@@ -144,12 +168,21 @@ def given_keywords(reading: Reading) -> dict[str, Any]:
     return {name: value for name, value in reading.settings.items() if value is not None}
 
 
-def _default_basis(data: FrameStore) -> tuple[BasisRecipe, str]:
+def _default_basis(
+    data: FrameStore, signal: Callable[[Array], Array], seed: int
+) -> tuple[BasisRecipe, str]:
     if data.holds_labels:
         return indicators(), "one for each label, which is complete"
     # Projection error falls, and the windows behind each function thin out, as the count grows.
-    most = _MOST_ON_A_LINE if len(data.names) == 1 else _MOST_GAUSSIANS
-    count = min(max(math.sqrt(data.frame_count) / 3, _FEWEST_GAUSSIANS), most)
-    to_two_digits = int(float(f"{count:.2g}"))
+    root = math.sqrt(data.frame_count)
     reason = "smooth, spread evenly over the data, and as many as these support"
-    return gaussians(to_two_digits), reason
+    if len(data.names) == 1:
+        count = np.clip(root / 3, _FEWEST_GAUSSIANS, _MOST_ON_A_LINE)
+        return gaussians(_to_two_digits(count)), reason
+    count = np.clip(root / 2, _FEWEST_GAUSSIANS, _MOST_GAUSSIANS)
+    timescale = relaxation_time(data, signal, seed)
+    return gaussians(_to_two_digits(count), timescale=_to_two_digits(timescale)), reason
+
+
+def _to_two_digits(number: float) -> int:
+    return int(float(f"{number:.2g}"))

@@ -64,6 +64,11 @@ class WindowLayout:
     def step(self) -> int:
         return self.lag // self.steps
 
+    @property
+    def margin(self) -> int:
+        """The frames that a chunk holds after its own."""
+        return max(self.lag, _LEAST_MARGIN)
+
 
 def lay_out(data: FrameStore, lag: int, steps: int, history: int, seed: int) -> WindowLayout:
     """Deal whole fragments out to blocks, or cut a few long trajectories into blocks."""
@@ -126,7 +131,7 @@ class Passes:
             np.array([0, self.data.frame_count]),
             functools.partial(_reduce_chunk, reduce, self.basis, layout, self._cache),
             before=self.basis.history,
-            after=max(layout.lag, _LEAST_MARGIN),
+            after=layout.margin,
             chunk_frames=min(2 * chunk_frames(self.basis), _MOST_CHUNK_FRAMES),
             client=self.client,
             label=label,

@@ -258,15 +258,16 @@ def test_files_are_streamed(tmp_path, monkeypatch):
     st.sampled_from([None, 1, 2, 4]),
     st.sampled_from([0, 0, 1]),
     st.sampled_from([0, 0.25]),
+    st.sampled_from([[1], [1], [1, 0], [1, 2]]),
 )
-def test_scraps_of_data_give_a_result_or_a_named_error(scraps, basis, lag, memory, offset):
-    data = [np.array(scrap) + offset for scrap in scraps]
+def test_scraps_of_data_give_a_result_or_a_named_error(scraps, basis, lag, memory, offset, powers):
+    data = [(np.array(scrap) + offset)[:, None] ** powers for scrap in scraps]
     try:
         result = nbkin.dga(data, A="x < 1", B="x > 2.5", basis=basis, lag=lag, memory=memory)
     except InputError:
         return
     assert result.rate.value > 0 or result.notes
-    frames = np.concatenate(data)
+    frames = np.concatenate(data)[:, 0]
     assert np.all(result.committor().value[frames > 2.5] == 1)
     everything = result.population("x < 9").value
     assert everything == pytest.approx(1) or (np.isnan(everything) and result.notes)

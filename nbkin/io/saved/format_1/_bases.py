@@ -8,15 +8,15 @@ from nbkin.io.saved._schema import Fields, Saved
 from nbkin.io.saved.format_1._common import Steps, renamed
 
 
-def _basis(family: str) -> Callable[[Fields], Saved]:
-    return lambda old: renamed("basis")({"family": family, **old})
+def _basis(family: str, **added: None) -> Callable[[Fields], Saved]:
+    return lambda old: renamed("basis")({"family": family, **old, **added})
 
 
 STEPS: Steps = {
     "linear_basis": _basis("linear"),
     "product_basis": _basis("products"),
     "indicator_basis": _basis("indicators"),
-    "gaussian_basis": _basis("gaussians"),
+    "gaussian_basis": _basis("gaussians", metric=None),
     "function_basis": _basis("functions"),
     "delayed_basis": _basis("delayed"),
     "basis_recipe": renamed("basis_recipe"),

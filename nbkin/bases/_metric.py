@@ -1,0 +1,123 @@
+"""Distances for Gaussians that are to resolve a process of a known timescale T.
+
+The features, with angles put on circles, are whitened, which removes their units. They are then
+turned onto the axes that decorrelate independently over a lag τ of about T / 32, as in TICA. An
+axis with the autocorrelation λ has the relaxation time t = -τ / ln λ, and is stretched by
+
+    √min(t, T).
+
+An axis of unit variance has the diffusion constant 1 / t, so the dynamics then cross a Gaussian in
+the same time in every direction. The limit T keeps a slower, unrelated process from taking all the
+Gaussians. Axes that are forgotten within τ share one small stretch, however many they are.
+
+The kinetic map of `nbkin.states._metric` gives all slow axes nearly the same stretch. That suits a
+search for the slowest processes, but blurs a committor across its barrier.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from nbkin.core._types import Array
+from nbkin.data._frames import FrameStore
+from nbkin.data._lags import check_lag, longest_lag
+from nbkin.states._partition import embedded
+
+_LAGS_IN_TIMESCALE = 32
+#: An axis with less autocorrelation than this is forgotten.
+_FORGOTTEN = 0.2
+#: The stretch of all forgotten axes together, as a share of the greatest.
+_FORGOTTEN_SHARE = 0.12
+#: A sum of features fits a signal if it explains this share of its variance.
+_LEAST_EXPLAINED = 0.02
+_FEWEST_WINDOWS, _MOST_WINDOWS = 1000, 50_000
+_MOST_VALUES = 2**21
+#: Directions with less than this share of the largest variance are round-off.
+_RANK_TOLERANCE = 1e-10
+
+
+def diffusion_metric(data: FrameStore, timescale: float, seed: int) -> Array:
+    """Return W, for which ``embedded(frames, periods) @ W`` has the distances for `timescale`.
+
+    The timescale is in frames. The columns of W run from the slowest axis to the fastest.
+    """
+    lag = max(min(round(timescale / _LAGS_IN_TIMESCALE), longest_lag(data.lengths) // 2), 1)
+    check_lag(data.lengths, lag, data.clock)
+    frames = sampled_windows(data, [lag], _window_count(data, 2), seed)
+    first, later = (embedded(part, data.periods) for part in frames)
+    white = _whitening(np.vstack([first, later]))
+    # With unit variance, half the mean square of a step is 1 - λ, from any starting points.
+    steps = (later - first) @ white
+    decays, axes = np.linalg.eigh(steps.T @ steps / (2 * len(steps)))
+    forgotten = 1 - decays < _FORGOTTEN
+    stretch = np.maximum(_rates(decays, lag), 1 / timescale) ** -0.5
+    stretch /= stretch.max()
+    if forgotten.any() and not forgotten.all():
+        stretch[forgotten] = _FORGOTTEN_SHARE / np.sqrt(forgotten.sum())
+    return white @ axes * stretch
+
+
+def relaxation_time(data: FrameStore, signal: Callable[[Array], Array], seed: int) -> float:
+    """Return the relaxation time, in frames, of the sum of features that best fits `signal`.
+
+    It is -τ / ln λ at the first of the lags 1, 2, 4, … at which the autocorrelation λ is under a
+    half, or else at the longest. Where no sum fits, as for a signal that is symmetric, the slowest
+    single feature stands in. The answer lies between one frame and the length of the data.
+    """
+    check_lag(data.lengths, 1, data.clock)
+    lags = 2 ** np.arange(longest_lag(data.lengths).bit_length())
+    frames = sampled_windows(data, lags.tolist(), _window_count(data, len(lags) + 1), seed)
+    first = embedded(frames[0], data.periods)
+    white = _whitening(first)
+    if not white.any():
+        return 1.0
+    target = signal(frames[0]) - signal(frames[0]).mean()
+    coefficients = target @ (first - first.mean(axis=0)) @ white / len(first)
+    if coefficients @ coefficients > _LEAST_EXPLAINED * target.var():
+        directions = white @ coefficients[:, None]
+    else:
+        directions = np.eye(len(white))[:, white.any(axis=1)]
+    start, *ends = (embedded(part, data.periods) @ directions for part in frames)
+    for lag, end in zip(lags.tolist(), ends, strict=True):
+        decay = np.min(np.mean((end - start) ** 2, axis=0) / (start.var(axis=0) + end.var(axis=0)))
+        rate = _rates(decay, lag)
+        if decay > 0.5:
+            break
+    return float(1 / np.clip(rate, 1 / data.frame_count, 1))
+
+
+def _rates(decays: Array, lag: int) -> Array:
+    """1 / t from 1 - λ. The λ of a forgotten axis is noise, and counts as the threshold."""
+    return -np.log1p(-np.minimum(decays, 1 - _FORGOTTEN)) / lag
+
+
+def sampled_windows(data: FrameStore, lags: Sequence[int], count: int, seed: int) -> list[Array]:
+    """Return `count` random frames, and then the frames that follow them after each of `lags`."""
+    room = np.maximum(data.lengths - max(lags), 0)
+    rng = np.random.default_rng(seed)
+    runs = rng.choice(len(room), count, p=room / room.sum())
+    starts = data.offsets[runs] + rng.integers(room[runs])
+    indices, places = np.unique(starts + np.array([0, *lags])[:, None], return_inverse=True)
+    frames = data.take(indices)
+    return [frames[rows] for rows in places.reshape(-1, count)]
+
+
+def _window_count(data: FrameStore, frames_each: int) -> int:
+    affordable = _MOST_VALUES // (frames_each * len(data.names))
+    return max(min(affordable, _MOST_WINDOWS, data.frame_count), _FEWEST_WINDOWS)
+
+
+def _whitening(frames: Array) -> Array:
+    """The matrix that gives unit covariance, without constant and repeated directions."""
+    varying = np.ptp(frames, axis=0) > 1e-12 * np.abs(frames).max(axis=0)
+    if not varying.any():
+        return np.zeros((len(varying), 1))
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(frames[:, varying].T)))
+    kept = variances > _RANK_TOLERANCE * variances.max()
+    white = np.zeros((len(varying), kept.sum()))
+    white[varying] = axes[:, kept] / np.outer(
+        frames[:, varying].std(axis=0), variances[kept] ** 0.5
+    )
+    return white
