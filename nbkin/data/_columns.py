@@ -31,10 +31,8 @@ def column_indices(names: Sequence[str], columns: Columns) -> list[int]:
     """Return the positions of `columns`: names, positions from 0, or ``"phi,psi"``."""
     if columns is None:
         return list(range(len(names)))
-    if isinstance(columns, str):
-        columns = [columns] if columns in names else [name.strip() for name in columns.split(",")]
     indices = []
-    for column in columns if np.iterable(columns) else [columns]:
+    for column in _each_column(names, columns):
         position = str(column).removeprefix("-").isdecimal()
         if isinstance(column, str) and column in names:
             indices.append(names.index(column))
@@ -47,9 +45,24 @@ def column_indices(names: Sequence[str], columns: Columns) -> list[int]:
     return indices
 
 
+def has_columns(names: Sequence[str], columns: Columns) -> bool:
+    """Whether `columns` can be chosen from `names`."""
+    try:
+        column_indices(names, columns)
+    except InputError:
+        return False
+    return True
+
+
+def _each_column(names: Sequence[str], columns: Any) -> list[Any]:
+    if isinstance(columns, str):
+        return [columns] if columns in names else [name.strip() for name in columns.split(",")]
+    return list(columns) if np.iterable(columns) else [columns]
+
+
 def position_notes(names: Sequence[str], columns: Columns) -> list[str]:
     """Return a note on each position in `columns` that is also the name of another column."""
-    asked = list(columns) if np.iterable(columns) else [columns]
+    asked = _each_column(names, columns)
     positions = (int(column) for column in asked if isinstance(column, int | np.integer))
     return [
         f"Column {position} was taken as a position from 0, which is the column named "

@@ -14,21 +14,25 @@ import numpy as np
 
 from nbkin.core._errors import InputError, listing
 from nbkin.core._types import Array
+from nbkin.data._columns import select_columns
 from nbkin.data._frames import FrameStore
-from nbkin.io._glimpse import Glimpse, glimpse
+from nbkin.io._glimpse import Glimpse, glimpse, whole_view
 
 DEGREES = 360.0
 RADIANS = 2 * math.pi
 _UNITS = {DEGREES: "degrees", RADIANS: "radians"}
 
 _RESIDUE = r"(?:[a-z]{1,4}[-:]?\d+[ _:.-])?"
-_TORSION = re.compile(
-    rf"{_RESIDUE}(?:phi|psi|omega|chi[pn]?|[φϕψωχ]|dih(?:ed(?:rals?)?)?|tor(?:s|sions?)?)(?![a-z])",
+_TORSION_WORD = r"(?:phi|psi|omega|chi[pn]?|[φϕψωχ])(?![a-z])"
+_TORSION = re.compile(_RESIDUE + _TORSION_WORD, re.I)
+#: These name torsions in cpptraj and Colvars. Elsewhere they may name energies and much else.
+_MAYBE_TORSION_WORD = r"(?:alpha|beta|gamma|delta|epsilon|zeta|nu\d|dih(?:edral)?|torsion)(?![a-z])"
+_MAYBE_TORSION = re.compile(_MAYBE_TORSION_WORD, re.I)
+_ANY_ANGLE = re.compile(
+    rf"(?<![a-z])(?:{_TORSION_WORD}|{_MAYBE_TORSION_WORD}|tors?(?![a-z]))"
+    r"|angle|theta|torsion|dihed|pucker|azimuth|[αβγδεζθ]",
     re.I,
 )
-#: These name the torsions of nucleic acids, but many other things too.
-_GREEK = re.compile(r"(?:alpha|beta|gamma|delta|epsilon|zeta|nu\d)(?![a-z])", re.I)
-_ANY_ANGLE = re.compile(r"angle|theta|torsion|dihedral|pucker|azimuth|[αβγδεζθ]", re.I)
 _DERIVED = re.compile(r"(?<![a-z])(?:sin|cos|bias|force|energy|work|sq)", re.I)
 #: Above this, values are not radians, even if they were never wrapped.
 _SURELY_DEGREES = 30.0
@@ -44,9 +48,9 @@ def named_periods(data: FrameStore, in_degrees: bool) -> tuple[float | None, ...
     torsions, others = [], []
     for i, name in enumerate(data.names):
         if not data.periods[i] and not _DERIVED.search(name):
-            if _TORSION.match(name) or (in_degrees and _GREEK.match(name)):
+            if _TORSION.match(name) or (in_degrees and _MAYBE_TORSION.match(name)):
                 torsions.append(i)
-            elif _GREEK.match(name) or _ANY_ANGLE.search(name):
+            elif _ANY_ANGLE.search(name):
                 others.append(i)
     if not (torsions or others) or not (seen := glimpse(data)):
         return data.periods
@@ -56,6 +60,8 @@ def named_periods(data: FrameStore, in_degrees: bool) -> tuple[float | None, ...
         periods[i] = unit if unit and np.abs(seen.frames[:, i]).max() <= 1.001 * unit else None
     wrapping = _wrapping_periods(seen)
     for i in torsions + others:
+        if not (periods[i] or wrapping[i]):  # A rare wrap may lie between the frames seen.
+            wrapping[i] = _wrapping_periods(whole_view(select_columns(data, [i])))[0]
         if wrapping[i] == DEGREES or (wrapping[i] and not in_degrees):
             periods[i] = float(wrapping[i])
     return tuple(periods)
@@ -68,8 +74,12 @@ def refuse_contradicted_periods(data: FrameStore, seen: Glimpse) -> None:
     wrapping = _wrapping_periods(seen)
     reach, leap = np.abs(seen.frames).max(axis=0), np.abs(seen.steps).max(axis=0)
     for i, (name, period) in enumerate(zip(data.names, data.periods, strict=True)):
-        # An angle that was never wrapped may go far, but not by several turns at a time.
-        if period and reach[i] > 5 * period and leap[i] > 2 * period:
+        if not period:
+            continue
+        # An angle that was never wrapped may go far: by less than a turn at a time, or else in
+        # many steps from a start within the first turn.
+        wanders = leap[i] <= period or (abs(seen.frames[0, i]) <= period and leap[i] < reach[i] / 2)
+        if reach[i] > 5 * period and not wanders:
             evidence = f"its values reach {reach[i]:.4g}"
             likely = "degrees" if reach[i] <= DEGREES and period < DEGREES else None
         elif period == DEGREES and wrapping[i] == RADIANS and _all_small(data, reach):
@@ -80,6 +90,18 @@ def refuse_contradicted_periods(data: FrameStore, seen: Glimpse) -> None:
             f"{name!r} has the period {period:g}, but {evidence}. "
             f"Give periodic={{{name!r}: {likely!r}}}, or its true period."
         )
+
+
+def radian_notes(data: FrameStore, seen: Glimpse) -> list[str]:
+    """Return a note on the columns said to be in radians whose values also fit degrees."""
+    reach = np.abs(seen.frames).max(axis=0)
+    in_range = np.flatnonzero((reach > _SURELY_DEGREES) & (reach <= DEGREES))
+    if not (names := [data.names[i] for i in in_range if data.periods[i] == RADIANS]):
+        return []
+    return [
+        f"The values of {listing(map(repr, names), 4)} reach many turns, and were taken as radians "
+        f"that were never wrapped. If they are degrees, give periodic={{{names[0]!r}: 'degrees'}}."
+    ]
 
 
 def period_notes(data: FrameStore, seen: Glimpse, declared: Collection[str]) -> list[str]:

@@ -145,6 +145,8 @@ def as_table(
         table.times = times.astype(float, copy=False)
         if table.unit == FRAMES and _has_fractions(times):
             table.unit = TIME_UNITS
+        frame_numbers = dict(clocks).get(FRAMES, ())
+        table.may_number_frames = np.array_equal(frame_numbers, times)
     if runs is not None:
         _group_runs(table, runs)
     return table

@@ -11,22 +11,28 @@ from nbkin.data._columns import default_names
 from nbkin.data._frames import FrameStore
 from nbkin.data._units import FRAMES
 from nbkin.io._glimpse import Glimpse
+from nbkin.io._spacing import rises_evenly
 
 #: Noise rises this often without a fall less than once in a million times.
 _FEWEST_RISES = 20
+#: A counter may start again, as in files joined by cat, but only once in this many rises.
+_RISES_PER_RESET = 100
 #: Fewer columns or trajectories are not suspected of being the axis of time.
 _SHORTEST_AXIS = 16
 _CORNER = 128
+#: An array this many times as wide as it is long is suspected, whatever its values.
+_WIDEST = 50
 
 
 def rising_notes(data: FrameStore, seen: Glimpse) -> list[str]:
     """Return a note that names the columns that only rise, as a clock or a counter does."""
-    if len(data.names) == 1 and data.unit != FRAMES:
-        return []  # The clock is known, and the one series beside it is what was asked for.
-    rising = (seen.changes >= 0).all(axis=0) & ((seen.changes > 0).sum(axis=0) >= _FEWEST_RISES)
-    if not rising.any():
+    if len(data.names) == 1 and data.unit != FRAMES and rises_evenly(seen.frames[:, 0]):
+        return []  # A lone straight line beside a clock hides no true feature.
+    up, down = (seen.changes > 0).sum(axis=0), (seen.changes < 0).sum(axis=0)
+    rising = np.flatnonzero((up >= _FEWEST_RISES) & (up >= _RISES_PER_RESET * down))
+    if not len(rising):
         return []
-    names = listing((repr(data.names[i]) for i in np.flatnonzero(rising)), 4)
+    names = listing((repr(data.names[i]) for i in rising), 4)
     return [
         f"The values of {names} only rise, like those of a clock or a counter, and would pass for "
         "the slowest process. Choose the true features with columns."
@@ -39,10 +45,13 @@ def shape_notes(data: FrameStore) -> list[str]:
     if data.names != default_names(width) or data.parts[0].dtype.kind == "U" or length < 2:
         return []
     rows = min(length, _CORNER, data.chunk_frames)
-    if width >= _SHORTEST_AXIS and _is_smoother_across(data.read(0, rows)[:, : 32 * _CORNER]):
+    is_flat = len(data) == 1 and length < _SHORTEST_AXIS and width >= _WIDEST * length
+    if is_flat or (
+        width >= _SHORTEST_AXIS and _is_smoother_across(data.read(0, rows)[:, : 32 * _CORNER])
+    ):
         return [
             f"The array was read as {counted(length, 'frame')} of {width:,} features, but each row "
-            "looks like a series in time. If the rows are runs, pass list(array), as in "
+            "may be a series in time. If the rows are runs, pass list(array), as in "
             "list(np.load(path)). If they are features, transpose the array."
         ]
     if len(data) >= _SHORTEST_AXIS and not np.ptp(data.lengths) and width <= _CORNER:

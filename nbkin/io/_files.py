@@ -24,7 +24,7 @@ from nbkin.io.formats import _archive, _colvars, _getcontacts, _lammps, _npy, _x
 from nbkin.io.formats._array_files import array_table, read_npy, read_npz
 from nbkin.io.formats._plain_tables import read_plain
 from nbkin.io.molecules._molecular import is_molecular, read_molecular
-from nbkin.io.molecules._sources import ENDINGS
+from nbkin.io.molecules._sources import OTHER_FORMATS, UNREAD_ENDINGS
 from nbkin.io.saved._saving import is_saved, load_saved
 from nbkin.io.text._rows import COMMENT, Text
 from nbkin.io.text._text_file import as_text, read_bytes
@@ -52,21 +52,30 @@ def read_files(
     molecular = list(map(is_molecular, paths))
     if (top is not None or features is not None) and not all(molecular):
         raise InputError(
-            f"top and features apply to molecular trajectory files ({listing(ENDINGS)}), and "
-            f"{shown(paths[molecular.index(False)])} is not one. Convert a trajectory to such a "
-            "format; from a table, choose with columns."
+            f"top and features apply to molecular trajectory files, and "
+            f"{shown(paths[molecular.index(False)])} is not one that nbkin reads. {OTHER_FORMATS} "
+            "From a table, choose with columns."
         )
     if any(saved := [is_saved(path) for path in paths]):
         return _saved_trajectories(paths, saved, columns)
     in_memory = sum(map(os.path.getsize, paths)) <= _npy.IN_MEMORY_BYTES
     tables, left = [], columns
-    molecules = iter(read_molecular(list(itertools.compress(paths, molecular)), top, features))
+    with_atoms = list(itertools.compress(paths, molecular))
+    molecules = iter(read_molecular(with_atoms, top, features, columns))
     for path, has_atoms in zip(paths, molecular, strict=True):
         if has_atoms:
             tables.append(next(molecules))
-        else:
+            continue
+        try:
             found, left = _read(path, columns, in_memory)
-            tables += found
+        except InputError as error:
+            if not path.lower().endswith(UNREAD_ENDINGS):
+                raise
+            raise InputError(
+                f"{shown(path)} is no table, and by its ending a molecular file that nbkin does "
+                f"not read. {OTHER_FORMATS}"
+            ) from error
+        tables += found
     data = combine(tables, left, absent, dt)
     if len(data.names) > 1 and data.parts[0].dtype.kind == "U":
         raise InputError(f"{tables[0].source} holds text; labels must form one column.")
@@ -122,15 +131,13 @@ def _read_text(text: Text) -> list[Table]:
             return _xvg.read_xvg(text)
         if _getcontacts.HEADER.match(line):
             return _getcontacts.read_getcontacts(text)
-        if _lammps.BLOCKS_HEADER.match(line):
-            return _lammps.read_blocks(text)
         if colvars and _COLVARS_ROW.match(line):
             return _colvars.read_colvars(text)
         colvars |= bool(_colvars.COLVARS_HEADER.match(line.strip().encode()))
         rows += not COMMENT.match(line) and bool(re.match(r'[\s"]*[-+.\d]', line))
         if rows:
             break
-    return read_plain(text)
+    return _lammps.read_blocks(text) if _lammps.has_blocks(text) else read_plain(text)
 
 
 def _saved_trajectories(paths: Sequence[str], saved: list[bool], columns: Columns) -> FrameStore:

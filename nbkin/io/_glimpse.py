@@ -31,9 +31,17 @@ def glimpse(data: FrameStore) -> Glimpse | None:
     if all(part.dtype.kind == "U" or part.dtype.itemsize == 1 for part in data.parts):
         return None
     windows = min(max(_MOST_VALUES // (_WINDOW_FRAMES * len(data.names)), 1), _MOST_WINDOWS)
-    size = _WINDOW_FRAMES
-    if data.frame_count <= windows * size:
-        windows, size = 1, data.frame_count
+    if data.frame_count <= windows * _WINDOW_FRAMES:
+        return whole_view(data)
+    return _view(data, windows, _WINDOW_FRAMES)
+
+
+def whole_view(data: FrameStore) -> Glimpse:
+    """Return a glimpse that holds every frame of `data`."""
+    return _view(data, 1, data.frame_count)
+
+
+def _view(data: FrameStore, windows: int, size: int) -> Glimpse:
     starts = np.linspace(0, data.frame_count - size, windows).astype(np.int64)
     frames = np.concatenate([data.read(start, start + size) for start in starts], dtype=float)
     frames[~(np.abs(frames) < 1e150)] = np.nan

@@ -17,7 +17,7 @@ from nbkin.data._columns import (
 )
 from nbkin.data._frames import FrameStore
 from nbkin.data._trajectories import Trajectories
-from nbkin.io._angles import period_notes, refuse_contradicted_periods
+from nbkin.io._angles import period_notes, radian_notes, refuse_contradicted_periods
 from nbkin.io._combine import combine
 from nbkin.io._datasets import load_dataset
 from nbkin.io._doubts import rising_notes, shape_notes
@@ -71,10 +71,10 @@ class Reading:
             store = store.replace(periods=declared_periods(store, self.periodic))
         if (is_new or self.periodic is not None) and (seen := glimpse(store)):
             refuse_contradicted_periods(store, seen)
+            notes += [note for note in radian_notes(store, seen) if note not in notes]
             if is_new:
-                notes += rising_notes(store, seen) + period_notes(
-                    store, seen, self._declared(store)
-                )
+                notes += rising_notes(store, seen)
+                notes += period_notes(store, seen, self._declared(store))
         if is_new:
             notes += shape_notes(store)
         if self.dt is not None:
@@ -97,7 +97,7 @@ class Reading:
             )
         runs = data if isinstance(data, list | tuple) else [data]
         if runs and not isinstance(runs[0], str) and all(map(is_molecular, runs)):
-            tables = read_molecular(runs, self.top, self.features)
+            tables = read_molecular(runs, self.top, self.features, self.columns)
             return combine(tables, self.columns, absent, self.dt).replace(origin="from MDTraj")
         if self.top is not None or self.features is not None:
             raise InputError("top and features apply to molecular trajectory files, such as XTC.")

@@ -19,9 +19,15 @@ _PROGRESS = re.compile(
     r"|(?:elapsed|wall|cpu)[ _-]?(?:clock|time)(?:[ _]?\(\w+\))?)"
     r"|CPU|CPULeft|[ST]/CPU|Elapsed|Elaplong|TimeoutLeft|Nbuild|Ndanger"
 )
-_ERROR_OF = re.compile(r"(.+?)[ _.](?:err(?:or)?|std(?:err|dev)?|sem|sd)", re.I)
-# PLUMED's components of a biasing action, and the boost of accelerated dynamics.
-_BIAS = re.compile(r"(?:.*[._])?r?bias|.+\.(?:rct|work|force2|\w+_(?:cntr|work|fict))|boost\b.*")
+# In capitals, SD is methionine's sulfur.
+_ERROR_OF = re.compile(r"(.+?)[ _.](?:(?i:err(?:or)?|std(?:err|dev)?|sem)|sd)")
+_CLOCK_WORD = re.compile(r"time|step|frame|iter|cycle|clock|counter|index", re.I)
+_BIAS = re.compile(
+    r"(?<![a-z])(?:r?bias|boost|restraint|log_?weight)"
+    # PLUMED's components of a biasing action, and terms of GROMACS' energy.
+    r"|\.(?:rct|work|force2|acc|zed|neff|nker|\w+_(?:cntr|work|fict|coupling))$"
+    r"|^com pull en|\brest\.$"
+)
 _PROBE_VALUES = 2**16
 #: In fewer rows, one of many columns may rise evenly by chance.
 _FEWEST_TICKS = 10
@@ -35,12 +41,17 @@ def set_aside(table: Table) -> dict[str, str]:
             found[name] = "the progress of the job"
         elif (error := _ERROR_OF.fullmatch(name)) and error[1] in names:
             found[name] = ERROR_BAR
-    if not names and table.format and table.values.shape[0] >= _FEWEST_TICKS:
-        found |= {table.columns[i]: "a clock, since it rises evenly" for i in unnamed_clocks(table)}
+    # A file without names cannot mark its clock, so there any column may be one.
+    suspects = set(
+        filter(_CLOCK_WORD.search, names) if names or not table.format else table.columns
+    )
+    if suspects and table.values.shape[0] >= _FEWEST_TICKS:
+        clocks = suspects.intersection(table.columns[i] for i in evenly_rising(table))
+        found = dict.fromkeys(clocks, "a clock, since it rises evenly") | found
     return found
 
 
-def unnamed_clocks(table: Table) -> list[int]:
+def evenly_rising(table: Table) -> list[int]:
     """Return the columns that rise in even steps, unless all do."""
     width = table.values.shape[1]
     length = table.values.shape[0] if table.lengths is None else int(table.lengths[0])
@@ -70,6 +81,6 @@ def _acting_biases(table: Table) -> list[str]:
     columns = [
         (i, name)
         for i, name in enumerate(table.names)
-        if name in table.bias_columns or _BIAS.fullmatch(name.lower())
+        if name in table.bias_columns or _BIAS.search(name.lower())
     ]
     return [name for i, name in columns if table.values[:][:, i].any()]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import glob
 import os
-from collections.abc import Iterator, KeysView, Mapping, ValuesView
+from collections.abc import Collection, Iterator, KeysView, Mapping, ValuesView
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from nbkin.io._datasets import DATASETS
 from nbkin.io._disk import natural_order, shown
 
 _PATH = str | bytes | os.PathLike
+#: The functions behind ``glob.iglob`` and the iterators of ``Path``; the last is from Python 3.13.
+_FOLDER_LISTERS = {"_iglob", "glob", "rglob", "iterdir", "_from_parsed_string"}
 
 
 def listed(data: Any) -> Any:
@@ -22,28 +24,53 @@ def listed(data: Any) -> Any:
 
     Containers without an order of their own, such as a set or ``Path.glob``, sort naturally.
     """
-    if isinstance(data, np.ndarray | pd.Series | pd.Index) and data.dtype.kind in "OUST":
-        first = np.asarray(data).flat[0] if data.size else None
-        # A long column of labels stays an array.
-        if isinstance(first, _PATH) and _may_be_path(first):
-            paths = np.ravel(data).tolist()
-            return paths if _are_paths(paths) else data
-        is_ragged = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
-        return list(data) if is_ragged else data
-    if isinstance(data, Mapping):
-        return list(data.values()) if _are_paths(list(data.values())) else data
-    is_glob = isinstance(data, Iterator) and "glob" in getattr(data, "__name__", "")
-    if is_glob or (isinstance(data, set | frozenset) and _are_paths(list(data))):
-        if not (paths := sorted(data, key=lambda item: (natural_order(str(item)), str(item)))):
-            raise InputError("The glob matches no file.")
-        return paths
     if isinstance(data, Iterator | KeysView | ValuesView):
-        data = list(data)
-    if isinstance(data, list | tuple) and data and all(isinstance(d, list | tuple) for d in data):
-        first = data[0][0] if data[0] else None
-        if isinstance(first, _PATH) and _are_paths(paths := [p for group in data for p in group]):
-            return paths
+        data = _in_order(data)
+    if isinstance(data, list | tuple) and data and isinstance(data[0], Iterator):
+        data = list(map(listed, data))
+    if isinstance(data, _PATH):
+        return data
+    # The first item alone decides for numbers, and for a long column of labels in an array.
+    first = next(_leaves(data), None)
+    if isinstance(first, _PATH) and _may_be_path(first) and _are_paths(paths := [*_leaves(data)]):
+        return paths
+    if isinstance(data, np.ndarray | pd.Series) and data.dtype == object and data.ndim == 1:
+        return list(data) if data.size and np.ndim(next(iter(data))) else data
     return data
+
+
+def _leaves(data: Any) -> Iterator[Any]:
+    """The items of containers within containers. An array of numbers is one item."""
+    if isinstance(data, Mapping):
+        data = data.values()
+    elif isinstance(data, pd.DataFrame):
+        data = [data.iloc[:, 0]] if data.shape[1] == 1 else None
+    elif isinstance(data, np.ndarray) and data.dtype.kind in "OUST":
+        yield from (leaf for item in data.flat for leaf in _leaves(item))
+        return
+    may_hold_text = getattr(getattr(data, "dtype", None), "kind", "O") in "OUST"
+    has_items = isinstance(data, Collection) and getattr(data, "ndim", 1) > 0
+    if has_items and may_hold_text and not isinstance(data, _PATH):
+        for item in _in_order(data) if isinstance(data, set | frozenset) else data:
+            yield from _leaves(item)
+    else:
+        yield data
+
+
+def _in_order(items: Any) -> list[Any]:
+    """The items in their own order, or in natural order if theirs is an accident."""
+    if not (isinstance(items, set | frozenset) or _lists_a_folder(items)):
+        return list(items)
+    found = sorted(items, key=lambda item: (natural_order(str(item)), str(item)))
+    if not found and isinstance(items, Iterator):
+        raise InputError("The glob matches no file.")
+    return found
+
+
+def _lists_a_folder(items: Any) -> bool:
+    if isinstance(items, map):  # It shows its function and its source only in this way.
+        return any(map(_lists_a_folder, items.__reduce__()[1]))
+    return getattr(items, "__name__", None) in _FOLDER_LISTERS
 
 
 def is_files(data: Any) -> bool:

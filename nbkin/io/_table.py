@@ -29,7 +29,7 @@ class Table:
     unit: str = FRAMES
     #: Why `times` cannot be used. It is an error unless the user gives dt.
     time_fault: str = ""
-    #: Whether the program writes the times 0, 1, 2, … ps when it does not know the true ones.
+    #: Whether `times` may be frame numbers that a program wrote as ps.
     may_number_frames: bool = False
     #: The frames in each trajectory, where the source marks them.
     lengths: Array | None = None
@@ -79,6 +79,13 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
             candidate = f"{name}_{copies[name]}"
         made[candidate] = None
     return tuple(made)
+
+
+def counts_by_one(times: Array | None) -> bool:
+    """Whether `times` are 0, 1, 2, … or 1, 2, 3, …, as programs write when they know no better."""
+    if times is None or len(times) < 2:
+        return False
+    return times[0] in (0, 1) and bool(np.median(np.diff(times[:100])) == 1)
 
 
 def is_binary(values: Array) -> bool:

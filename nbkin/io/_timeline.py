@@ -92,11 +92,10 @@ class Timeline:
             return Clock()
         for table, spacing in zip(self._tables, self._spacings, strict=True):
             spacing.step = step
-            starts_at_zero = spacing.times is not None and spacing.times[0] in (0, 1)
-            if table.may_number_frames and starts_at_zero and (step, unit) == (1, "ps"):
+            if table.unit == "ps" and table.may_number_frames:
                 self.notes.append(
-                    f"{table.source}: the times count up by 1 ps from the start, and may be mere "
-                    f"frame numbers. {UNLESS_DT}"
+                    f"{table.source}: its times may be mere frame numbers, which programs write "
+                    f"as ps when they do not know the time. {UNLESS_DT}"
                 )
         if unit == FRAMES and step > 1:
             self.notes.append(

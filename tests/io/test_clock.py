@@ -118,3 +118,18 @@ def test_the_row_written_when_a_run_ends_is_no_frame(load_text, early):
     for data in (load_text(colvar(first), colvar(second)), load_text(colvar(first + second[1:]))):
         assert (data.dt, data.lengths.tolist()) == (10, [10])
         assert "between the regular frames" in data.notes[0]
+
+
+def test_frame_numbers_are_suspected_in_other_formats(load_text):
+    assert "frame numbers" in load_text(xvg(range(10), "g")).notes[0]
+    # MDAnalysis takes frames to be 1 ps apart if a file does not say.
+    strided = pd.DataFrame(
+        {"Frame": range(0, 50, 5), "Time (ps)": range(0, 50, 5), "d": VALUES[:10]}
+    )
+    assert "frame numbers" in load_text(strided.to_csv(index=False)).notes[0]
+    assert nbkin.load(strided.assign(Frame=range(10))).notes == ()
+
+
+def test_dt_rescues_sets_with_a_time_that_overflowed(load_text):
+    one_set = xvg(range(0, 20, 2), "g").replace("\n18 ", "\n**** ") + "&\n"
+    assert load_text(2 * one_set, dt="2ps")[0].shape == (10, 2)

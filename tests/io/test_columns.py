@@ -181,3 +181,58 @@ def test_a_formula_is_guarded_in_the_header_of_every_export():
         result.to_csv("out.csv")
         with open("out.csv") as file:
             assert "'=1+1" in next(csv.reader(file))
+
+
+@pytest.mark.parametrize("name", ["v_time", "md_step", "iteration"])
+def test_a_column_that_is_named_like_a_clock_and_runs_like_one_is_left_out(name):
+    data = nbkin.load(pd.DataFrame({name: 10 * COUNT, "d": X}))
+    assert (data.names, f"Left out {name!r} as a clock" in data.notes[0]) == (("d",), True)
+    assert nbkin.load(pd.DataFrame({name: X, "d": X})).names == (name, "d")
+
+
+def test_a_lone_rising_series_and_a_counter_that_starts_again_are_named():
+    for columns in ({"time": COUNT, "w": np.cumsum(X**2)}, {"w": COUNT % 200, "d": X}):
+        assert "'w' only rise" in nbkin.load(pd.DataFrame(columns)).notes[0]
+
+
+def test_a_dihedral_is_periodic_only_if_it_wraps_since_it_may_be_an_energy():
+    frame = pd.DataFrame({"DIHED": 150 + X, "dihedral": CHI, "A:ALA2:phi": CHI})
+    assert nbkin.load(frame).periods == (None, 360, 360)
+
+
+def test_a_single_wrap_in_a_long_run_is_found():
+    theta = np.full(50_000, 90.0)
+    theta[400:403] = 179, -179, 179
+    assert nbkin.load(pd.DataFrame({"theta": theta})).periods == (360,)
+
+
+def test_degrees_that_never_wrap_do_not_pass_for_radians():
+    with pytest.raises(InputError, match="'degrees'"):
+        nbkin.load(-60 + 8 * STATE, periodic="radians")
+    assert "If they are degrees" in nbkin.load(-60 + X, periodic="radians").notes[0]
+    # A drift that was never wrapped may cover several turns from frame to frame.
+    assert nbkin.load(np.cumsum(np.r_[0, 3 * X]), periodic=1).periods == (1,)
+
+
+@pytest.mark.parametrize("name", ["COM Pull En.", "Bias (kJ/mol)", "opes.zed", "Position Rest."])
+def test_other_signs_of_a_bias(name):
+    assert "looks biased" in nbkin.load(pd.DataFrame({"d": X, name: X})).notes[0]
+    assert nbkin.load(pd.DataFrame({"unbiased": X, "forest.": X})).notes == ()
+
+
+@pytest.mark.parametrize("position", [0, 1, 2])
+@pytest.mark.parametrize(
+    "index", [("Frame", "", "", None), ("ligand", "protein", "interaction", "Frame")]
+)
+def test_prolif_with_its_frame_numbers_in_any_column(load_text, position, index):
+    columns = [["L1", "LEU5", "HBDonor", "", 1, 0], ["L2", "LEU5", "HBDonor", "", 0, 0]]
+    columns.insert(position, [*index, 0, 1])
+    rows = (row for row in zip(*columns, strict=True) if None not in row)
+    data = load_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    assert data.names == ("L1 LEU5 HBDonor", "L2 LEU5 HBDonor")
+    assert data[0].tolist() == [[1, 0], [0, 0]]
+
+
+def test_the_case_of_an_interaction_in_getcontacts_does_not_matter(load_text):
+    text = "# total_frames:1\n0\t{}\tA:GLU:8:CA\tA:ARG:76:CA\n"
+    assert load_text(text.format("vdw"), text.format("VDW")).names == ("A:GLU:8 A:ARG:76 vdw",)

@@ -108,6 +108,39 @@ def test_no_torsion_spans_two_molecules(case_files):
     assert (len(data.names), data.names[0], data.names[14]) == (56, "phi_MET1_A", "phi_MET1_B")
 
 
+def test_columns_may_count_the_chains_through(case_files):
+    options = {"top": case_files / "dimer.gro", "features": "backbone"}
+    marked = nbkin.load(case_files / "dimer.xtc", columns="phi_MET1_A,phi_MET1_B", **options)
+    counted = nbkin.load(case_files / "dimer.xtc", columns="phi_MET1,phi_MET1_2", **options)
+    assert counted.names == ("phi_MET1", "phi_MET1_2")
+    assert_array_equal(counted[0], marked[0])
+
+
+def test_a_frame_without_a_box_leaves_the_others_theirs():
+    run = beads((straight_chain() + 3) % 5, box=5)
+    run.xyz[1], run.unitcell_lengths[1] = straight_chain()[1], 0
+    data = nbkin.load(run, features="distances", columns="d_ALA1_ALA11")
+    assert_allclose(data[0], 3.8, atol=1e-5)
+    assert data.notes == ()
+
+
+def test_a_split_molecule_without_a_box_earns_a_note():
+    data = nbkin.load(beads((straight_chain() + 3) % 5), features="distances")
+    assert "ALA4 and ALA5 are 4.6 nm apart" in data.notes[0]
+
+
+def test_the_sulfur_of_methionine_is_no_standard_deviation(peptide):
+    data = nbkin.load(peptide, features="distances: name CA SD and resid 0 1")
+    assert data.names == ("d_SER0_MET1", "d_SER0_MET1_SD", "d_MET1_MET1_SD")
+
+
+def test_an_mdcrd_that_is_cut_within_its_last_number(peptide):
+    md.Trajectory(peptide.xyz, peptide.top).save("run.mdcrd")
+    Path("run.mdcrd").write_bytes(Path("run.mdcrd").read_bytes()[:-6])
+    data = nbkin.load("run.mdcrd", top=peptide)
+    assert (data.lengths.tolist(), "half written" in data.notes[0]) == ([5], True)
+
+
 def test_capped_peptides_in_one_chain_are_two_molecules():
     top = md.Topology()
     chain = top.add_chain()
@@ -162,7 +195,15 @@ def test_amber_counts_residues_from_one():
     flags = (f"%FLAG {flag}\n%FORMAT({form})\n{row}\n" for flag, (form, row) in sections.items())
     Path("a.prmtop").write_text("".join(flags))
     data = nbkin.load(beads(straight_chain(2)), top="a.prmtop", features="distances")
-    assert data.names == ("d_ALA1_GLY2",)
+    assert (data.names, data.notes) == (("d_ALA1_GLY2",), ())
+    Path("a.top").write_text(Path("a.prmtop").read_text())
+    assert (
+        nbkin.load(beads(straight_chain(2)), top="a.top", features="distances").names == data.names
+    )
+    data = nbkin.load(
+        beads(straight_chain(2)), top=md.load_prmtop("a.prmtop"), features="distances"
+    )
+    assert (data.names, "from 0" in data.notes[0]) == (("d_ALA0_GLY1",), True)
 
 
 def test_frames_without_positions_are_no_frames(case_files, peptide):
@@ -204,8 +245,7 @@ def test_a_last_frame_that_is_cut_is_left_out(peptide, ending):
     Path(path).write_bytes(content[: -len(content) // 12])
     data = nbkin.load(path, top=peptide, features="distances")
     assert_allclose(data[0], plain_distances(peptide)[:5], atol=2e-3)
-    # MDTraj itself leaves out the cut frame of these two formats.
-    assert ending in ("dcd", "mdcrd") or "half written" in data.notes[0]
+    assert "half written" in data.notes[0]
 
 
 @pytest.mark.parametrize(("ending", "package"), [("h5", "tables"), ("gsd", "gsd")])

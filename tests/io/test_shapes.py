@@ -1,6 +1,7 @@
 """Telling runs, features, blocks and sets apart, and paths from labels."""
 
 import bz2
+import collections
 import pickle
 from pathlib import Path
 
@@ -49,6 +50,13 @@ CONTAINERS = {
     "dict": lambda names: dict(enumerate(names)),
     "values": lambda names: dict(enumerate(names)).values(),
     "nested": lambda names: [names[:1], names[1:]],
+    "deque": collections.deque,
+    "pandas array": pd.array,
+    "DataFrame": lambda names: pd.DataFrame({"path": names}),
+    "dict of arrays": lambda names: {"a": np.array(names[:1]), "b": np.array(names[1:])},
+    "mapped glob": lambda names: map(str, Path().glob("run*")),
+    "iterdir": lambda names: Path().iterdir(),
+    "globs": lambda names: [Path().glob("run?"), Path().glob("run??")],
     "bytes": lambda names: [name.encode() for name in names],
 }
 
@@ -60,6 +68,20 @@ def test_paths_in_any_container_are_paths(container):
         Path(name).write_text(f"{i}.5\n0.25\n")
     data = nbkin.load(CONTAINERS[container](names))
     assert [run[0, 0] for run in data] == [0.5, 1.5, 2.5]
+
+
+def test_an_order_that_the_user_chose_is_kept():
+    for i in (1, 2):
+        Path(f"run{i}").write_text(f"{i}.5\n0.25\n")
+    for paths in (map(Path, ["run2", "run1"]), (Path(f"run{i}") for i in (2, 1))):
+        assert [run[0, 0] for run in nbkin.load(paths)] == [2.5, 1.5]
+
+
+def test_a_few_very_long_rows_and_blocks_between_blank_lines_earn_a_note(load_text):
+    assert "transpose" in nbkin.load(RNG.normal(size=(3, 500))).notes[0]
+    rows = "0.5 1.5\n0.25 1.25\n"
+    assert "line 4: the rows after" in load_text(f"a b\n{rows}\n\n{rows}").notes[0]
+    assert load_text(f"a b\n{rows}\n{rows}\n\n").notes == ()
 
 
 def test_labels_in_those_containers_are_still_labels():
@@ -126,6 +148,19 @@ def test_lammps_blocks_are_frames(load_text):
     assert load_text(blocks(RNG.random((5, 2, 2)), header, " 90")).names == ("vx_1", "vx_2")
 
 
+def test_lammps_blocks_under_the_users_own_titles(load_text):
+    values = RNG.normal(size=(5, 3, 1))
+    data = load_text(blocks(values, "when how_many\naxis com\n"))
+    assert (data.names, data.dt) == (("com_1", "com_2", "com_3"), 100)
+    assert_array_equal(data[0], values[..., 0])
+
+
+def test_a_molecular_format_that_is_not_read_is_named():
+    Path("run.xyz").write_text("1\nframe 0\nAr 0.5 0.5 0.5\n" * 3)
+    with pytest.raises(InputError, match=r"molecular file .*mdtraj.load"):
+        nbkin.load("run.xyz")
+
+
 MEMORY = "Per MPI rank memory allocation (min/avg/max) = 6.7 | 6.7 | 6.7 Mbytes\n"
 THERMO_STYLES = {
     "custom": ("   Step  Temp  CPU \n", "{0} {1} 0.5\nWARNING: 1 2\n"),
@@ -160,6 +195,8 @@ def test_the_units_biases_and_intervals_of_a_lammps_log(load_text):
     assert (data.dt, data.lengths.tolist(), "not those from" in data.notes[0]) == (10, [10], True)
     with pytest.raises(InputError, match="LAMMPS log without the thermo output"):
         load_text(start)
+    with pytest.raises(InputError, match="stopped with 'ERROR: Lost atoms"):
+        load_text(start + "ERROR: Lost atoms\n")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from nbkin.core._errors import InputError
 from nbkin.data._units import TIME_UNITS
-from nbkin.io._table import Table
+from nbkin.io._table import Table, counts_by_one
 from nbkin.io.text._cells import Dialect, number
 from nbkin.io.text._rows import COMMENT, Text, TextRows
 
@@ -38,7 +38,8 @@ def read_plumed(text: Text) -> list[Table]:
         if table := rows.table(section.names):
             # The file names no unit; this is PLUMED's own unless its input has a UNITS line.
             table.unit = "ps" if table.unit == TIME_UNITS else table.unit
-            table.may_number_frames = True  # As plumed driver does without --timestep.
+            # As plumed driver does without --timestep.
+            table.may_number_frames = counts_by_one(table.times)
             if "height" in table.names and any(name.startswith("sigma_") for name in table.names):
                 table.bias = "it lists the kernels of a bias"
                 kernel = filter(_KERNEL.fullmatch, table.names)

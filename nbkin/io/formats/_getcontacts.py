@@ -90,7 +90,7 @@ def _contacts(text: Text, start: int, body: bytes) -> tuple[Array, Array, tuple[
     if not whole.all() or any((column == "").any() for column in residues):
         raise _first_fault(text, start)
     codes, contacts = pd.factorize(pd.MultiIndex.from_arrays([*residues, rows[1]]))
-    keys = [(*sorted(contact[:2], key=_order), contact[2]) for contact in contacts]
+    keys = [(*sorted(contact[:2], key=_order), contact[2].lower()) for contact in contacts]
     unique = sorted(set(keys), key=lambda key: (_order(key[0]), _order(key[1]), key[2]))
     position = {key: i for i, key in enumerate(unique)}
     columns = np.array([position[key] for key in keys])[codes]

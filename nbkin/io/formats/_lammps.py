@@ -12,16 +12,17 @@ import pandas as pd
 
 from nbkin.core._errors import InputError, listing
 from nbkin.core._text import counted
+from nbkin.data._columns import default_names
 from nbkin.data._units import STEPS, TIME_UNITS
 from nbkin.io._dataframes import as_table
 from nbkin.io._table import Table, distinct
 from nbkin.io.text._rows import COMMENT, Text
 
-BLOCKS_HEADER = re.compile(r"\s*#\s*Time[sS]tep\s+Number-of-")
-
+_BLOCKS_HEADER = re.compile(r"\s*#\s*Time[sS]tep\s+Number-of-")
 _BANNER = re.compile(rb"\s*LAMMPS \(\d")
 _BEFORE_RUN = ("Per MPI rank memory", "Memory usage per processor")
 _HEAD_BYTES = 2**16
+_TITLE_LINES = 3
 #: The unit of time in each of LAMMPS' styles of units. That of lj has no name.
 _TIME_UNITS = {
     "real": "fs",
@@ -72,9 +73,10 @@ def read_log(text: Text) -> list[Table]:
     *lines, unfinished = text.content.decode(errors="replace").split("\n")
     found = [run for run in _runs(lines) if run.rows]
     if not (runs := [run for run in found if not run.is_minimization]):
+        error = next((line.strip() for line in lines if line.startswith("ERROR")), "")
+        cause = f"LAMMPS stopped with {error!r:.150}" if error else "Its input needs a run command"
         raise InputError(
-            f"{text.name} is a LAMMPS log without the thermo output of a run. "
-            "Put a command such as 'thermo 100' before run."
+            f"{text.name} is a LAMMPS log without the thermo output of a run. {cause}."
         )
     notes = []
     if len(runs) < len(found):
@@ -174,29 +176,53 @@ def _thermo_table(runs: list[_Run], source: str, by_steps: bool) -> Table:
     return table
 
 
+def has_blocks(text: Text) -> bool:
+    """Whether `text` has LAMMPS' header for blocks, or their layout under titles of the user's."""
+    lines = (line for _, line in text.lines())
+    comments = itertools.takewhile(COMMENT.match, (line for _, line in text.lines()))
+    if any(map(_BLOCKS_HEADER.match, comments)):
+        return True
+    titles = list(itertools.islice(lines, _TITLE_LINES))
+    if any(_numbers(title.split()) for title in titles):
+        return False
+    rows = (_numbers(line.split()) for line in lines)
+    last_step = -1.0
+    for _ in range(3):
+        step, count, *_rest = [*next(rows, []), -1, -1]
+        if not (step > last_step and 1 <= count < 1e6):
+            return False
+        if any(next(rows, [])[:1] != [number + 1] for number in range(int(count))):
+            return False
+        last_step = step
+    return True
+
+
 def read_blocks(text: Text) -> list[Table]:
     """Return a file in which a line with the step and a count comes before each frame's rows."""
     *lines, unfinished = text.content.decode(errors="replace").split("\n")
-    header = next((i for i, line in enumerate(lines[:-1]) if BLOCKS_HEADER.match(line)), None)
-    rows = [
-        (n, line) for n, line in enumerate(lines, 1) if line.strip() and not COMMENT.match(line)
-    ]
-    if header is None or not rows:
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    titles = list(itertools.takewhile(lambda entry: not _numbers(entry[1].split()), filled))
+    # A restart that appends to the file repeats the titles.
+    repeated = {line for _, line in titles}
+    rows = [(n, line) for n, line in filled if line not in repeated and not COMMENT.match(line)]
+    if len(rows) < 2 or not titles:
         return []
-    quantities = lines[header + 1].lstrip("# ").split()[1:]
-    heading_width = len(lines[header].lstrip("# ").split())
+    heading_width, row_width = (len(line.split()) for _, line in rows[:2])
+    quantities = titles[-1][1].lstrip("# ").split()[1:]
+    if len(quantities) != row_width - 1:
+        quantities = list(default_names(row_width - 1))
 
     def values(index: int, width: int) -> list[float]:
         number, line = rows[index]
         found = _numbers(line.split())
         if len(found) != width or not np.isfinite(found).all():
             raise InputError(
-                f"{text.name}, line {number}: expected {counted(width, 'finite number')}, as its "
-                f"header says, and found {line.strip()[:50]!r}. Repair that line."
+                f"{text.name}, line {number}: expected {counted(width, 'finite number')}, as in "
+                f"the first frame, and found {line.strip()[:50]!r}. Repair that line."
             )
         return found
 
-    size = max(int(values(0, heading_width)[1]), 1)
+    size = max(int(values(0, max(heading_width, 2))[1]), 1)
     starts = range(0, len(rows) - size, size + 1)
     steps, frames = [], []
     for start in starts:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nbkin.core._errors import InputError
 from nbkin.data._units import FRAMES, TIME_UNITS
-from nbkin.io._non_features import unnamed_clocks
+from nbkin.io._non_features import evenly_rising
 from nbkin.io._table import Table
 from nbkin.io.text._cells import find_dialect, is_number
 from nbkin.io.text._headings import Heading, first_row
@@ -46,8 +46,22 @@ def read_plain(text: Text) -> list[Table]:
             table.in_degrees = heading.format == "cpptraj"
             if tables and table.times is None:
                 table.notes.append(f"{table.place(0)}: a new header, so a new trajectory starts.")
+            if table.times is None and table.lengths is None and width > 1:
+                table.notes += _block_notes(text, begin, end)
             tables.append(table)
     return tables
+
+
+def _block_notes(text: Text, begin: int, end: int) -> list[str]:
+    """For gnuplot, two blank lines part sets of data. Without times, nothing else shows them."""
+    at = text.content.find(b"\n\n\n", begin, end)
+    rows_after = (offset for offset, line in text.lines(max(at, 0)) if not COMMENT.match(line))
+    if at < 0 or next(rows_after, end) >= end:
+        return []
+    return [
+        f"{text.name}, line {text.line_at(at) + 1}: the rows after these blank lines were read as "
+        "the same trajectory. If they are another run, split the file there."
+    ]
 
 
 def _sample(text: Text) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
@@ -85,7 +99,7 @@ def _without_empty_columns(frame: pd.DataFrame, names: list[str]) -> tuple[pd.Da
 
 def _take_time_from_first_column(table: Table) -> None:
     """In a table without names, a first column that rises in even steps is time."""
-    if 0 not in unnamed_clocks(table):
+    if 0 not in evenly_rising(table):
         return
     values = table.values[:]
     table.times, table.values = values[:, 0].astype(float), values[:, 1:]

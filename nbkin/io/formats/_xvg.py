@@ -18,7 +18,7 @@ from nbkin.core._text import counted
 from nbkin.io._angles import DEGREES
 from nbkin.io._dataframes import time_unit
 from nbkin.io._non_features import ERROR_BAR
-from nbkin.io._table import Table, distinct
+from nbkin.io._table import Table, counts_by_one, distinct
 from nbkin.io.text._cells import Dialect
 from nbkin.io.text._rows import COMMENT, Text, TextRows
 
@@ -150,7 +150,7 @@ def _tables(text: Text, plot: _Plot) -> list[Table]:
         )
     if not table:
         return []
-    table.format = "GROMACS xvg"
+    table.format, table.may_number_frames = "GROMACS xvg", counts_by_one(table.times)
     # cpptraj counts frames, and leaves the y axis without a label.
     table.in_degrees = x_label == "Frame"
     if _PULL.match(plot.title) or _PULL.match(y_label):
@@ -205,10 +205,10 @@ def _names(plot: _Plot) -> list[list[str]]:
 
 def _side_by_side(tables: list[Table]) -> Table:
     first = tables[0]
+    time_fault = next((table.time_fault for table in tables if table.time_fault), "")
     for table in tables:
-        if table.time_fault:
-            raise InputError(table.time_fault)
-        if not np.array_equal(np.asarray(table.times), np.asarray(first.times)):
+        agree = time_fault or np.array_equal(np.asarray(table.times), np.asarray(first.times))
+        if not agree or table.values.shape[0] != first.values.shape[0]:
             raise InputError(
                 f"{first.source} holds {len(tables)} data sets with different times. "
                 "Write each to a file of its own."
@@ -216,7 +216,7 @@ def _side_by_side(tables: list[Table]) -> Table:
     names = distinct(name for table in tables for name in table.names)
     values = np.hstack([table.values[:] for table in tables])
     joined = Table(first.source, values, names, times=first.times, unit=first.unit, line=first.line)
-    offset = 0
+    joined.time_fault, offset = time_fault, 0
     for table in tables:
         renamed = dict(zip(table.names, names[offset:], strict=False))
         joined.periods |= {renamed[name]: period for name, period in table.periods.items()}

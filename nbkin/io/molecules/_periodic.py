@@ -31,9 +31,10 @@ def nearest_lengths(vectors: Array, box: Array | None) -> Array:
     return np.linalg.norm(vectors, axis=-1)
 
 
-def has_volume(box: Array | None) -> bool:
-    """Whether there is a box in every frame; some programs write zeros for none."""
-    return box is not None and bool(np.isfinite(box).all() and (np.linalg.det(box) > 0).all())
+def has_volume(boxes: Array) -> Array:
+    """Whether each of `boxes` ``(frames, 3, 3)`` is one; some programs write zeros for none."""
+    finite = np.isfinite(boxes).all(axis=(1, 2))
+    return np.asarray(finite & (np.linalg.det(np.nan_to_num(boxes, posinf=0, neginf=0)) > 0))
 
 
 def can_be_real(box: Array, xyz: Array, heavy: Array) -> bool:

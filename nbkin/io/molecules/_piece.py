@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -28,12 +29,18 @@ class Piece(NamedTuple):
         return self._replace(xyz=self.xyz[which], box=box, times=times)
 
 
+def split_at_changes(piece: Piece, kinds: Array) -> Iterator[tuple[Any, Piece]]:
+    """Yield each stretch of frames whose `kinds` are equal, after that kind."""
+    edges = [0, *(np.flatnonzero(kinds[1:] != kinds[:-1]) + 1), len(kinds)]
+    return ((kinds[a], piece.frames(slice(a, b))) for a, b in itertools.pairwise(edges))
+
+
 def in_pieces(frames: Iterator[Piece], size: int) -> Iterator[Piece]:
     """Yield single `frames` in pieces of up to `size`; those before an error too."""
     waiting: list[Piece] = []
     try:
         for frame in frames:
-            if waiting and (len(waiting) == size or frame.xyz.shape != waiting[0].xyz.shape):
+            if waiting and (len(waiting) == size or _layout(frame) != _layout(waiting[0])):
                 yield _joined(waiting)
                 waiting = []
             waiting.append(frame)
@@ -43,6 +50,10 @@ def in_pieces(frames: Iterator[Piece], size: int) -> Iterator[Piece]:
         raise
     if waiting:
         yield _joined(waiting)
+
+
+def _layout(frame: Piece) -> tuple[Any, ...]:
+    return frame.xyz.shape, frame.box is None
 
 
 def _joined(frames: list[Piece]) -> Piece:

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.io import netcdf_file
 
 from nbkin.core._errors import InputError
 from nbkin.data._units import FRAMES
-from nbkin.io._disk import opened, shown
+from nbkin.io._disk import shown
+from nbkin.io.molecules._cut_files import is_cut_dcd, is_cut_netcdf, whole_mdcrd_frames
 from nbkin.io.molecules._lammps_dump import dump_frames, is_dump
 from nbkin.io.molecules._piece import Piece, in_pieces
 from nbkin.io.molecules._trr import trr_frames
@@ -25,6 +25,11 @@ _NETCDF = (".nc", ".ncdf", ".netcdf")
 _WITH_TIMES = (".xtc", ".trr", *_NETCDF, ".h5")
 #: These formats are known by their endings, as in MDTraj. A LAMMPS dump may have any name.
 ENDINGS = (*dict.fromkeys(_WITH_TIMES + WITH_TOPOLOGY), ".dcd", ".mdcrd", ".lammpstrj")
+UNREAD_ENDINGS = (".xyz", ".crd", ".trj", ".rst7", ".inpcrd", ".tng", ".cif", ".mol2", ".psf")
+OTHER_FORMATS = (
+    f"It reads LAMMPS dumps and {', '.join(ENDINGS)}. For another format, pass "
+    "mdtraj.load(path, top=...); an Amber text trajectory needs only the ending .mdcrd."
+)
 _PACKAGES = {".h5": "tables", ".gsd": "gsd"}
 
 
@@ -54,10 +59,24 @@ def pieces(md: Any, source: Any, topology: Any, size: int) -> Iterator[Piece]:
         yield from in_pieces(_gro_frames(md, source), size)
     elif source.lower().endswith(".gsd"):
         yield from in_pieces(_gsd_frames(source), size)
-    elif source.lower().endswith(_NETCDF) and _is_cut_netcdf(source):
+    elif source.lower().endswith(_NETCDF) and is_cut_netcdf(source):
         yield from in_pieces(_before_cut(_by_mdtraj(md, source, topology, 1)), size)
+    elif source.lower().endswith(".mdcrd"):
+        yield from _mdcrd_pieces(md, source, topology, size)
     else:
         yield from _by_mdtraj(md, source, topology, size)
+        if source.lower().endswith(".dcd") and is_cut_dcd(source):
+            raise EOFError("it ends within a frame")
+
+
+def _mdcrd_pieces(md: Any, path: str, topology: Any, size: int) -> Iterator[Piece]:
+    left, is_cut = whole_mdcrd_frames(path, topology.n_atoms)
+    for piece in _by_mdtraj(md, path, topology, size):
+        if left > 0:
+            yield piece.frames(slice(left))
+        left -= len(piece.xyz)
+    if is_cut:
+        raise EOFError("it ends within a frame")
 
 
 def _by_mdtraj(md: Any, path: str, topology: Any, size: int) -> Iterator[Piece]:
@@ -92,18 +111,6 @@ def _gsd_frames(path: str) -> Iterator[Piece]:
             box = np.array([[[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z or x]]])
             step = np.array([frame.configuration.step], np.int64)
             yield Piece(frame.particles.position[None], box, step, FRAMES, box_is_sure=True)
-
-
-def _is_cut_netcdf(path: str) -> bool:
-    """Whether a file holds fewer frames than it declares. MDTraj would read the rest as zeros."""
-    with opened(path) as file:
-        if file.read(4) not in (b"CDF\x01", b"CDF\x02"):
-            return False
-    try:
-        netcdf_file(path, mmap=True).close()
-    except ValueError:
-        return True
-    return False
 
 
 def _before_cut(frames: Iterator[Piece]) -> Iterator[Piece]:

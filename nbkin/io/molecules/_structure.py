@@ -26,6 +26,8 @@ _BOND = 0.2
 _UNBONDED = 0.25
 #: Successive Cα atoms, or coarse beads, are nearer than this.
 _BEAD_BOND = 0.5
+#: Neighbours that are farther apart than this lie on opposite sides of a box.
+_TORN = 1.5
 _LARGEST_RESIDUE = 1000
 #: The bonds between residues that MDTraj makes from names alone.
 _ASSUMED = ({"C", "N"}, {"O3'", "P"})
@@ -45,10 +47,13 @@ class Structure:
         For each residue, the one to which its peptide bond leads.
     protein
         The amino acids and caps.
+    marks_chains
+        Whether a label tells equal residues of different chains apart.
     """
 
     def __init__(self, topology: Any, xyz: Array, box: Array | None) -> None:
         self.topology, self._xyz, self._box = topology, xyz, box
+        self.marks_chains = True
         self._solute = [residue for residue in topology.residues if not is_solvent(residue)]
         self.atoms = {r.index: {atom.name: atom.index for atom in r.atoms} for r in self._solute}
         self.protein = {residue.index for residue in self._solute if is_amino_acid(residue)}
@@ -59,7 +64,21 @@ class Structure:
 
     def label(self, residue: Any) -> str:
         """Return a name such as ``ALA2``, or ``ALA2_B`` where several chains have an ALA2."""
-        return _label(residue) + self._chain_marks.get(residue.index, "")
+        mark = self._chain_marks.get(residue.index, "") if self.marks_chains else ""
+        return _label(residue) + mark
+
+    def tear(self, xyz: Array) -> str:
+        """Name two neighbours of a chain that are far apart in one of the frames `xyz`, if any."""
+        if not self._neighbours:
+            return ""
+        first, second = (
+            [self._end(r.index, "CA") for r in side] for side in zip(*self._neighbours, strict=True)
+        )
+        lengths = np.linalg.norm(xyz[:, first] - xyz[:, second], axis=2)
+        if lengths.max() <= max(_TORN, 4 * np.median(lengths)):
+            return ""
+        a, b = self._neighbours[lengths.max(axis=0).argmax()]
+        return f"{self.label(a)} and {self.label(b)} are {lengths.max():.1f} nm apart"
 
     def break_notes(self) -> list[str]:
         """Return a note on where a chain of the topology is not one chain in fact."""
@@ -85,8 +104,7 @@ class Structure:
             bonds.append((self._end(a, "C"), self._end(b, "N")))
         for a, b in self._successive_amino_acids():
             # The numbers skip where a loop is missing from a chain, which is still one molecule.
-            ends_chain = is_cap(a) or is_cap(b) or _TERMINAL_OXYGENS & self.atoms[a.index].keys()
-            if b.resSeq > a.resSeq + 1 and not ends_chain:
+            if b.resSeq > a.resSeq + 1 and not self._chain_may_end(a, b):
                 bonds.append((self._end(a.index, "C"), self._end(b.index, "N")))
         sulfurs = [atoms["SG"] for atoms in self.atoms.values() if "SG" in atoms]
         bonds += self._pairs_within(sulfurs, sulfurs, _UNBONDED)
@@ -181,6 +199,18 @@ class Structure:
             for residue in chain
             if counts[_label(residue)] > 1
         }
+
+    @cached_property
+    def _neighbours(self) -> list[tuple[Any, Any]]:
+        """The amino acids that follow one another in a chain, by all that the topology says."""
+        return [
+            (a, b)
+            for a, b in self._successive_amino_acids()
+            if b.resSeq == a.resSeq + 1 and not self._chain_may_end(a, b)
+        ]
+
+    def _chain_may_end(self, a: Any, b: Any) -> bool:
+        return is_cap(a) or is_cap(b) or bool(_TERMINAL_OXYGENS & self.atoms[a.index].keys())
 
     def _successive_amino_acids(self) -> list[tuple[Any, Any]]:
         return [

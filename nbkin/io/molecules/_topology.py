@@ -7,10 +7,10 @@ import re
 from typing import Any
 
 from nbkin.core._errors import InputError
-from nbkin.io._disk import shown
+from nbkin.io._disk import opened, shown
 from nbkin.io.molecules._sources import require_packages, whole_models
 
-_AMBER = (".prmtop", ".parm7", ".prm7")
+_AMBER_START = (b"%VERSION", b"%FLAG")
 # The amino acids of Amber, CHARMM, GROMOS and OPLS. A prefix marks a terminus or the D
 # form, and a suffix the state of protonation.
 _AMINO_ACID = re.compile(
@@ -40,22 +40,36 @@ def read_topology(md: Any, top: Any) -> Any:
             f"the same atoms, as from: gmx editconf -f {shown(top)} -o top.gro"
         )
     require_packages(path)
+    with opened(path) as file:
+        is_amber = file.read(8).startswith(_AMBER_START)
     try:
         if path.endswith(".gro"):  # The frames, of which the last may be cut, are not needed.
             with md.formats.GroTrajectoryFile(path) as file:
                 return file.topology
         if path.endswith((".pdb", ".pdb.gz")):
             return whole_models(md, path)[0].topology
-        topology = md.load_topology(path)
+        topology = md.load_prmtop(path) if is_amber else md.load_topology(path)
     except Exception as error:
         raise InputError(
             f"MDTraj cannot read the topology {shown(top)}: {reason(error)}. Try a PDB file."
         ) from None
-    if path.endswith(_AMBER):
+    if is_amber:
         # The file holds no numbers. Amber counts from 1, and MDTraj from 0.
         for residue in topology.residues:
             residue.resSeq = residue.index + 1
     return topology
+
+
+def numbering_notes(topology: Any) -> list[str]:
+    """Return a note if `topology` is as MDTraj makes it from a prmtop: bonds, and no numbers."""
+    if not topology.n_bonds or any(atom.serial is not None for atom in topology.atoms):
+        return []
+    if any(residue.resSeq != residue.index for residue in topology.residues):
+        return []
+    return [
+        "The topology counts its residues from 0, as MDTraj does for an Amber prmtop. "
+        "For Amber's own numbers, from 1, give the path of that file as top."
+    ]
 
 
 def reason(error: Exception) -> str:

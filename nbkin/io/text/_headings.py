@@ -103,6 +103,18 @@ def _numbers_columns(cells: list[str], rows: Sequence[list[str]]) -> bool:
     return not cells[0] or (decimals and len(cells) > 1 and len(rows) > 2)
 
 
+def _named_levels(lines: Sequence[list[str]]) -> tuple[int, list[int]]:
+    """The column that holds the names of ProLIF's levels, and the lines that it names."""
+    found = [
+        (column, i)
+        for i, cells in enumerate(lines)
+        for column, cell in enumerate(cells)
+        if cell.lower() in _PROLIF_LEVELS
+    ]
+    index = found[0][0] if found else 0
+    return index, [i for column, i in found if column == index]
+
+
 class Heading:
     """The names of the columns, from the lines above the first row."""
 
@@ -123,7 +135,8 @@ class Heading:
         cells = [self._cells(line) for _, line in lines]
         if not any(row[-1] for row in rows):  # The rows alone may end in a separator.
             cells = [[*row, ""] if len(row) == self.width - 1 else row for row in cells]
-        levels = [i for i, row in enumerate(cells) if row[0].lower() in _PROLIF_LEVELS]
+        # ProLIF names its levels in the column of frame numbers, wherever that was moved.
+        index, levels = _named_levels(cells)
         if len(levels) > 1:
             self.format = "ProLIF"
             for i in levels:
@@ -131,7 +144,7 @@ class Heading:
             self._take(
                 lines[levels[0]], map(flat_name, zip(*(cells[i] for i in levels), strict=True))
             )
-            self.names[0] = "frame"
+            self.names[index] = "frame"
             self._span = (lines[levels[0]][0], self._end(lines[-1]))
             return
         if len(stacked := self._stacked_levels(cells)) > 1:
@@ -168,18 +181,19 @@ class Heading:
         """The rows of a header in several levels, as pandas writes it without the levels' names."""
         if not cells:
             return []
-        # Above a column of row numbers, or after a stray separator, every level is empty.
+        # Each level names all that the last one does; a column such as Frame has only the first.
         named = list(map(bool, cells[-1]))
         full = itertools.takewhile(
-            lambda row: len(row) == self.width and list(map(bool, row)) == named, reversed(cells)
+            lambda row: len(row) == self.width and all(itertools.compress(row, named)),
+            reversed(cells),
         )
         levels = list(full)[::-1]
-        if len(levels) < 2 or all(map(_UNIT.fullmatch, levels[-1])):
+        if len(levels) < 2 or not any(named) or all(map(_UNIT.fullmatch, levels[-1])):
             return []
         if all(map(_PROLIF_INTERACTION.fullmatch, filter(None, levels[-1]))):
             self.format = "ProLIF"
             return levels[-len(_PROLIF_LEVELS) :]
-        repeats = any(len(set(row) - {""}) < sum(named) for row in levels)
+        repeats = any(len(set(itertools.compress(row, named))) < sum(named) for row in levels)
         is_stacked = repeats or not named[0]
         if self.dialect.separator and not (is_stacked or any(map(is_number, levels[-2]))):
             self.notes.append(
