@@ -59,4 +59,4 @@ def internals(public: _HasInternals[Internals_co]) -> Internals_co:
     Every plain member of a public class is a promise to users. What other modules of nbkin need
     beyond those lives on a class of its own, in the field ``_internals``.
     """
-    return public._internals
+    return public._internals  # noqa: SLF001

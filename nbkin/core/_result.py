@@ -84,9 +84,9 @@ class Result:
 
 def summary_of(result: Result) -> Summary:
     """Return what `result` says about itself, for a widget or a display."""
-    return result._summary()
+    return result._summary()  # noqa: SLF001
 
 
 def has_widget(result: Result) -> bool:
     """Whether `result` has settings to explore, and so shows as a widget."""
-    return result._widget is not None
+    return result._widget is not None  # noqa: SLF001

@@ -6,7 +6,6 @@ None, booleans, text, finite numbers and lists are themselves. Any other value i
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -18,7 +17,6 @@ import scipy.sparse
 from nbkin.core._errors import InputError
 from nbkin.core._result import Result
 from nbkin.data._parts import Part
-from nbkin.io.saved._dumps import dumped_class, dumped_kind
 from nbkin.io.saved._schema import Saved, Schema, members, schema_named, schema_of
 
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
@@ -66,7 +64,7 @@ class Encoder:
             return plain if math.isfinite(plain) else {"type": "float", "value": repr(plain)}
         if isinstance(value, complex):
             return {"type": "complex", "items": each([float(value.real), float(value.imag)])}
-        if schema := schema_of(value) or _dump_schema(value):
+        if schema := schema_of(value):
             return self._record(value, schema, lenient)
         if isinstance(value, np.ndarray) and value.dtype.kind in "OT":
             return {"type": "objects", "shape": list(value.shape), "items": each(value.flat)}
@@ -197,21 +195,4 @@ def rebuilt(value: Any, convert: Callable[[Saved], Any]) -> Any:
 
 def built(content: Any) -> Any:
     """Return decoded `content` with each `Saved` made into the object that it describes."""
-
-    def build(saved: Saved) -> Any:
-        if saved.kind.startswith("dump:"):
-            return dumped_class(saved.kind.removeprefix("dump:"))(**saved.fields)
-        return schema_named(saved.kind).read(saved.fields)
-
-    return rebuilt(content, build)
-
-
-def _dump_schema(value: Any) -> Schema[Any] | None:
-    if (kind := dumped_kind(value)) is None:
-        return None
-    fields = {
-        field.name: getattr(value, field.metadata.get("saved_from", field.name))
-        for field in dataclasses.fields(value)
-        if field.init and not field.metadata.get("transient")
-    }
-    return Schema(f"dump:{kind}", type(value), lambda _: fields, dict)
+    return rebuilt(content, lambda saved: schema_named(saved.kind).read(saved.fields))

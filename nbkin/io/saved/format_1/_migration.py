@@ -9,7 +9,6 @@ from __future__ import annotations
 from typing import Any
 
 from nbkin.io.saved._encoding import rebuilt
-from nbkin.io.saved._schema import Saved
 from nbkin.io.saved.format_1 import (
     _bases,
     _calibrate,
@@ -40,10 +39,4 @@ _STEPS = {kind: step for module in _MODULES for kind, step in module.STEPS.items
 
 def migrated(content: Any) -> Any:
     """Return the decoded content of a file of format 1 as format 2 would hold it."""
-
-    def step(old: Saved) -> Any:
-        if old.kind not in _STEPS:
-            return Saved(f"dump:{old.kind}", old.fields)
-        return _STEPS[old.kind](old.fields)
-
-    return rebuilt(content, step)
+    return rebuilt(content, lambda old: _STEPS[old.kind](old.fields))
