@@ -56,6 +56,7 @@ from .methods.msm._chapman import ChapmanKolmogorov as ChapmanKolmogorov
 from .methods.msm._lag_scan import LagScan as LagScan
 from .methods.msm._metastable import MetastableSets as MetastableSets
 from .methods.msm._pathways import Pathways as Pathways
+from .methods.msm._projection import ProjectedModel as ProjectedModel
 from .methods.msm._result import MarkovModel as MarkovModel
 from .methods.mutant._call import mutant as mutant
 from .methods.mutant._result import Mutant as Mutant

@@ -51,6 +51,15 @@ def labels():
         repr(nbkin.dwell_rates(ragged, **cleaning))
 
 
+def memory():
+    # Long-time values on ragged runs with gaps, where the last frame is in a set.
+    slow = np.cumsum(rng.random(4000) < 0.02) % 2
+    blurred = np.where(rng.random(4000) < 0.02, -1, slow + (rng.random(4000) < 0.5))
+    runs = [blurred[:2049], [1], [-1, -1], np.append(blurred[2049:], 2), [0, 9]]
+    model = nbkin.msm(runs, lag=1, long_time=True, **FEW)
+    repr((model, model.rate([0], [2]), model.mfpt([0], [2]), model.mfpt([2], [0]), model.pcca(2)))
+
+
 def states():
     runs = wandering(2)
     for periodic in (None, {"x": 4}):
@@ -151,6 +160,7 @@ if __name__ == "__main__":
     with pytest.raises(IndexError):
         numba.njit(lambda values: values[1])(np.zeros(1))
     labels()
+    memory()
     states()
     slow_coordinates()
     committors()

@@ -70,3 +70,30 @@ CYCLE = np.array(
         [0.2, 0.03, 0.02, 0.75],
     ]
 )
+
+#: Two wells of three states each. The middle label holds parts of both, so the labels have memory.
+HIDDEN_WELLS = ladder([0, 0, 1, 4, 1, 0.7, 0.7])
+HIDDEN_LABELS = np.array([0, 1, 1, 1, 1, 1, 2])
+
+
+def walks_from(matrix, start, steps, runs, seed):
+    """Many trajectories that all begin in the state `start`, shape (runs, steps)."""
+    generator = np.random.default_rng(seed)
+    cumulative = np.cumsum(matrix, axis=1)[:, :-1]
+    out = np.full((runs, steps), start)
+    for t in range(1, steps):
+        out[:, t] = (generator.random((runs, 1)) > cumulative[out[:, t - 1]]).sum(axis=1)
+    return out
+
+
+def slowest_timescale(matrix):
+    return -1 / np.log(np.sort(np.linalg.eigvals(matrix).real)[-2])
+
+
+def end_to_end(matrix):
+    """The flux, rate and first-passage time from the first state to the last, if reversible."""
+    weights, leaving = stationary(matrix), np.eye(len(matrix)) - matrix
+    committor = np.r_[0, np.linalg.solve(leaving[1:-1, 1:-1], matrix[1:-1, -1]), 1]
+    flux = weights[0] * matrix[0] @ committor
+    passage = np.linalg.solve(leaving[:-1, :-1], np.ones(len(matrix) - 1))[0]
+    return flux, flux / (weights @ (1 - committor)), passage

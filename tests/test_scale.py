@@ -10,6 +10,7 @@ import pytest
 import nbkin
 from nbkin.core._records import internals
 from nbkin.io.formats import _npy
+from nbkin.long_time import _bins
 from nbkin.methods.dga import _sample as _dga_sample
 
 WELL = "2*(x**2 - 1)**2 + y**2"
@@ -122,7 +123,9 @@ def test_workers_read_the_files_and_return_little(analyse, runs, tmp_path, clien
     assert 0 < sum(sent) < 0.05 * path.stat().st_size
     # dga also gets a sample of fixed size: two features, a block and a count for each frame.
     sample = 32 * _dga_sample._MOST_FRAMES if analyse is dga else 0
-    assert 0 < returned < allowance(analyse, path) + sample
+    # vac gets 12 numbers and a frame for each bin of its long-time test, at three sizes of bin.
+    bins = 13 * 8 * 3 * _bins.MOST_BINS if analyse is vac else 0
+    assert 0 < returned < allowance(analyse, path) + sample + bins
 
 
 def test_the_magic_takes_a_client_by_name(files, client, shell):

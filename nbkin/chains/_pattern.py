@@ -103,12 +103,15 @@ def prefers_dense(size: int, entries: int) -> bool:
 def solve_within(
     domain: Array, diagonal: Array, rows: Array, columns: Array, values: Array, source: Array
 ) -> Array:
-    """Solve ``diagonal[i] u[i] - Σ values[i, j] u[j] = source[i]`` in `domain`; u is 0 outside."""
+    """Solve ``diagonal[i] u[i] - Σ values[i, j] u[j] = source[i]`` in `domain`; u is 0 outside.
+
+    `source` may have a column for each of several problems.
+    """
     size = int(domain.sum())
     position = np.cumsum(domain) - 1
     within = domain[rows] & domain[columns]
     rows, columns, values = position[rows[within]], position[columns[within]], values[within]
-    solution = np.zeros(len(domain))
+    solution = np.zeros(source.shape)
     if not size:
         return solution
     if prefers_dense(size, len(values)):

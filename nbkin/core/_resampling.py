@@ -85,6 +85,11 @@ class Intervals:
         low, high = np.where(unknown, np.nan, low), np.where(unknown, np.nan, high)
         return Estimate(value, low, high, samples, exact, self.level, unit)
 
+    def multiple(self, draws: int) -> float:
+        """The standard errors from the value to either end of a bootstrap interval."""
+        freedom = 1 / (1 / self.freedom + 1 / (draws - 1))
+        return float(special.stdtrit(freedom, (1 + self.level) / 2))
+
     def _equal_tails(self, samples: Array) -> tuple[Array, Array]:
         # By hand, because nanquantile loops in Python and interpolates infinities to NaN.
         ordered = np.sort(samples, axis=0)
@@ -95,8 +100,7 @@ class Intervals:
 
     def _student(self, value: Array, samples: Array, scale: Scale) -> tuple[Array, Array]:
         forward, back = SCALES[scale]
-        freedom = 1 / (1 / self.freedom + 1 / (len(samples) - 1))
-        factor = self.widening * special.stdtrit(freedom, (1 + self.level) / 2)
+        factor = self.widening * self.multiple(len(samples))
         with np.errstate(all="ignore"):
             half = factor * forward(samples).std(axis=0, ddof=1)
             low, high = back(forward(value) - half), back(forward(value) + half)

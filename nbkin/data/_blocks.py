@@ -68,12 +68,15 @@ class Chunk:
         The rows where trajectories start, beginning with 0 and ending with n.
     start
         The index of row 0 among all frames.
+    run_start
+        The index among all frames at which the trajectory of row 0 starts.
     """
 
     frames: Array
     own: slice
     bounds: Array
     start: int
+    run_start: int
 
     def window_starts(self, lag: int, history: int = 0) -> Array:
         """Return the own rows t whose trajectory holds all rows from t - history to t + lag."""
@@ -106,7 +109,9 @@ class _BlockTask:
                 frames = finite_numbers(frames, start, self.offsets, self.names, self.first_run)
             inner = self.offsets[(self.offsets > start) & (self.offsets < stop)]
             bounds = np.concatenate([[start], inner, [stop]]) - start
-            yield Chunk(frames, slice(own_start - start, own_stop - start), bounds, start)
+            run_start = int(self.offsets[np.searchsorted(self.offsets, start, side="right") - 1])
+            own = slice(own_start - start, own_stop - start)
+            yield Chunk(frames, own, bounds, start, run_start)
 
 
 def block_sums(

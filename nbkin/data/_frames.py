@@ -148,6 +148,15 @@ class FrameStore:
         parts = [part for a, b in zip(starts, stops, strict=True) for part in self.window(a, b)]
         return self.replace(parts=compacted(parts), lengths=stops - starts)
 
+    def stretches(self, starts: Array, stops: Array) -> FrameStore:
+        """Some ranges of frames, which stay cut where trajectories end. Nothing is read."""
+        parts, lengths = [], []
+        for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+            parts += self.window(start, stop)
+            first, last = np.searchsorted(self.offsets, [start, stop - 1], side="right")
+            lengths.append(np.diff([start, *self.offsets[first:last], stop]))
+        return self.replace(parts=compacted(parts), lengths=np.concatenate(lengths))
+
     def replace(self, **changes: Any) -> FrameStore:
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)

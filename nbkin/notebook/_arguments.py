@@ -55,7 +55,7 @@ def line_arguments(
         if keyword in flags:
             raise InputError(f"{keyword} is set twice.")
         negated = known.get(keyword.removeprefix("no_"))
-        if keyword not in known and negated and isinstance(negated.default, bool) and not text:
+        if keyword not in known and negated and _is_switch(negated) and not text:
             flags[negated.name] = False
         elif keyword in known:
             flags[keyword] = _flag_value(function, known[keyword], text, namespace)
@@ -106,11 +106,16 @@ def as_flag(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
+def _is_switch(parameter: inspect.Parameter) -> bool:
+    """Whether ``--flag`` and ``--no-flag`` need no value. With None, the data choose."""
+    return isinstance(parameter.default, bool) or parameter.annotation == "bool | None"
+
+
 def _flag_value(
     function: Callable[..., Any], parameter: inspect.Parameter, text: str, namespace: Namespace
 ) -> Any:
     flag = as_flag(parameter.name)
-    if isinstance(parameter.default, bool) and (not text or text.lower() in _TRUTH):
+    if _is_switch(parameter) and (not text or text.lower() in _TRUTH):
         return _TRUTH.get(text.lower(), True)
     if not text:
         raise InputError(f"{flag} needs a value.")

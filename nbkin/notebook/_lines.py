@@ -28,10 +28,11 @@ def magic_line(name: str, result: Result, original: Result) -> str:
         if key not in parameters or (was_typed and _same(value, original.settings.get(key))):
             continue
         texts.pop(f"no_{key}", None)
-        if _same(value, parameters[key].default):
+        # A line that gives the lag gets plain values without asking for them.
+        if _same(value, parameters[key].default) or (key == "long_time" and not value):
             texts.pop(key, None)
         else:
-            texts[key] = _spelled(value)
+            texts[key] = "" if value is True else _spelled(value)
     parts = [f"--{key.replace('_', '-')} {text}".strip() for key, text in texts.items()]
     return " ".join(filter(None, [f"%{name}", data, *parts]))
 

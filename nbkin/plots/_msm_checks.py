@@ -46,6 +46,8 @@ def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
             label=f"process {process + 1}",
         )
     exact = np.empty(0) if times.exact is None else times.exact[0]
+    limits = scan.long_time_timescales
+    long_time = np.empty(0) if limits is None else limits.value
     for process, value in enumerate(exact):
         ax.axhline(value, label=None if process else "exact", **EXACT)
     ax.axvline(
@@ -58,13 +60,26 @@ def timescales(scan: LagScan, ax: Axes | None, lag: int | None = None) -> Axes:
     ax.fill_between(
         lags, 1e-300, lags, color="#bbbbbb", alpha=0.4, linewidth=0, label="faster than the lag"
     )
-    shown = np.concatenate([times.value.ravel(), exact])
+    shown = np.concatenate([times.value.ravel(), exact, long_time])
     shown = shown[np.isfinite(shown)] if np.isfinite(shown).any() else lags
     ax.set_ylim(shown.min() / 2, shown.max() * 2.5)
-    ax.set_xlim(lags[0] / 1.15, lags[-1] * 1.15)
+    right = lags[-1] * 1.15
+    if limits is not None:
+        step = max(lags[-1] / lags[0], 10) ** 0.05
+        _long_time_marks(ax, limits, right * step)
+        right *= step**2
+    ax.set_xlim(lags[0] / 1.15, right)
     log_scale(ax, "xy")
     legend_beside(ax)
     return ax
+
+
+def _long_time_marks(ax: Axes, times: Estimate, place: float) -> None:
+    """Mark each long-time timescale past the last lag. An open interval runs off the top."""
+    for process, time in enumerate(times):
+        ax.plot([place, place], [time.low, min(time.high, ax.get_ylim()[1])], color=color(process))
+        label = None if process else "long time"
+        ax.plot(place, time.value, "D", color=color(process), markersize=5, label=label)
 
 
 def chapman_kolmogorov(test: ChapmanKolmogorov, ax: Axes | None) -> Axes:

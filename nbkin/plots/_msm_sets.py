@@ -12,8 +12,9 @@ from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.methods.msm._metastable import MetastableSets
 from nbkin.methods.msm._pathways import Pathways
+from nbkin.methods.msm._projection import ProjectedModel
 from nbkin.plots._msm import StateLayout, on_states
-from nbkin.plots._style import axes, color, legend_beside
+from nbkin.plots._style import axes, color, colorbar, legend_beside, plain
 
 _ARROWS_SHOWN = 12
 _WEAKEST_ARROW = 0.01
@@ -96,4 +97,18 @@ def _graph(
     ax.set(xlim=(-2.3, 2.3), ylim=(-1.5, 1.5), aspect="equal")
     ax.set_title(f"populations and {title}", fontsize="medium")
     ax.set_axis_off()
+    return ax
+
+
+def projected_matrix(model: ProjectedModel, ax: Axes | None) -> Axes:
+    """Draw the chance of moving between sets in one lag. Cells at or below zero stay blank."""
+    ax = axes(ax, "to set", "from set")
+    chances = np.ma.masked_less_equal(model.transition_matrix.value, 0)
+    image = ax.imshow(chances, norm="log", cmap="viridis")
+    ticks = np.arange(0, len(model.labels), -(-len(model.labels) // 20))
+    names = [plain(label) for label in model.labels[ticks]]
+    ax.set_xticks(ticks, names)
+    ax.set_yticks(ticks, names)
+    ax.grid(False)
+    colorbar(ax, image, "probability in one lag")
     return ax

@@ -54,12 +54,16 @@ class Partition:
 
 @record
 class Voronoi(Partition):
-    """Each point belongs to the nearest centre. Periodic features are compared by chord."""
+    """Each point belongs to the nearest centre. Periodic features are compared by chord.
+
+    If there is a `metric`, distances are those of the features times this matrix.
+    """
 
     centers: Array
     periods: tuple[float | None, ...]
     names: tuple[str, ...]
     method: str = "given centres"
+    metric: Array | None = None
 
     def __repr__(self) -> str:
         return f"{counted(len(self), 'state')} from {self.method}"
@@ -97,9 +101,12 @@ class Cells(Partition):
 
 def states_of_frames(partition: Partition, frames: Array) -> Array:
     """Return the state of each of `frames`, which are finite and in the partition's features."""
-    if not isinstance(partition, Cells):
-        periods = partition.periods
-        return nearest(embedded(frames, periods), embedded(partition.centers, periods))
+    if isinstance(partition, Voronoi):
+        points, centers = (embedded(x, partition.periods) for x in (frames, partition.centers))
+        if partition.metric is not None:
+            points, centers = points @ partition.metric, centers @ partition.metric
+        return nearest(points, centers)
+    assert isinstance(partition, Cells)
     axes = list(partition.axis_order)
     low, high = partition.low, partition.low + partition.width * partition.shape
     bins = Grid(
@@ -179,14 +186,19 @@ def divided_features(data: FrameStore, states: Any) -> FrameStore:
     return data if len(used) == len(data.names) else select_columns(data, used)
 
 
-def partition_for(data: FrameStore, states: Any, seed: int) -> Partition:
-    """Return the partition that a user's `states` asks for, in the features of `data`."""
+def partition_for(
+    data: FrameStore, states: Any, seed: int, metric: Array | None = None
+) -> Partition:
+    """Return the partition that a user's `states` asks for, in the features of `data`.
+
+    k-means measures its distances through `metric`, if there is one.
+    """
     if isinstance(states, Partition):
         return _in_order_of(data.names, states)
     if isinstance(states, GridRequest):
         return _cells(data, states)
     if isinstance(states, numbers.Real):
-        return _kmeans(data, whole_number("states", states, most=MAX_STATES), seed)
+        return _kmeans(data, whole_number("states", states, most=MAX_STATES), seed, metric)
     try:
         centers = as_points(states, data.names)[0]
     except InputError:
@@ -219,18 +231,27 @@ def unembedded(points: Array, periods: Sequence[float | None]) -> Array:
     return out
 
 
-def _kmeans(data: FrameStore, count: int, seed: int) -> Voronoi:
+def _kmeans(data: FrameStore, count: int, seed: int, metric: Array | None) -> Voronoi:
     if count > data.frame_count:
         raise InputError(f"Cannot make {count:,} states from {counted(data.frame_count, 'frame')}.")
     most = max(min(POINTS_PER_CENTER * max(count, 100), _SAMPLE_VALUES // len(data.names)), count)
     _, sample = data.sample(most, seed)
-    centers = kmeans(embedded(sample, data.periods), count, seed, data.frame_count / len(sample))
+    points = embedded(sample, data.periods)
+    mapped = points if metric is None else points @ metric
+    centers = kmeans(mapped, count, seed, data.frame_count / len(sample))
+    if metric is not None:
+        # The metric may have no inverse, so each centre is found as the mean of its points.
+        members = np.unique(nearest(mapped, centers), return_inverse=True)[1]
+        sums = np.column_stack([np.bincount(members, column) for column in points.T])
+        centers = sums / np.bincount(members)[:, None]
     centers = unembedded(centers, data.periods)
     for axis, period in enumerate(data.periods):
         if period and sample[:, axis].min() >= 0:
             centers[:, axis] %= period
     # In order along the first feature, so that labels mean the same for any seed where they can.
-    return Voronoi(centers[np.lexsort(centers.T[::-1])], data.periods, data.names, "k-means")
+    centers = centers[np.lexsort(centers.T[::-1])]
+    method = "k-means" if metric is None else "k-means on kinetic distances"
+    return Voronoi(centers, data.periods, data.names, method, metric)
 
 
 def _cells(data: FrameStore, request: GridRequest) -> Cells:
@@ -268,7 +289,12 @@ def _in_order_of(names: Sequence[str], partition: Partition) -> Partition:
         return Cells(low, width, _picked(partition.shape, order), periods, tuple(names), axis_order)
     assert isinstance(partition, Voronoi)
     centers = np.ascontiguousarray(partition.centers[:, order])
-    return Voronoi(centers, periods, tuple(names), partition.method)
+    metric = partition.metric
+    if metric is not None:
+        # Its rows follow `embedded`: the features, and then a cosine for each periodic one.
+        cosines = len(order) - 1 + np.cumsum([bool(period) for period in partition.periods])
+        metric = metric[[*order, *(cosines[axis] for axis in order if partition.periods[axis])]]
+    return Voronoi(centers, periods, tuple(names), partition.method, metric)
 
 
 def _picked(values: Sequence[Any], positions: Sequence[int]) -> tuple[Any, ...]:

@@ -6,7 +6,7 @@ from nbkin.io.saved._schema import Fields, Schema, members, picked
 from nbkin.states._partition import Cells, GridRequest, Voronoi
 from nbkin.states._series import StateSeries
 
-_VORONOI = ("centers", "periods", "names", "method")
+_VORONOI = ("centers", "periods", "names", "method", "metric")
 # "low" and "width" place the cells along each feature, and "axis_order" numbers them.
 _CELLS = ("low", "width", "shape", "periods", "names", "axis_order")
 

@@ -46,7 +46,7 @@ def test_two_hundred_moves_leave_nothing_behind():
 
 def test_an_error_shows_in_the_widget():
     widget = nbkin.msm(LABELS, lag=1).widget()
-    widget._recompute = lambda lag: nbkin.msm(LABELS, counts="<b>")
+    widget._recompute = lambda **_: nbkin.msm(LABELS, counts="<b>")
     widget._controls["lag"].value = 2
     assert "&lt;b&gt;" in widget._status.value
     assert widget.result.lag == 1

@@ -124,7 +124,7 @@ def dwell_rates(
         raise InputError("Say what the states are, as in cores=['x < -3', 'x > 3'] or states=2.")
     check_lag(data.lengths, 1, data.clock)
     series, making = discretise(data, states=states, cores=cores, min_visit=min_visit, seed=seed)
-    del making["components"]
+    del making["components"], making["metric"]
     whole_number("The number of states", len(series.labels), least=2, most=_MOST_STATES)
     counts = dense(raw_counts(series, 1, "sliding"))
     time = counts.sum(axis=1) * data.dt

@@ -13,7 +13,7 @@ from nbkin.chains._fit import ChainFit, bootstrap, fit, slow_events
 from nbkin.core._estimate import Estimate
 from nbkin.core._notes import few_blocks_notes, few_events_notes
 from nbkin.core._records import record
-from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions, Intervals, Scale
+from nbkin.core._resampling import DEFAULT_DRAWS, Bootstrap, ErrorOptions, Intervals, Scale
 from nbkin.core._text import counted, number
 from nbkin.core._types import Array
 from nbkin.data._lags import check_lag
@@ -38,6 +38,12 @@ class Options:
     draws: int | None
     burn_in: int
     seed: int
+
+    @property
+    def block_options(self) -> ErrorOptions:
+        """The options of a bootstrap. Beside a posterior, `draws` counts that one's samples."""
+        draws = self.draws if self.errors == "bootstrap" else None
+        return ErrorOptions(self.errors, self.level, draws or DEFAULT_DRAWS, self.seed)
 
 
 @record
@@ -86,11 +92,17 @@ class Analysis:
         return self.intervals.estimate(value, samples, "log", **more)
 
 
-def analyse(series: StateSeries, lag: int, options: Options) -> Analysis:
+def analyse_at(series: StateSeries, lag: int, options: Options) -> Analysis:
     """Estimate a chain at `lag` frames from the states of all frames."""
-    notes = check_lag(series.codes.lengths, lag, series.codes.clock)
-    point = fit(series, lag, options.counts, options.reversible)
-    events = slow_events(series, point)
+    return analyse(series, fit(series, lag, options.counts, options.reversible), options)
+
+
+def analyse(
+    series: StateSeries, point: ChainFit, options: Options, events: float | None = None
+) -> Analysis:
+    """Add draws and doubts to a chain. By default it counts the `events` of its slowest process."""
+    notes = check_lag(series.codes.lengths, point.lag, series.codes.clock)
+    events = slow_events(series, point) if events is None else events
     notes += few_events_notes(events)
     return with_errors(series, point, options, events, notes)
 
@@ -157,14 +169,19 @@ def _draws(
             Intervals("posterior", options.level),
             f"{len(posterior):,} posterior samples",
         )
-    errors = ErrorOptions("bootstrap", options.level, options.draws or DEFAULT_DRAWS, options.seed)
-    draws = bootstrap(series, point, errors, events)
+    draws = bootstrap(series, point, options.block_options, events)
     blocks = draws.bootstrap.blocks
     notes += few_blocks_notes(blocks)
     if not len(draws):
         return None, Intervals("none", options.level), "none"
-    method = f"bootstrap of {counted(blocks, 'block')}, {len(draws):,} draws"
-    return draws, draws.bootstrap.intervals, method
+    return draws, draws.bootstrap.intervals, bootstrap_text(draws.bootstrap)
+
+
+def bootstrap_text(draws: Bootstrap) -> str:
+    """Describe a bootstrap for a summary."""
+    if not draws.draws:
+        return "none"
+    return f"bootstrap of {counted(draws.blocks, 'block')}, {draws.draws:,} draws"
 
 
 def _spectrum_notes(point: ChainFit) -> list[str]:

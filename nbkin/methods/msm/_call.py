@@ -12,9 +12,10 @@ from nbkin.data._columns import Columns, Periodic
 from nbkin.data._lags import check_lag
 from nbkin.data._units import Clock
 from nbkin.io._input import Reading
+from nbkin.long_time._estimates import checked_flag
 from nbkin.methods.msm._analysis import Options
 from nbkin.methods.msm._discretise import discretise
-from nbkin.methods.msm._lag_choice import choose_lag
+from nbkin.methods.msm._lag_choice import LagChoice, choose_lag
 from nbkin.methods.msm._matrices import from_counts, from_transitions
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._result import MarkovModel, model_at
@@ -35,11 +36,13 @@ def msm(
     counts: CountMode = _SLIDING,
     errors: Literal["bootstrap", "bayes", "none"] = "bootstrap",
     reversible: bool = True,
+    long_time: bool | None = None,
     dt: float | str | None = None,
     seed: int = 0,
     cores: Any = None,
     min_visit: int | str | None = None,
     components: int | None = None,
+    metric: Literal["kinetic", "features"] | None = None,
     level: float = 0.95,
     draws: int | None = None,
     burn_in: int = 20,
@@ -59,8 +62,8 @@ def msm(
         Features or state labels: arrays, DataFrames, `Trajectories`, paths or globs. One column
         of whole numbers or text means labels, and the label -1 means unassigned.
     lag
-        Frames, or a time such as 2ns. By default, the shortest lag at which the bias of the
-        slowest timescale is small beside its interval.
+        Frames, or a time such as 2ns. By default it is chosen, and the model is corrected for
+        memory if no lag removes that. With a lag given, values are those of the plain chain.
     states
         A number of k-means states, grid(bins), or centres of shape (states, features). By
         default, up to 100 k-means states, by the amount of data.
@@ -71,6 +74,10 @@ def msm(
         "bootstrap" reweights blocks of the data, "bayes" samples the posterior, "none" is fastest.
     reversible
         Whether the model obeys detailed balance.
+    long_time
+        Whether timescales, populations, rates and first-passage times are corrected for memory
+        that the states hide. By default they are if no lag is given and the plain chain fails a
+        test against the data's correlations at long times.
     dt
         The time between frames, such as 10ps, where the data do not give it.
     seed
@@ -83,6 +90,9 @@ def msm(
     components
         Cluster this many slow components from VAC in place of the features; 0 never does. By
         default that happens for more than six features, unless states is given.
+    metric
+        The distance that k-means uses. "kinetic" is free of units and discounts fast motion, and
+        is the default if no lag is given. "features" is the distance in the columns' own units.
     level
         The probability that each interval is meant to hold.
     draws
@@ -124,10 +134,12 @@ def msm(
         whole_number("burn_in", burn_in, least=0, most=MAX_DRAWS),
         whole_number("seed", seed, least=0),
     )
+    long_time = checked_flag(long_time)
     reading = Reading(columns, dt, periodic, top, features)
     making: dict[str, Any] = {
         "states": states,
         "components": components,
+        "metric": metric,
         "cores": cores,
         "min_visit": min_visit,
     }
@@ -135,7 +147,7 @@ def msm(
     if counts is _SLIDING:
         del settings["counts"]
     if data is None:
-        for name, value in (reading.settings | making).items():
+        for name, value in (reading.settings | making | {"long_time": long_time or None}).items():
             if value is not None and name != "dt":
                 raise InputError(f"{name} applies to trajectories, not to a matrix.")
         clock = Clock().with_step(dt)
@@ -149,10 +161,17 @@ def msm(
     data = reading.read(data)
     frames = 1 if lag is None else data.clock.frames(lag)
     check_lag(data.lengths, frames, data.clock)
-    series, making = discretise(data, seed=options.seed, client=client, **making)
-    choice = None
+    series, making = discretise(
+        data,
+        seed=options.seed,
+        client=client,
+        prefers_kinetic=lag is None,
+        errors=options.block_options,
+        **making,
+    )
+    settings = making | settings | reading.settings
     with serial_blas():
         if lag is None:
-            frames, reason, doubts = choose_lag(series, options.reversible)
-            choice = reason, doubts
-        return model_at(series, frames, options, making | settings | reading.settings, choice)
+            choice = choose_lag(series, options.reversible)
+            return model_at(series, choice, options, long_time, settings)
+        return model_at(series, LagChoice(frames), options, bool(long_time), settings)

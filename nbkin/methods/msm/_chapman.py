@@ -27,7 +27,7 @@ from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.data._regions import describe
 from nbkin.data._units import Clock
-from nbkin.methods.msm._analysis import analyse
+from nbkin.methods.msm._analysis import analyse_at
 from nbkin.methods.msm._metastable import metastable_sets
 from nbkin.methods.msm._model import FittedModel
 from nbkin.states._selection import states_in
@@ -172,7 +172,7 @@ def _sets(model: FittedModel, sets: Any) -> tuple[tuple[str, ...], Array]:
     elif sets is None or isinstance(sets, numbers.Real):
         # PCCA+ needs detailed balance, but its sets serve to test any model.
         options = dataclasses.replace(model.options, reversible=True, errors="none")
-        twin = FittedModel(model.series, analyse(model.series, model.lag, options), options)
+        twin = FittedModel(model.series, analyse_at(model.series, model.lag, options), options)
         found = metastable_sets(twin, sets).sets  # type: ignore[arg-type]
         sets = {f"set {i}": members for i, members in enumerate(found) if len(members)}
     elif not isinstance(sets, Mapping):

@@ -2,6 +2,7 @@
 
 `MarkovModel` documents them. Those between sets A and B come either from the chain, by the
 equations in `nbkin.chains._chain`, or from windows that stop on arrival, by those in `_passage`.
+In a model that is corrected for memory, times and rates are counted by those in `_history`.
 """
 
 from __future__ import annotations
@@ -16,11 +17,19 @@ from nbkin.core._errors import true_or_false
 from nbkin.core._estimate import Estimate
 from nbkin.core._types import Array
 from nbkin.data._regions import RegionLike
+from nbkin.long_time._estimates import completed
+from nbkin.methods.msm import _history
 from nbkin.methods.msm._model import FittedModel
 from nbkin.states._selection import end_states, is_geometric, shares_in
 
 
 def timescales(model: FittedModel, k: int | None) -> Estimate:
+    """Return the `k` slowest timescales, corrected for memory if the model is."""
+    plain = plain_timescales(model, k)
+    return plain if model.correction is None else completed(model.correction.timescales, plain)
+
+
+def plain_timescales(model: FittedModel, k: int | None) -> Estimate:
     """Return ``-lag / log λ`` for the `k` slowest processes."""
     k = model.processes(k)
     exact = model.truth.timescales(k)
@@ -71,13 +80,17 @@ def summed_populations(model: FittedModel, shares: Array, exact: Any) -> Estimat
     """Return ``Σ_i π[i] shares[i]``, for `shares` of shape ``(states,)`` or ``(states, sets)``."""
     each = model.populations
     value, samples = (np.clip(weights @ shares, 0, 1) for weights in (each.value, each.samples))
-    return model.analysis.intervals.estimate(value, samples, "logit", exact=exact)
+    return model.population_intervals.estimate(value, samples, "logit", exact=exact)
 
 
 def mfpt(model: FittedModel, A: RegionLike, B: RegionLike, stopped: bool | None) -> Estimate:
     """Return the first-passage time to B, averaged over A with the stationary weights."""
     source, target, exact, stops = _passage(model, "equilibrium_passage", A, B, stopped)
-    known = {"exact": exact, "unit": model.clock.unit}
+    known: dict[str, Any] = {"exact": exact, "unit": model.clock.unit}
+    if stops and model.correction is not None:
+        waits = _history.first_passage(model.correction.equilibrium, model.active, source, target)
+        times = waits * model.clock.dt
+        return model.rate_intervals.estimate(times[0], times[1:], "log", **known)
     if stops:
         frames = model.windows.first_passage(source, target)
         return model.resampled(lambda *draw: frames(*draw) * model.clock.dt, "log", **known)
@@ -129,7 +142,7 @@ class _Passage(NamedTuple):
     source: Array
     target: Array
     exact: Callable[[], Any]
-    #: Whether stopped windows answer it, and not the chain.
+    #: Whether every frame in A and B counts, and not only those that the chain sees.
     stops: bool
 
 
@@ -137,14 +150,20 @@ def _passage(model: FittedModel, quantity: str, A: Any, B: Any, stopped: bool | 
     """`quantity` names the method of the exact reference that answers the same question."""
     source, target = end_states(model.series, model.active, A, B)
     if stopped is None:
-        stopped = is_geometric(model.series, A) or is_geometric(model.series, B)
+        geometric = is_geometric(model.series, A) or is_geometric(model.series, B)
+        stopped = geometric or model.correction is not None
     exact = model.truth.between(quantity, (A, source), (B, target))
     return _Passage(source, target, exact, true_or_false("stopped", stopped))
 
 
 def _reactions(model: FittedModel, passage: _Passage, as_rate: bool) -> Estimate:
     source, target, exact, stops = passage
-    known = {"exact": exact, "unit": model.clock.rate_unit}
+    known: dict[str, Any] = {"exact": exact, "unit": model.clock.rate_unit}
+    if stops and model.correction is not None:
+        flows, share = model.arrivals(np.column_stack([source, target]), 0)
+        with np.errstate(invalid="ignore"):
+            rates = (flows / share if as_rate else flows)[:, 1] / model.clock.dt
+        return model.rate_intervals.estimate(rates[0], rates[1:], "log", **known)
     if stops:
         per_frame = model.windows.arrivals(source, target[:, None], as_rates=as_rate)
         return model.resampled(lambda *draw: per_frame(*draw)[0] / model.clock.dt, "log", **known)

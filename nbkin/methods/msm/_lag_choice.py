@@ -1,7 +1,8 @@
-"""Choosing a lag from the data, and judging one that was given.
+"""Choosing the lag of the chain from the data.
 
 Lumping points into states makes the slowest eigenvalue ``exp(-δ - lag / t)``, with δ nearly
 independent of the lag. Two lags give δ, and so the share by which the timescale falls short.
+This sees only as far as the next lag; `_long_time` then tests the chain as far as the data reach.
 """
 
 from __future__ import annotations
@@ -14,7 +15,6 @@ import numpy as np
 
 from nbkin.chains._fit import ChainFit, connected_counts, fit
 from nbkin.core._errors import InputError
-from nbkin.core._text import percent
 from nbkin.core._types import Array
 from nbkin.data._blocks import block_edges
 from nbkin.data._lags import lag_ladder, longest_lag
@@ -31,6 +31,16 @@ _BLOCKS = 32
 _LONGEST_IN_TIMESCALES = 0.3
 
 
+class LagChoice(NamedTuple):
+    """A lag in frames and, unless the user gave it, why it was chosen."""
+
+    lag: int
+    reason: str = ""
+    doubts: tuple[str, ...] = ()
+    #: Whether even this lag leaves a bias that matters.
+    is_biased: bool = False
+
+
 class _Shortfall(NamedTuple):
     """The share by which the slowest timescale falls short at one lag, judged by a longer one."""
 
@@ -40,13 +50,13 @@ class _Shortfall(NamedTuple):
     error: float
 
 
-def choose_lag(series: StateSeries, reversible: bool) -> tuple[int, str, list[str]]:
-    """Return the shortest lag whose bias is small beside the interval, the reason, and notes.
+def choose_lag(series: StateSeries, reversible: bool) -> LagChoice:
+    """Return the shortest lag whose bias is small beside the interval.
 
     The bias is measured well at short lags and poorly at long ones. Following the noise would
     stop at chance peaks of the timescale, so the bias is extrapolated until the data object.
     """
-    at = functools.cache(lambda lag: _attempt(series, lag, reversible))
+    at = functools.cache(lambda lag: sliding_fit(series, lag, reversible))
     ladder = lag_ladder(longest_lag(series.codes.lengths))
     chosen, bias, error = 1, math.nan, math.nan
     for lag, longer in zip(ladder, [*ladder[1:], None], strict=True):
@@ -62,38 +72,26 @@ def choose_lag(series: StateSeries, reversible: bool) -> tuple[int, str, list[st
             expected = max(share, 0) + noise if math.isnan(bias) else bias
             bias = max(float(np.clip(expected, share - 2.5 * noise, share + 2.5 * noise)), 0)
         if bias <= max(_BIAS_CHOSEN * error, _NEGLIGIBLE_BIAS):
-            return lag, "the shortest whose bias is small beside the interval", []
+            return LagChoice(lag, "the shortest at which the timescale has nearly stopped rising")
     if math.isnan(bias):
         doubt = "No lag could be tested: the runs are too short, or no process outlasts a frame."
-        return chosen, "no other is usable", [doubt]
+        return LagChoice(chosen, "no other is usable", (doubt,))
+    reason = "the longest that the data support"
+    if bias <= max(_BIAS_NOTED * error, _SMALLEST_NOTED):
+        return LagChoice(chosen, reason)
     doubt = (
-        f"No lag is good enough: at the best one the slowest timescale may be {_rough(bias)} too "
-        "short, which the interval does not include. Use longer runs or better states."
+        "No lag is good enough: the slowest timescale still rises with the lag, which its interval "
+        "does not include. Use longer runs or better states."
     )
-    tolerable = bias <= max(_BIAS_NOTED * error, _SMALLEST_NOTED)
-    return chosen, "the longest that the data support", [] if tolerable else [doubt]
-
-
-def judge_lag(series: StateSeries, point: ChainFit) -> list[str]:
-    """Return a note if the slowest timescale clearly rises after the lag of `point`."""
-    if 2 * point.lag > longest_lag(series.codes.lengths) or not _has_timescale(point):
-        return []
-    reversible = point.chain.reversible
-    here = point if point.mode in ("sliding", "scaled") else _attempt(series, point.lag, reversible)
-    found = here and _shortfall(series, here, _attempt(series, 2 * point.lag, reversible))
-    if not found or found.share < max(_BIAS_NOTED * found.error, 3 * found.noise, _SMALLEST_NOTED):
-        return []
-    return [
-        f"The slowest timescale still rises with the lag: it may be {_rough(found.share)} too "
-        "short, which the interval does not include. Use a longer lag or more states."
-    ]
+    return LagChoice(chosen, reason, (doubt,), is_biased=True)
 
 
 def _has_timescale(point: ChainFit) -> bool:
     return 0 < point.slowest[0] < math.inf and math.exp(-point.lag / point.slowest[0]) > point.noise
 
 
-def _attempt(series: StateSeries, lag: int, reversible: bool) -> ChainFit | None:
+def sliding_fit(series: StateSeries, lag: int, reversible: bool) -> ChainFit | None:
+    """Return the fit from sliding counts, or None if no timescale stands out from the noise."""
     try:
         point = fit(series, lag, reversible=reversible)
     except InputError:
@@ -105,13 +103,13 @@ def _shortfall(series: StateSeries, short: ChainFit, long: ChainFit | None) -> _
     if long is None:
         return None
     edges = block_edges(series.codes.lengths, long.lag, most=_BLOCKS)
-    here, there = _influences(series, short, edges), _influences(series, long, edges)
+    here, there = timescale_shifts(series, short, edges), timescale_shifts(series, long, edges)
     ratio, gain = short.slowest[0] / long.slowest[0], long.lag / (long.lag - short.lag)
     noise = gain * ratio * float(np.linalg.norm(here - there))
     return _Shortfall(gain * (1 - ratio), noise, float(np.linalg.norm(here)))
 
 
-def _influences(series: StateSeries, point: ChainFit, edges: Array) -> Array:
+def timescale_shifts(series: StateSeries, point: ChainFit, edges: Array) -> Array:
     """What each block adds, to first order, to the logarithm of the slowest timescale."""
     timescale, vector = point.slowest
     eigenvalue = math.exp(-point.lag / timescale)
@@ -120,7 +118,3 @@ def _influences(series: StateSeries, point: ChainFit, edges: Array) -> Array:
     weights = point.chain.stationary[rows] / visits[rows]
     surprises = table @ (weights * vector[rows] * (vector[columns] - eigenvalue * vector[rows]))
     return (surprises - surprises.mean()) * timescale / (point.lag * max(eigenvalue, 1e-12))
-
-
-def _rough(bias: float) -> str:
-    return "far" if bias > 0.7 else percent(round(bias, 2))

@@ -19,7 +19,9 @@ from nbkin.core._summary import Summary
 from nbkin.core._types import Array
 from nbkin.data._lags import lag_ladder, lags_to_scan, longest_lag
 from nbkin.data._units import Clock
-from nbkin.methods.msm._analysis import Analysis, analyse
+from nbkin.long_time._estimates import is_measured, long_time_timescales
+from nbkin.methods.msm._analysis import Analysis, analyse_at
+from nbkin.methods.msm._long_time import slow_processes
 from nbkin.methods.msm._model import FittedModel
 
 if TYPE_CHECKING:
@@ -49,6 +51,9 @@ class LagScan(Result):
         The counts and the intervals that were used, in words.
     dt, unit
         The time between frames, and the unit of all times.
+    long_time_timescales
+        The timescales corrected for memory, which the curves should approach. Its shape is
+        ``(k,)``, or shorter if fewer could be measured; it is None if none could.
     """
 
     lags: Array
@@ -58,6 +63,7 @@ class LagScan(Result):
     method: str
     dt: float
     unit: str
+    long_time_timescales: Estimate | None
 
     _plots = "_msm_checks"
     _default_plot = "timescales"
@@ -73,12 +79,16 @@ class LagScan(Result):
         rows = [
             (f"lag {clock.describe(lag)}", self.timescales[i, 0]) for i, lag in enumerate(self.lags)
         ]
+        if self.long_time_timescales is not None:
+            rows.append(("long time", self.long_time_timescales[0]))
         return Summary("Slowest implied timescale", {"method": self.method}, rows)
 
 
 def default_lags(model: FittedModel) -> list[int]:
     """Return lags from one frame to beyond the model's own, as far as they can tell anything."""
     useful = max(np.nan_to_num(model.analysis.point.slowest.timescale, posinf=0), 5 * model.lag, 10)
+    if model.correction is not None:
+        useful = max(model.correction.equilibrium.timescale, 5 * model.lag, 10)
     ladder = lag_ladder(min(useful, longest_lag(model.series.codes.lengths)))
     return sorted({*ladder[-12:], model.lag})
 
@@ -96,7 +106,7 @@ def lag_scan(model: FittedModel, lags: Sequence[int | str] | None, count: int) -
 
     def at(lag: int) -> _AtLag:
         try:
-            analysis = analyse(series, lag, options)
+            analysis = analyse_at(series, lag, options)
         except InputError:
             lost = np.full(count, np.nan)
             return _AtLag(np.empty(0, int), Estimate(lost, lost, lost, np.empty((0, count))))
@@ -135,9 +145,20 @@ def lag_scan(model: FittedModel, lags: Sequence[int | str] | None, count: int) -
         method,
         clock.dt,
         clock.unit,
+        _long_time(model, count),
         notes=(note,) if changed else (),
         settings={"lags": frames, "k": count},
     )
+
+
+def _long_time(model: FittedModel, count: int) -> Estimate | None:
+    if model.correction is not None:
+        times = model.correction.timescales[:count]
+    elif is_measured(processes := slow_processes(model.series, count)):
+        times = long_time_timescales(processes, model.options.block_options, model.clock)
+    else:
+        return None
+    return dataclasses.replace(times, _exact=model.truth.timescales(len(times)))
 
 
 class _AtLag(NamedTuple):

@@ -25,6 +25,7 @@ from nbkin.core._types import Array
 from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._pathways import Pathways, pathways
+from nbkin.methods.msm._projection import ProjectedModel, project
 
 _MOST_SETS = 20
 _MOST_SETS_CHOSEN = 8
@@ -104,14 +105,17 @@ class MetastableSets(Result):
     def pathways(self, A: int | Sequence[int], B: int | Sequence[int]) -> Pathways:
         """Split the flux from the sets A to the sets B into routes through the other sets."""
         source, target = map(self._chosen, self._apart(A, B))
-        model = self._internals.model
-        # The rule that made the intervals of the rates.
-        rule = model.block_draws.bootstrap if model.has_frames else model.analysis
-        return pathways(self.rates, self.populations, rule.intervals, source, target)
+        intervals = self._internals.model.rate_intervals
+        return pathways(self.rates, self.populations, intervals, source, target)
 
     def representatives(self, index: int, n: int = 1, seed: int = 0) -> list[tuple[int, int]]:
         """Return up to `n` (trajectory, frame) pairs from equilibrium within the core of a set."""
         return self._internals.model.representatives(self._core_labels(index), n, seed)
+
+    def project(self) -> ProjectedModel:
+        """Return Hummer and Szabo's transition matrix between the whole sets."""
+        filled = {i: members for i, members in enumerate(self.sets) if len(members)}
+        return project(self._internals.model, filled, None)
 
     def plot_states(self, ax: Any = None) -> Any:
         """Draw the states coloured by set; return the axes."""
@@ -168,7 +172,7 @@ def metastable_sets(model: FittedModel, count: int | None) -> MetastableSets:
     count = count or natural
     shares = memberships(vectors[:, : count - 1])
     members = shares.argmax(axis=1)[:, None] == np.arange(count)
-    order = np.argsort(chain.stationary @ members, kind="stable")
+    order = np.argsort(model.populations.value @ members, kind="stable")
     shares, members = shares[:, order], members[:, order]
     notes = []
     if times[count - 2] < 1 and gaps[count - 2] < _CLEAR_GAP:
@@ -218,6 +222,13 @@ def _rates(model: FittedModel, cores: Array) -> Estimate:
             lambda chain: _chain_rates(chain, cores) / model.lag_time, "log", unit=unit
         )
     count, filled = cores.shape[1], np.flatnonzero(cores.any(axis=0))
+    if model.correction is not None:
+        cases = np.zeros((1 + model.correction.equilibrium.bootstrap.draws, count, count))
+        for i in filled:
+            flux, share = model.arrivals(cores, int(i))
+            with np.errstate(invalid="ignore"):
+                cases[:, i] = flux / share / model.clock.dt
+        return model.rate_intervals.estimate(cases[0], cases[1:], "log", unit=unit)
     solvers = [
         model.windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
         for i in filled

@@ -13,12 +13,14 @@ from nbkin.chains._fit import bootstrap
 from nbkin.core._errors import InputError, whole_number
 from nbkin.core._estimate import Estimate
 from nbkin.core._records import read_only, record
-from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions, Scale
+from nbkin.core._resampling import Intervals, Scale
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._regions import RegionLike
 from nbkin.data._units import Clock
+from nbkin.methods.msm import _history
 from nbkin.methods.msm._analysis import Analysis, Options
+from nbkin.methods.msm._long_time import Correction
 from nbkin.methods.msm._passage import Solver, StoppedWindows
 from nbkin.states._selection import states_in
 from nbkin.states._series import StateSeries
@@ -36,6 +38,8 @@ class FittedModel:
     options: Options
     #: Why the lag was chosen; empty where the user gave it.
     lag_reason: str = ""
+    #: The long-time values, where the model is corrected for memory.
+    correction: Correction | None = None
 
     @property
     def clock(self) -> Clock:
@@ -80,8 +84,32 @@ class FittedModel:
     def populations(self) -> Estimate:
         """The equilibrium probability of each connected state."""
         value, samples = self.chain.stationary, self.analysis.stationary
+        if self.correction is not None:
+            cases = _history.populations(self.correction.equilibrium, self.active)
+            value, samples = cases[0], cases[1:]
         exact = self.truth.populations()
-        return self.analysis.intervals.estimate(value, samples, "logit", exact=exact)
+        return self.population_intervals.estimate(value, samples, "logit", exact=exact)
+
+    @property
+    def population_intervals(self) -> Intervals:
+        """The rule for the draws of `populations`."""
+        if self.correction is None:
+            return self.analysis.intervals
+        return self.correction.equilibrium.bootstrap.intervals
+
+    @property
+    def rate_intervals(self) -> Intervals:
+        """The rule for the draws of the rates between metastable sets."""
+        if self.correction is None and self.has_frames:
+            return self.block_draws.bootstrap.intervals
+        return self.population_intervals
+
+    def arrivals(self, sets: Array, source: int) -> _history.Arrivals:
+        """The long-time traffic from column `source` of `sets`, shape ``(states, sets)``."""
+        assert self.correction is not None
+        others = sets.any(axis=1) & ~sets[:, source]
+        came = self.chain.backward_committor(sets[:, source], others)
+        return _history.arrivals(self.correction.equilibrium, self.active, sets, source, came)
 
     @cached_property
     def block_draws(self) -> BootstrapDraws:
@@ -89,8 +117,7 @@ class FittedModel:
         analysis, options = self.analysis, self.options
         if isinstance(analysis.draws, BootstrapDraws):
             return analysis.draws
-        errors = ErrorOptions(options.errors, options.level, DEFAULT_DRAWS, options.seed)
-        return bootstrap(self.series, analysis.point, errors, analysis.events)
+        return bootstrap(self.series, analysis.point, options.block_options, analysis.events)
 
     @property
     def windows(self) -> StoppedWindows:
@@ -115,7 +142,7 @@ class FittedModel:
     def representatives(self, region: RegionLike, count: int, seed: int) -> list[tuple[int, int]]:
         """Return up to `count` (trajectory, frame) pairs from equilibrium within `region`."""
         within = states_in(self.series, self.active, region, "The region")
-        return self.series.draw_frames(self.active, within * self.chain.stationary, count, seed)
+        return self.series.draw_frames(self.active, within * self.populations.value, count, seed)
 
     def need_frames(self, what: str) -> None:
         """Refuse `what` if the model was made from a matrix."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,23 +10,27 @@ import numpy as np
 from scipy import sparse
 
 from nbkin.chains._counts import dense
-from nbkin.core._errors import InputError, whole_number
+from nbkin.core._errors import InputError, true_or_false, whole_number
 from nbkin.core._estimate import Estimate
 from nbkin.core._parallel import serial_blas
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
+from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns
+from nbkin.data._lags import check_lag
 from nbkin.data._regions import RegionLike
 from nbkin.io._input import Reading
 from nbkin.methods.msm import _kinetics
-from nbkin.methods.msm._analysis import Options, analyse
+from nbkin.methods.msm._analysis import Options, bootstrap_text
+from nbkin.methods.msm._building import build_model
 from nbkin.methods.msm._chapman import ChapmanKolmogorov, chapman_kolmogorov
-from nbkin.methods.msm._lag_choice import judge_lag
+from nbkin.methods.msm._lag_choice import LagChoice
 from nbkin.methods.msm._lag_scan import LagScan, lag_scan
 from nbkin.methods.msm._metastable import MetastableSets, metastable_sets
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm._projection import ProjectedModel, project
 from nbkin.states._series import StateSeries
 
 _POPULATIONS_SHOWN = 6
@@ -49,6 +53,15 @@ class MarkovModel(Result):
     def lag(self) -> int:
         """The lag in frames."""
         return self._internals.lag
+
+    @property
+    def long_time(self) -> bool:
+        """Whether the model is corrected for memory.
+
+        If so, timescales, populations, rates, fluxes and first-passage times are long-time values.
+        The matrices, eigenvalues, eigenvectors, committors and tests belong to the chain at `lag`.
+        """
+        return self._internals.correction is not None
 
     @property
     def dt(self) -> float:
@@ -115,7 +128,7 @@ class MarkovModel(Result):
     def timescales(self, k: int | None = None) -> Estimate:
         """Return the `k` slowest relaxation times (default 3), shape ``(k,)``, in the time unit.
 
-        A negative eigenvalue has no timescale, and gives NaN.
+        Unless `long_time` is true, they follow from `eigenvalues`; a negative one gives NaN.
         """
         return _kinetics.timescales(self._internals, k)
 
@@ -148,8 +161,9 @@ class MarkovModel(Result):
 
         A and B are lists of labels, conditions such as ``"x < -2"``, or functions of points.
         With ``stopped=False``, the default for labels, this is the chain's own time, which sees
-        the system once in a lag. With ``stopped=True``, the default for regions of feature space,
-        every frame in B counts as an arrival, so the answer does not grow with the lag.
+        the system once in a lag. With ``stopped=True``, the default for regions of feature space
+        and wherever `long_time` is true, every frame in B counts as an arrival, so the answer does
+        not grow with the lag.
         """
         return _kinetics.mfpt(self._internals, A, B, stopped)
 
@@ -174,13 +188,18 @@ class MarkovModel(Result):
         """Return each state's probability of having come from A rather than B; see `committor`."""
         return _kinetics.backward_committor(self._internals, A, B, stopped)
 
-    def with_lag(self, lag: int | str) -> MarkovModel:
-        """Return the model of the same states at another lag, in frames or as a time."""
+    def with_lag(self, lag: int | str, *, long_time: bool = False) -> MarkovModel:
+        """Return the model of the same states at another lag, in frames or as a time.
+
+        Its values are those of the plain chain, unless `long_time` is true.
+        """
         model = self._internals
         model.need_frames("Another lag")
+        frames, long_time = model.clock.frames(lag), true_or_false("long_time", long_time)
+        check_lag(model.series.codes.lengths, frames, model.clock)
         with serial_blas():
             return model_at(
-                model.series, model.clock.frames(lag), model.options, dict(self.settings)
+                model.series, LagChoice(frames), model.options, long_time, self.settings
             )
 
     def lag_scan(self, lags: Sequence[int | str] | None = None, k: int | None = None) -> LagScan:
@@ -201,6 +220,14 @@ class MarkovModel(Result):
     def pcca(self, sets: int | None = None) -> MetastableSets:
         """Lump the states into `sets` metastable sets; by default, at the spectral gap."""
         return metastable_sets(self._internals, sets)
+
+    def project(self, sets: Any = None, *, labels: Any = None) -> ProjectedModel:
+        """Return Hummer and Szabo's transition matrix between sets of states.
+
+        `sets` is a list or a dict of regions or of lists of labels, which hold each state once.
+        Or `labels` gives the set of each frame, in any form that `load` takes.
+        """
+        return project(self._internals, sets, labels)
 
     def assign(
         self,
@@ -277,10 +304,20 @@ class MarkovModel(Result):
         kind = "reversible" if model.chain.reversible else "non-reversible"
         facts["model"] = f"{kind}, {source}, {len(model.active):,} connected"
         facts["intervals"] = model.analysis.method
+        if model.correction is not None:
+            draws = model.correction.equilibrium.bootstrap
+            plain = _kinetics.plain_timescales(model, 1)[0]
+            facts["intervals"] = bootstrap_text(draws)
+            facts["long time"] = (
+                f"{model.correction.text}; the plain chain at this lag gives a slowest timescale "
+                f"of {number(plain.value)} {plain.unit}"
+            )
         # Processes much faster than the lag are noise.
-        times = enumerate(self.timescales())
+        measured = 1 if model.correction is None else len(model.correction.timescales)
         rows = [
-            (f"timescale {i + 1}", t) for i, t in times if i == 0 or t.value > model.lag_time / 2
+            (f"timescale {i + 1}", time)
+            for i, time in enumerate(self.timescales())
+            if i < measured or time.value > model.lag_time / 2
         ]
         if len(model.active) <= _POPULATIONS_SHOWN:
             rows += [
@@ -292,17 +329,12 @@ class MarkovModel(Result):
 
 def model_at(
     series: StateSeries,
-    lag: int,
+    choice: LagChoice,
     options: Options,
-    settings: dict[str, Any],
-    choice: tuple[str, list[str]] | None = None,
+    long_time: bool | None,
+    settings: Mapping[str, Any],
 ) -> MarkovModel:
-    """Return the model at `lag` frames. `choice` is the reason for an automatic lag, with notes."""
-    analysis = analyse(series, lag, options)
-    reason, doubts = choice or ("", judge_lag(series, analysis.point))
-    notes = (*series.notes, *analysis.notes, *doubts)
-    return MarkovModel(
-        FittedModel(series, analysis, options, reason),
-        notes=notes,
-        settings={**settings, "lag": lag},
-    )
+    """Return the model at one lag. `settings` need not hold the lag and `long_time` yet."""
+    model, notes = build_model(series, choice, options, long_time)
+    chosen = {"lag": choice.lag, "long_time": model.correction is not None}
+    return MarkovModel(model, notes=notes, settings={**settings, **chosen})

@@ -13,17 +13,22 @@ from nbkin.data._units import Clock
 from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked
 from nbkin.methods.msm._analysis import Analysis, Options
 from nbkin.methods.msm._chapman import ChapmanKolmogorov
+from nbkin.methods.msm._equilibrium import Equilibrium
 from nbkin.methods.msm._lag_scan import LagScan
+from nbkin.methods.msm._long_time import Correction
 from nbkin.methods.msm._metastable import Lumping, MetastableSets
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._pathways import Pathways
+from nbkin.methods.msm._projection import ProjectedModel
 from nbkin.methods.msm._result import MarkovModel
+from nbkin.states._series import StateSeries
 
 _OPTIONS = ("counts", "errors", "reversible", "level", "draws", "burn_in", "seed")
 # These are the public attributes of the same names.
-_SCAN = ("lags", "timescales", "connected", "model_lag", "method")
+_SCAN = ("lags", "timescales", "connected", "model_lag", "method", "long_time_timescales")
 _TEST = ("names", "lags", "predicted", "observed", "difference", "passed")
 _SETS = ("sets", "memberships", "populations", "rates")
+_PROJECTED = ("labels", "lag", "transition_matrix", "populations")
 _PATHWAYS = ("paths", "shares", "net_flux", "populations")
 
 
@@ -35,6 +40,7 @@ def _model_fields(model: FittedModel) -> Fields:
         "options": members(model.options, *_OPTIONS),
         "lag": model.lag,
         "lag_reason": model.lag_reason,
+        "long_time": _correction_fields(model.correction),
         # The positions of the connected states among all labels. What follows is in their order.
         "connected": model.active,
         # How windows were counted, and what each row of raw counts was then multiplied by.
@@ -93,7 +99,39 @@ def _model(fields: Fields) -> FittedModel:
         **picked(fields, "events", "effective_sample_size", "r_hat"),
     )
     options = Options(**picked(fields["options"], *_OPTIONS))
-    return FittedModel(fields["states"], analysis, options, fields["lag_reason"])
+    correction = _correction(fields["long_time"], fields["states"])
+    return FittedModel(fields["states"], analysis, options, fields["lag_reason"], correction)
+
+
+def _correction_fields(correction: Correction | None) -> Fields | None:
+    if correction is None:
+        return None
+    weights = correction.equilibrium
+    return {
+        "timescales": correction.timescales,
+        "description": correction.text,
+        # The rest gives the frames their equilibrium weights. The functions have a row for each
+        # label, and the widths and the timescale are in frames.
+        "slow_functions": weights.functions,
+        "window_width": weights.width,
+        "bin_width": weights.bin_size,
+        "slowest_timescale": weights.timescale,
+        **members(weights, "block_edges", "bootstrap"),
+    }
+
+
+def _correction(fields: Fields | None, series: StateSeries) -> Correction | None:
+    if fields is None:
+        return None
+    weights = Equilibrium(
+        series,
+        functions=fields["slow_functions"],
+        width=fields["window_width"],
+        bin_size=fields["bin_width"],
+        timescale=fields["slowest_timescale"],
+        **picked(fields, "block_edges", "bootstrap"),
+    )
+    return Correction(fields["timescales"], weights, fields["description"])
 
 
 def _draws(fields: Fields | None, point: ChainFit) -> Draws | None:
@@ -150,6 +188,16 @@ SCHEMAS = (
     _timed("lag_scan", LagScan, _SCAN),
     _timed("chapman_kolmogorov", ChapmanKolmogorov, _TEST),
     Schema("metastable_sets", MetastableSets, _sets_fields, _sets),
+    Schema(
+        "projected_model",
+        ProjectedModel,
+        lambda model: {**members(model, *_PROJECTED), "timescales": internals(model)},
+        lambda fields: ProjectedModel(
+            **picked(fields, *_PROJECTED),
+            _internals=fields["timescales"],
+            **notes_and_settings(fields),
+        ),
+    ),
     Schema(
         "pathways",
         Pathways,

@@ -14,14 +14,16 @@ from nbkin.bases._recipes import BasisLike, as_recipe, fit_basis, indicators
 from nbkin.core._errors import InputError, whole_number
 from nbkin.core._records import internals
 from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
-from nbkin.core._text import counted, number
+from nbkin.core._text import counted
 from nbkin.data._columns import Columns, Periodic
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
 from nbkin.io._input import Reading
+from nbkin.long_time._estimates import checked_flag
 from nbkin.methods.vac._estimates import error_options
 from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
 from nbkin.methods.vac._lag_choice import automatic_count
+from nbkin.methods.vac._long_time import VacCorrection, correction
 from nbkin.methods.vac._notes import doubts
 from nbkin.methods.vac._problem import VacProblem
 from nbkin.methods.vac._result import Vac
@@ -30,8 +32,6 @@ from nbkin.methods.vac._sums import reader_for
 from nbkin.methods.vac._view import projection_and_view
 from nbkin.methods.vac._weights import given_weights, wants_koopman
 from nbkin.states._labels import distinct_labels, holds_text, with_codes
-
-_NOTABLE_SHORTFALL = 0.05
 
 
 def vac(
@@ -42,6 +42,7 @@ def vac(
     k: int | None = None,
     max_lag: int | str | None = None,
     weights: Literal["koopman"] | Callable[..., Any] | Any = None,
+    long_time: bool | None = None,
     errors: Literal["bootstrap", "none"] = "bootstrap",
     level: float = 0.95,
     draws: int = DEFAULT_DRAWS,
@@ -56,7 +57,7 @@ def vac(
     """Find the combinations of basis functions that decorrelate most slowly.
 
     With the default basis this is TICA. The dynamics must be reversible. A basis that cannot
-    follow a process makes its timescale too short, and the intervals do not include that.
+    follow a process makes its eigenvalue too low; see `long_time` for how timescales avoid that.
 
     Parameters
     ----------
@@ -76,6 +77,10 @@ def vac(
         ``"koopman"`` for data out of equilibrium. Or your own: one for each frame, in any form
         that `data` takes; one for each trajectory; or a function of frames. A window has the
         weight of its first frame.
+    long_time
+        Whether `timescales` are corrected for what the basis misses, from the decay of the
+        components at long times. By default they are if no lag is given and the plain ones fail a
+        test against that decay.
     errors
         ``"bootstrap"`` reweights blocks of the data; ``"none"`` skips the intervals.
     level
@@ -108,6 +113,7 @@ def vac(
         "k": None if k is None else whole_number("k", k, most=COMPONENTS_WITH_ERRORS),
         "max_lag": max_lag,
         "weights": weights,
+        "long_time": checked_flag(long_time),
         **dataclasses.asdict(ErrorOptions.checked(errors, level, draws, seed)),
     }
     reading = Reading(columns, dt, periodic, top, features)
@@ -159,26 +165,30 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
     """Return the result for `problem` with the keywords `settings`, which are already checked."""
     data, k, notes, reason = problem.data, settings["k"], list(problem.notes), ""
     lag, last = _window(data, settings)
-    if settings["lag"] is None and settings["max_lag"] is None:
+    wanted = settings["long_time"]
+    automatic = settings["lag"] is None and settings["max_lag"] is None
+    # Given weights describe another ensemble than the one whose correlations the data hold.
+    reweighted = problem.reader.weigher is not None
+    if wanted is None and (reweighted or not automatic):
+        wanted = False
+    if automatic:
         advice = problem.advice(k)
         lag, last, k = advice.lag, advice.lag, advice.k
         reason = "chosen for a low predicted error; see error_analysis()"
         settings = {**settings, "lag": lag, "k": k}
-        if advice.shortfall > _NOTABLE_SHORTFALL:
-            notes.append(
-                "The slowest timescale still grows with the lag: here it is too short by "
-                f"{number(100 * advice.shortfall, 2)}% or more, which the interval leaves out. "
-                "For rates, use a richer basis, or pass transform() to msm."
-            )
     notes += check_lag(problem.usable_lengths, last, data.clock)
     options = error_options(settings)
     with_errors = options.errors != "none"
-    fit = problem.fit(lag, last, COMPONENTS_WITH_ERRORS if with_errors else 0)
+    tested = wanted is not False or (with_errors and not reweighted)
+    fit = problem.fit(lag, last, COMPONENTS_WITH_ERRORS if with_errors else int(tested))
+    if not with_errors:
+        fit = dataclasses.replace(fit, spread=None)
     values = fit.spectrum.values
     k = k or automatic_count([values])
     if k > len(values):
         raise InputError(f"k is {k}, but the basis has rank {len(values)} on these data.")
     projection, view = projection_and_view(data, fit, problem.texts, options.seed)
+    found = correction(problem, fit, projection, k, options, wanted) if tested else VacCorrection()
     weighted = "Koopman's, from the basis" if problem.koopman else "as given"
     solution = VacSolution(
         eigenvalues=values,
@@ -191,7 +201,10 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
         data_text=data.describe(),
         lag_reason=reason,
         weights_text=weighted if fit.reader.weigher else "",
+        long_time_timescales=found.timescales,
+        correction_text=found.text,
         problem=problem,
     )
-    notes += doubts(problem, fit, k, with_errors)
-    return Vac(lag, last, k, solution, notes=tuple(notes), settings=dict(settings))
+    notes += [*doubts(problem, fit, k, with_errors, found.events), *found.notes]
+    settings = {**settings, "long_time": found.timescales is not None}
+    return Vac(lag, last, k, solution, notes=tuple(notes), settings=settings)

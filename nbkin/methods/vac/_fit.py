@@ -46,6 +46,7 @@ COMPONENTS_WITH_ERRORS = 30
 _KEPT_BYTES = 2**27
 _TIMESCALES_PER_BLOCK = 5
 _MOST_HIDDEN = 0.5
+_SHIFTS_KEPT = 3
 _DRAWS_AT_ONCE = 1000
 
 
@@ -80,6 +81,14 @@ class Spread:
         return 1 - np.clip(np.linalg.eigvalsh(white @ decay @ white.mT), 0, 2)
 
 
+class BlockShifts(NamedTuple):
+    """What each block, before any are merged, adds to the leading eigenvalues to first order."""
+
+    edges: Array
+    #: Shape ``(blocks, m)``.
+    eigenvalues: Array
+
+
 @dataclass(frozen=True)
 class VacFit:
     """The solution at one lag. `spread` is None without errors, or with a single block."""
@@ -90,6 +99,7 @@ class VacFit:
     spread: Spread | None
     #: How many borders between blocks lie within a trajectory.
     cuts: int = 0
+    block_shifts: BlockShifts | None = None
 
     def estimation_errors(self) -> Array:
         """Return the asymptotic RMS error of the span of the first 1, 2, … eigenfunctions."""
@@ -163,10 +173,27 @@ def fit(
     sensitivity = np.zeros_like(leading.vectors)
     if reweighting is not None:
         sensitivity = reweighting.sensitivity(reader, data, edges, leading, client)
-    spread = _spread(_merged(kept or blocks(), groups), total, spectrum, sensitivity)
+    shifts: list[Array] = []
+
+    def noted(block: CorrelationSums) -> CorrelationSums:
+        shifts.append(_eigenvalue_shifts(block, spectrum.leading(_SHIFTS_KEPT)) / total.weight)
+        return block
+
+    spread = _spread(_merged(map(noted, kept or blocks()), groups), total, spectrum, sensitivity)
     borders = edges[1:-1][np.diff(groups) > 0]
     cuts = int(np.isin(borders, data.offsets, invert=True).sum())
-    return VacFit(reader, total, spectrum, spread, cuts)
+    return VacFit(reader, total, spectrum, spread, cuts, BlockShifts(edges, np.array(shifts)))
+
+
+def _eigenvalue_shifts(block: CorrelationSums, spectrum: Spectrum) -> Array:
+    """Σ u(x) u(y) - λ u² over a block's windows, for each eigenfunction u = values @ v - offset."""
+    vectors, offsets = spectrum.vectors, spectrum.mean @ spectrum.vectors
+    centring = offsets * (2 * block.first @ vectors - offsets * block.weight)
+    same, lagged = (
+        np.einsum("ij,ij->j", vectors, matrix @ vectors) - centring
+        for matrix in (block.same, block.lagged)
+    )
+    return lagged - spectrum.values * same
 
 
 def _merged(blocks: Iterable[CorrelationSums], groups: Array) -> Iterator[CorrelationSums]:

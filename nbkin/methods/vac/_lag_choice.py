@@ -67,8 +67,6 @@ class Advice:
     condition_numbers: Array
     predicted_errors: Array
     lag: int
-    #: The share by which the slowest timescale is too short there, or 0 if that is lost in noise.
-    shortfall: float
 
 
 def excerpt(data: FrameStore, width: int) -> FrameStore:
@@ -78,11 +76,7 @@ def excerpt(data: FrameStore, width: int) -> FrameStore:
         return data
     piece = most // _EXCERPT_PIECES
     starts = np.arange(_EXCERPT_PIECES) * (data.frame_count // _EXCERPT_PIECES)
-    parts, lengths = [], []
-    for start in starts.tolist():
-        parts += data.window(start, start + piece)
-        lengths.append(np.diff(np.unique(np.clip(data.offsets, start, start + piece))))
-    return data.replace(parts=tuple(parts), lengths=np.concatenate(lengths))
+    return data.stretches(starts, starts + piece)
 
 
 def climb(fit_at: Callable[[int], VacFit], lags: Sequence[int], k: int | None) -> Iterator[VacFit]:
@@ -141,10 +135,7 @@ def advise(points: Sequence[LagPoint], k: int | None) -> Advice:
     # Among equals, the first at which the slowest timescale has settled, or else the shortest.
     settled = [i for i in good if losses[0] <= _log_noise(points[i], 0) / 2]
     best = settled[0] if settled else good[0]
-    slowest, shortfall = points[best].values[0], 0.0
-    if 0 < slowest < 1 and losses[0] > _log_noise(points[best], 0):
-        shortfall = min(losses[0] / -np.log(slowest), 1.0)
-    return Advice(k, estimation, condition, predicted, points[best].lag, shortfall)
+    return Advice(k, estimation, condition, predicted, points[best].lag)
 
 
 def _resolved(points: Sequence[LagPoint], j: int) -> Array:

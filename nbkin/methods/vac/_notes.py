@@ -20,8 +20,13 @@ _BLOCKS_FOR_DRIFT = 10
 _NEGATIVE_SHARE = 0.01
 
 
-def doubts(problem: VacProblem, fit: VacFit, k: int, with_errors: bool) -> Iterator[str]:
-    """Yield each doubt about the `k` slowest components, with its cause and remedy."""
+def doubts(
+    problem: VacProblem, fit: VacFit, k: int, with_errors: bool, events: float | None
+) -> Iterator[str]:
+    """Yield each doubt about the `k` slowest components, with its cause and remedy.
+
+    `events` replaces the fit's own count of the slowest process's transitions.
+    """
     yield from _about_basis(fit)
     values, total = fit.spectrum.values, fit.total
     possible = int(np.maximum(problem.usable_lengths - fit.reader.last, 0).sum())
@@ -40,7 +45,7 @@ def doubts(problem: VacProblem, fit: VacFit, k: int, with_errors: bool) -> Itera
         )
     else:
         # The data are in one piece, so they hold at least one crossing.
-        yield from few_events_notes(max(fit.events(), 1))
+        yield from few_events_notes(max(fit.events() if events is None else events, 1))
     if values[k - 1] <= 0 or values[-1] < -max(0.5, values[0]):
         flipping = values[k - 1] if values[k - 1] < 0 else values[-1]
         yield (

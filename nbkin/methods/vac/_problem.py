@@ -53,7 +53,7 @@ class VacProblem:
         """Solve over the lags `lag` to `last`, with errors for the leading `components`."""
         reader = self.reader.at(lag, last)
         return fit(
-            self.data, reader, koopman=self.koopman, components=components, client=self._workers
+            self.data, reader, koopman=self.koopman, components=components, client=self.workers
         )
 
     def scan(self, lags: Sequence[int] | None, k: int | None) -> Iterator[VacFit]:
@@ -81,8 +81,8 @@ class VacProblem:
         )
 
     @property
-    def _workers(self) -> Any:
-        # A result may outlive its cluster.
+    def workers(self) -> Any:
+        """The Dask client, unless the result has outlived its cluster."""
         return None if getattr(self.client, "status", "") == "closed" else self.client
 
     def __getstate__(self) -> dict[str, Any]:

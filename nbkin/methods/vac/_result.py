@@ -23,6 +23,8 @@ from nbkin.data._lags import lags_to_scan
 from nbkin.data._trajectories import Trajectories, for_users
 from nbkin.data._units import FRAMES
 from nbkin.io._input import Reading, is_files, read_data
+from nbkin.io.molecules._molecular import is_molecular
+from nbkin.long_time._estimates import completed
 from nbkin.methods.vac._error_analysis import VacErrors, analyse
 from nbkin.methods.vac._estimates import error_options, exact_eigenvalues, timescale_estimate
 from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
@@ -72,6 +74,11 @@ class Vac(Result):
         """The number of components, which is that of independent, varying basis functions."""
         return len(self._internals.eigenvalues)
 
+    @property
+    def long_time(self) -> bool:
+        """Whether `timescales` are corrected for memory. All else belongs to the lag."""
+        return self._internals.long_time_timescales is not None
+
     def eigenvalues(self, k: int | None = None) -> Estimate:
         """Return the `k` largest eigenvalues, shape ``(k,)``; the first 30 have intervals.
 
@@ -93,8 +100,13 @@ class Vac(Result):
     def timescales(self, k: int | None = None) -> Estimate:
         """Return the `k` slowest timescales in the data's time unit, shape ``(k,)``.
 
-        An eigenvalue of 0 or less has none, and gives NaN.
+        Where `long_time` is true they are corrected for memory. Otherwise they follow from
+        `eigenvalues`, of which one that is 0 or less gives NaN.
         """
+        corrected, plain = self._internals.long_time_timescales, self._plain_timescales(k)
+        return plain if corrected is None else completed(corrected, plain)
+
+    def _plain_timescales(self, k: int | None) -> Estimate:
         eigenvalues = self.eigenvalues(k)
         exact = self._internals.answers.timescales(len(eigenvalues))
         return timescale_estimate(eigenvalues, *self._lags, self._internals.clock, exact)
@@ -218,7 +230,7 @@ class Vac(Result):
     def _matched(self, data: Any) -> FrameStore:
         """Read `data` as the data of the analysis were read."""
         reading, clock = Reading(), self._internals.clock
-        if is_files(data):
+        if is_files(data) or is_molecular(data):
             reading = Reading(**{key: self.settings[key] for key in ("columns", "top", "features")})
         data = reading.read(data)
         takes_our_time = data.unit == FRAMES or self.settings["dt"] is not None
@@ -251,7 +263,13 @@ class Vac(Result):
         }
         for i, name in enumerate(component_names(min(shown, _FEWEST_ROWS))):
             facts[name] = f"correlates with {_named_drivers(solution.view, i)}"
-        if not np.isnan(error):
+        if self.long_time:
+            plain = self._plain_timescales(1)[0]
+            facts["timescales"] = (
+                f"{solution.correction_text}; the first eigenvalue alone gives "
+                f"{number(plain.value)} {plain.unit}"
+            )
+        elif not np.isnan(error):
             facts["intervals"] = "sampling error only; a limited basis makes timescales too short"
         method = "TICA" if call_of(self.basis) == "linear" else "VAC"
         title = f"Slow coordinates ({'integrated ' if integrated else ''}{method})"

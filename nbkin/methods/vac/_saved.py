@@ -23,6 +23,9 @@ _SOLUTION = (
     "data_text",
     "lag_reason",
     "weights_text",
+    "correction_text",
+    # The timescales corrected for memory, or None.
+    "long_time_timescales",
 )
 
 #: `VacErrors` explains these. Those from "projection_error" on may be None.

@@ -37,6 +37,9 @@ class VacSolution:
     data_text: str
     lag_reason: str
     weights_text: str
+    #: The timescales corrected for memory, and how that was done; None where the plain ones stand.
+    long_time_timescales: Estimate | None = None
+    correction_text: str = ""
     #: The data, ready to be solved again; None in a result that was opened from a file.
     problem: VacProblem | None = None
 

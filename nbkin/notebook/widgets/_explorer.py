@@ -212,6 +212,13 @@ def lag_slider(lags: Sequence[int], lag: int, clock: Any) -> w.SelectionSlider:
     return slider(f"lag ({clock.unit})", options, lag)
 
 
+def long_time_box(ticked: bool) -> w.Checkbox:
+    """Return the switch between a result's plain values and those corrected for memory."""
+    return w.Checkbox(
+        ticked, description="long-time values", indent=False, layout={"width": "11em"}
+    )
+
+
 def _values(controls: Mapping[str, w.ValueWidget]) -> dict[str, Any]:
     return {name: control.value for name, control in controls.items()}
 

@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 
 from nbkin.core._records import internals
 from nbkin.core._result import summary_of
+from nbkin.long_time._estimates import is_measured
 from nbkin.methods.msm._lag_scan import default_lags
+from nbkin.methods.msm._long_time import slow_processes
 from nbkin.methods.msm._result import MarkovModel
-from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider
+from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider, long_time_box
 from nbkin.plots._msm_checks import timescales
 
 _PROCESSES_OFFERED = 6
@@ -49,9 +51,11 @@ def build(model: MarkovModel) -> Explorer:
         tabs.append(Tab("Sets", _sets, {"count": count}, size=(8.5, 3.6)))
     if states > 1 and has_frames:
         tabs.append(Tab("CK test", _chapman_kolmogorov, size=(8.5, 3.4)))
-    controls = (
-        {"lag": lag_slider(default_lags(fitted), model.lag, fitted.clock)} if has_frames else {}
-    )
+    controls = {}
+    if has_frames:
+        controls["lag"] = lag_slider(default_lags(fitted), model.lag, fitted.clock)
+    if has_frames and (model.long_time or is_measured(slow_processes(fitted.series))):
+        controls["long_time"] = long_time_box(model.long_time)
     return Explorer(model, tabs, controls=controls, recompute=model.with_lag, line="msm")
 
 

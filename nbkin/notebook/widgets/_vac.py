@@ -12,7 +12,7 @@ from nbkin.core._records import internals
 from nbkin.methods.vac._call import solved
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._transform import component_names
-from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider
+from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider, long_time_box
 from nbkin.plots._style import color
 from nbkin.plots._vac_errors import side_legend
 
@@ -49,8 +49,11 @@ def build(result: Vac) -> Explorer:
     return Explorer(
         result,
         tabs,
-        controls={"lag": lag_slider(lags, result.lag, solution.clock)},
-        recompute=lambda lag: solved(problem, {**result.settings, "lag": lag}),
+        controls={
+            "lag": lag_slider(lags, result.lag, solution.clock),
+            "long_time": long_time_box(result.long_time),
+        },
+        recompute=lambda **changed: solved(problem, {**result.settings, **changed}),
         line="vac",
     )
 

@@ -86,8 +86,8 @@ def test_the_magic_and_its_widget(line, shell, exercise_widget, tmp_path):
     shell.user_ns["run"] = line
     result = shell.run_line_magic("vac", "run --lag 5 --basis gaussians(15)")
     widget = exercise_widget(result.widget())
-    assert widget.line == "%vac run --lag 2 --basis gaussians(15)"
-    assert repr(widget.result) == repr(vac(line, lag=2, basis="gaussians(15)"))
+    assert widget.line == "%vac run --lag 2 --basis gaussians(15) --long-time"
+    assert repr(widget.result) == repr(vac(line, lag=2, basis="gaussians(15)", long_time=True))
     assert not exercise_widget(reloaded(result, tmp_path).widget())._controls
 
 

@@ -120,12 +120,12 @@ def test_the_chosen_lag_is_near_the_best_and_grows_with_the_data(result):
     assert vac(harmonic(200), basis=indicators(CENTRES), k=2).lag < result.lag
 
 
-def test_a_poor_basis_earns_a_note_and_a_gap_sets_k(monkeypatch):
+def test_a_poor_basis_is_corrected_and_a_gap_sets_k(monkeypatch):
     run = nbkin.bd_simulate("three_wells", steps=2_000_000, dt=0.01, stride=20, x0=0, seed=0)
     rich = vac(run, basis="gaussians(25)")
     assert (rich.k, rich.notes) == (2, ())
     noisy = run[0] + 4 * np.random.default_rng(0).standard_normal(run[0].shape)
-    assert "still grows with the lag" in vac(noisy).notes[0]
+    assert (rich.long_time, vac(noisy).long_time) == (False, True)
     monkeypatch.setattr(_lag_choice, "_EXCERPT_FRAMES", (40_000, 40_000))
     from_excerpt = vac(run, basis="gaussians(25)")
     assert from_excerpt.k == 2

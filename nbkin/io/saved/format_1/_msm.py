@@ -9,7 +9,7 @@ from nbkin.io.saved.format_1._common import Steps, renamed
 
 
 def _voronoi(old: Fields) -> Saved:
-    return Saved("voronoi", {**old, "names": default_names(len(old["periods"]))})
+    return Saved("voronoi", {**old, "names": default_names(len(old["periods"])), "metric": None})
 
 
 def _cells(old: Fields) -> Saved:
@@ -26,6 +26,7 @@ def _markov_model(old: Fields) -> Saved:
         "states": old["_series"],
         "options": old["_options"],
         "lag": point["lag"],
+        "long_time": None,
         "lag_reason": old["_lag_reason"],
         "connected": point["active"],
         "count_mode": point["mode"],
@@ -107,7 +108,7 @@ STEPS: Steps = {
         vac="reduction",
     ),
     "markov_model": _markov_model,
-    "lag_scan": renamed("lag_scan"),
+    "lag_scan": lambda old: renamed("lag_scan")({**old, "long_time_timescales": None}),
     "chapman_kolmogorov": renamed("chapman_kolmogorov"),
     "metastable_sets": _metastable_sets,
     "pathways": _pathways,

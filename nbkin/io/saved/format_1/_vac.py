@@ -18,6 +18,8 @@ def _vac(old: Fields) -> Saved:
         "data_text": old["_data_text"],
         "lag_reason": old["_lag_reason"],
         "weights_text": old["_weights_text"],
+        "correction_text": "",
+        "long_time_timescales": None,
         "basis": projection["basis"],
         "basis_mean": projection["mean"],
         "coefficients": projection["vectors"],

@@ -1,0 +1,132 @@
+"""Choosing the width at which the apparent timescale of one function has stopped changing.
+
+Widths grow by about √2 from rung to rung. A rung has *moved* if some wider one decays clearly more
+slowly, or faster, than it foretells. The estimate is taken some rungs past the last that moved,
+where what is left of the bias is well below the noise.
+"""
+
+from __future__ import annotations
+
+import enum
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from nbkin.long_time._decay import Decay
+
+#: Thresholds in standard errors. Many pairs of rungs are tested, hence the high ones.
+_SIGNAL = 3.0
+_SLOWER = 3.0
+_FASTER = 4.0
+#: A change below this share of the rate, or this many of its standard errors, does not matter.
+_NEGLIGIBLE, _NEGLIGIBLE_ERRORS = 0.02, 0.5
+_RUNGS_PAST = 3
+#: The least width, in timescales, and the same where the timescale was still rising late.
+_LEAST_WIDTH, _LEAST_WIDTH_IF_LATE = 0.08, 0.2
+#: A rise at a width above this many timescales is late.
+_LATE = 0.05
+#: Relative errors past which a rung is not worth its lower bias, and gives only a bound.
+_NOISY, _UNRESOLVED = 0.45, 0.6
+
+
+class Verdict(enum.StrEnum):
+    """How the apparent timescale behaves as the width grows."""
+
+    SETTLED = "settled"
+    #: It levels off, but so late that the slow timescales have no clear gap.
+    LATE = "late"
+    #: It rises as far as the data reach, so they give a lower bound alone.
+    RISING = "rising"
+    #: It falls as far as the data reach, as that of an oscillation does.
+    FALLING = "falling"
+
+
+@dataclass(frozen=True)
+class Plateau:
+    """The decays of one function at all widths, and the one to use."""
+
+    rungs: Sequence[Decay]
+    index: int
+    verdict: Verdict
+    #: The first rung that has not moved.
+    first_steady: int = 0
+
+    @property
+    def chosen(self) -> Decay:
+        return self.rungs[self.index]
+
+    @property
+    def for_averages(self) -> Decay:
+        """The rung for equilibrium averages. A narrower one, if safe, wastes fewer frames."""
+        if self.verdict is not Verdict.SETTLED:
+            return self.chosen
+        return self.rungs[min(max(self.index - 2, self.first_steady + 1), self.index)]
+
+    @property
+    def timescale(self) -> float:
+        """In frames. Where the data show no decay at all, it is the least that they allow."""
+        decay = self.chosen
+        return 1 / decay.rate if decay.rate > 0 else lower_bound(decay)
+
+
+def margin(relative_error: float) -> float:
+    """Return the share by which a rate with this error may be off without harm."""
+    return max(_NEGLIGIBLE, _NEGLIGIBLE_ERRORS * relative_error)
+
+
+def lower_bound(decay: Decay, errors: float = 2) -> float:
+    """Return the timescale whose rate lies `errors` standard errors above the measured one."""
+    return 1 / max(max(decay.rate, 0) + errors * decay.rate_error, 1 / decay.frames)
+
+
+def find_plateau(rungs: Sequence[Decay], least_amplitude: float = 0) -> Plateau | None:
+    """Return the plateau among `rungs` of rising width, or None if no rung has a signal."""
+    usable = _with_signal(rungs, least_amplitude)
+    if not usable:
+        return None
+    moves = ((i, _move(rungs, i, usable[-1])) for i in reversed(usable))
+    moved, trend = next(((i, move) for i, move in moves if move), (usable[0] - 1, 0))
+    steady = [i for i in usable if i > moved]
+    least_error = min((rungs[i].relative_error for i in steady), default=math.inf)
+    precise = [i for i in steady if rungs[i].relative_error <= max(_NOISY, 1.3 * least_error)]
+
+    # It takes two rungs to show a plateau.
+    if least_error > _UNRESOLVED or (trend and precise[-1] < moved + 2):
+        if trend < 0:
+            return Plateau(rungs, usable[-1], Verdict.FALLING)
+        best = max((i for i in usable if i >= moved), key=lambda i: lower_bound(rungs[i]))
+        return Plateau(rungs, best, Verdict.RISING)
+
+    late = trend > 0 and rungs[moved].width * rungs[moved].rate > _LATE
+    least_width = _LEAST_WIDTH_IF_LATE if late else _LEAST_WIDTH
+    first = moved + _RUNGS_PAST if trend else 0
+    wide = (i for i in precise if i >= first and rungs[i].width * rungs[i].rate >= least_width)
+    verdict = Verdict.LATE if late else Verdict.SETTLED
+    return Plateau(rungs, next(wide, precise[-1]), verdict, moved + 1)
+
+
+def _with_signal(rungs: Sequence[Decay], least_amplitude: float) -> list[int]:
+    """The first unbroken row of rungs with a signal. What returns after it has gone is noise."""
+
+    def has_signal(i: int) -> bool:
+        decay = rungs[i]
+        return decay.signal > _SIGNAL and decay.amplitude > least_amplitude
+
+    from_first = itertools.dropwhile(lambda i: not has_signal(i), range(len(rungs)))
+    row = itertools.takewhile(has_signal, from_first)
+    return [i for i in row if rungs[i].rate < math.inf]
+
+
+def _move(rungs: Sequence[Decay], index: int, last: int) -> int:
+    """1 if a wider rung up to `last` decays more slowly than this one, -1 if faster, or else 0."""
+    here = rungs[index]
+    if here.rate <= 0:
+        return 0
+    scores = [
+        wider.slower_than(here.rate, here.rate_shifts, margin(here.relative_error))
+        for wider in rungs[index + 1 : last + 1]
+    ]
+    if max(scores, default=0) > _SLOWER:
+        return 1
+    return -1 if min(scores, default=0) < -_FASTER else 0

@@ -1,0 +1,148 @@
+"""Equilibrium averages from runs that were started anywhere, with no Markov assumption.
+
+The windows are those of `nbkin.long_time._decay`: averages f, x and y of the slow functions, at 0,
+2 and 6 widths. By the time of x the fast processes have relaxed, and the slow ones have relaxed too
+if the slow functions no longer drift. So each window gets the weight ``u = 1 + β · f``, with β from
+
+    Σ u (y - x) = 0.
+
+The frames from x to the end of y, under these weights, are at equilibrium. This is the limit of an
+observable operator model (Nüske and others, *Markov state models from short non-equilibrium
+simulations*, 2017). On long runs nothing drifts, so β is about zero and every frame counts alike.
+"""
+
+from __future__ import annotations
+
+import functools
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nbkin.core._jit import kernel
+from nbkin.core._records import read_only, record
+from nbkin.core._resampling import Bootstrap
+from nbkin.core._types import Array
+from nbkin.data._blocks import Chunk
+from nbkin.data._frames import FrameStore
+from nbkin.long_time._bins import SlowFunctions, bin_starts, first_share, time_bins
+from nbkin.long_time._decay import NEAR, SPAN, window_averages
+from nbkin.states._series import StateSeries
+
+#: Where the data would make more bins than this, an even share of every block stands for them.
+_MOST_BINS = 2**20
+
+
+class _WeightedBins(NamedTuple):
+    """The bins of frames, and their weights as linear functions of (1, β)."""
+
+    starts: Array
+    size: int
+    blocks: Array
+    #: The sum of (1, f) over the windows that cover each bin, shape ``(bins, functions + 1)``.
+    terms: Array
+
+
+@record
+class Equilibrium:
+    """Weights that bring the frames to equilibrium: for the estimate, and then for each draw."""
+
+    series: StateSeries
+    #: The slow functions in each state, shape ``(labels, functions)``; NaN where not connected.
+    functions: Array
+    #: The width of a window's averages, that of a bin, and the slowest timescale, in frames.
+    width: int
+    bin_size: int
+    timescale: float
+    block_edges: Array
+    bootstrap: Bootstrap
+
+    @property
+    def runs(self) -> FrameStore:
+        """The states of the frames that `totals` weighs."""
+        return self._sample[0]
+
+    @property
+    def codes(self) -> Array:
+        """Those states end to end."""
+        return read_only(self.runs.read(0, self.runs.frame_count)[:, 0])
+
+    def totals(self, keys: Array, size: int, amounts: Array | None = None) -> Array:
+        """Add up the weight of the frames by their `keys`, times their `amounts` if given.
+
+        Keys lie below `size`, and a negative one leaves its frame out. The answer has shape
+        ``(1 + draws, size)``, and the scale of each row is arbitrary.
+        """
+        bins, factors = self._weights
+        sums = np.zeros((self.bootstrap.blocks, size, bins.terms.shape[1]))
+        amounts = np.empty(0, np.float32) if amounts is None else amounts
+        _add_by_key(read_only(keys), amounts, bins, sums)
+        return np.tensordot(factors, sums, axes=([1, 2], [0, 2]))
+
+    @cached_property
+    def _sample(self) -> tuple[FrameStore, Array]:
+        codes = self.series.codes
+        return first_share(codes, self.block_edges, _MOST_BINS * self.bin_size / codes.frame_count)
+
+    @cached_property
+    def _weights(self) -> tuple[_WeightedBins, Array]:
+        """The bins, and block weight × (1, β), shape ``(1 + draws, blocks, functions + 1)``."""
+        runs, edges = self._sample
+        bins = time_bins(functions_of_states(runs, self.functions), edges, self.bin_size)
+        per_width = self.width // self.bin_size
+        starts, first, near, far = window_averages(bins, bins.means, per_width)
+        terms = np.column_stack([np.ones(len(starts)), first - first.mean(axis=0)])
+
+        # A window counts for the block of its middle, so that its drift and its frames go together.
+        drifts = np.zeros((self.bootstrap.blocks, terms.shape[1], first.shape[1]))
+        owners = bins.blocks[starts + (NEAR + SPAN) * per_width // 2]
+        for i, j in np.ndindex(drifts.shape[1:]):
+            drifts[:, i, j] = np.bincount(owners, terms[:, i] * (far - near)[:, j], len(drifts))
+        block_weights = np.vstack([np.ones(len(drifts)), self.bootstrap.weights])
+        drift = np.tensordot(block_weights, drifts, 1)
+        slopes = -drift[:, :1] @ np.linalg.pinv(drift[:, 1:])
+        coefficients = np.concatenate([np.ones((len(drift), 1, 1)), slopes], axis=2)
+
+        steps = np.zeros((len(bins.means) + 1, terms.shape[1]))
+        steps[starts + NEAR * per_width] += terms
+        steps[starts + SPAN * per_width] -= terms
+        covering = np.cumsum(steps[:-1], axis=0)
+        # The first column counts windows exactly, so it tells where the others are rounding alone.
+        covering[covering[:, 0] == 0] = 0
+        frames = bin_starts(runs, self.bin_size)[0]
+        weighted = _WeightedBins(frames, self.bin_size, bins.blocks, covering)
+        return weighted, block_weights[:, :, None] * coefficients
+
+
+def functions_of_states(codes: FrameStore, table: Array) -> SlowFunctions:
+    """Return the columns of `table`, with one row for each state, as functions along `codes`."""
+    known = ~np.isnan(table[:, :1])
+    rows = np.hstack([np.where(known, table, 0), known])
+    return SlowFunctions(codes, functools.partial(_sums_in_chunk, rows), raw=True)
+
+
+def _sums_in_chunk(rows: Array, chunk: Chunk, cuts: Array) -> Array:
+    sums = np.zeros((len(cuts) - 1, rows.shape[1]))
+    _add_rows(read_only(np.ascontiguousarray(chunk.frames[:, 0])), cuts, rows, sums)
+    return sums
+
+
+@kernel
+def _add_rows(codes: Array, cuts: Array, rows: Array, sums: Array) -> None:
+    for piece in range(len(sums)):
+        total = sums[piece]
+        for t in range(cuts[piece], cuts[piece + 1]):
+            if codes[t] >= 0:
+                row = rows[np.uint64(codes[t])]
+                for column in range(len(total)):
+                    total[column] += row[column]
+
+
+@kernel
+def _add_by_key(keys: Array, amounts: Array, bins: _WeightedBins, sums: Array) -> None:
+    for i in range(len(bins.starts)):
+        for t in range(bins.starts[i], bins.starts[i] + bins.size):
+            if keys[t] >= 0:
+                amount = amounts[t] if len(amounts) else 1.0
+                for term in range(bins.terms.shape[1]):
+                    sums[bins.blocks[i], keys[t], term] += amount * bins.terms[i, term]

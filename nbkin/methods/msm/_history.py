@@ -1,0 +1,165 @@
+"""Populations, rates and first-passage times of a model that is corrected for memory.
+
+Each is counted along the runs, under the weights of `Equilibrium`, with no transition matrix.
+
+- A population is the weight of a state's frames.
+- For a flux, each frame is labelled by the set that it visited last (Suárez, Adelman and Zuckerman,
+  2016). The flux from A to B is the weight of the arrivals in B with the label A, over the weight
+  of all frames. For the rate, it is over the weight of the frames with the label A. On one long
+  run, that is direct counting. Until a run first visits a set, the chain's backward committor of
+  its first state stands in for the label.
+- A first-passage time is ``∫ S(t) dt``, where S(t) is the chance that a frame in A waits longer
+  than t for B. A life table gives S, allowing for the waits that the end of a run cuts short. Past
+  half the slowest timescale S is an exponential, whose rate is arrivals over time spent waiting.
+
+Every function returns the estimate and then its draws, along the first axis. Times are in frames.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nbkin.core._jit import kernel
+from nbkin.core._types import Array
+from nbkin.data._lags import longest_lag
+from nbkin.methods.msm._equilibrium import Equilibrium
+
+#: The exponential tail is fitted to waits of up to this many times the age at which it begins.
+_TAIL_SPAN = 3
+_AGES_PER_OCTAVE = 3
+
+
+class Arrivals(NamedTuple):
+    """The traffic that leaves one set."""
+
+    #: The flux straight to each set, shape ``(1 + draws, sets)``.
+    flux: Array
+    #: The share of time for which the set was the last visited, shape ``(1 + draws, 1)``.
+    share: Array
+
+
+def populations(equilibrium: Equilibrium, active: Array) -> Array:
+    """Return the populations of the states with the codes `active`."""
+    weights = equilibrium.totals(equilibrium.codes, len(equilibrium.functions))[:, active]
+    # Weights that reach far beyond the data can leave a rare state just below zero.
+    weights = np.maximum(weights, 0)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def arrivals(
+    equilibrium: Equilibrium, active: Array, sets: Array, source: int, came_from_source: Array
+) -> Arrivals:
+    """Return the traffic from column `source` of `sets`, which marks states among `active`.
+
+    `came_from_source` is each state's chance that `source` was the set visited last.
+    """
+    count, codes = sets.shape[1], equilibrium.codes
+    set_of = _by_code(
+        equilibrium, active, np.where(sets.any(axis=1), sets.argmax(axis=1), count), -1
+    )
+    chances = _by_code(equilibrium, active, came_from_source.astype(float), 0.0)
+    keys, labels = np.empty(len(codes), np.int8), np.empty(len(codes), np.float32)
+    _label_history(codes, equilibrium.runs.offsets, set_of, count, source, chances, keys, labels)
+    labelled = np.maximum(equilibrium.totals(keys, count + 1, labels), 0)
+    everything = equilibrium.totals(keys, count + 1).sum(axis=1, keepdims=True)
+    flux = labelled[:, :count] / everything
+    flux[:, source] = 0
+    return Arrivals(flux, labelled.sum(axis=1, keepdims=True) / everything)
+
+
+def first_passage(equilibrium: Equilibrium, active: Array, source: Array, target: Array) -> Array:
+    """Return the mean time from equilibrium within `source` to `target`."""
+    runs, codes = equilibrium.runs, equilibrium.codes
+    tail = max(min(equilibrium.timescale / 2, longest_lag(runs.lengths) / _TAIL_SPAN), 1)
+    steps = np.geomspace(1, tail, int(_AGES_PER_OCTAVE * np.log2(tail)) + 2)
+    ages = np.unique(np.rint([0, *steps, _TAIL_SPAN * tail]).astype(np.int64))
+    sides = _by_code(equilibrium, active, source.astype(np.int64) - target, 0)
+    keys, waits = np.empty(len(codes), np.int16), np.empty(len(codes), np.float32)
+    _time_waits(codes, runs.offsets, sides, ages, keys, waits)
+    size = 2 * (len(ages) - 1)
+    counts, waited = (np.maximum(equilibrium.totals(keys, size, x), 0) for x in (None, waits))
+    table = _LifeTable(counts[:, 1::2], counts[:, ::2], waited[:, 1::2], waited[:, ::2])
+    return _mean_wait(table, np.diff(ages))
+
+
+class _LifeTable(NamedTuple):
+    """By range of age: the weight of the waits that end there, and their time within the range."""
+
+    arrived: Array
+    cut_short: Array
+    time_of_arrived: Array
+    time_of_cut_short: Array
+
+
+def _mean_wait(table: _LifeTable, widths: Array) -> Array:
+    """∫ S dt, for ranges of age of `widths`. The last range gives the rate of the tail."""
+    ended = table.arrived + table.cut_short
+    entered = np.cumsum(ended[:, ::-1], axis=1)[:, ::-1]
+    exposure = (entered - ended) * widths + table.time_of_arrived + table.time_of_cut_short
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # A wait that is cut short was at risk for its share of the range.
+        at_risk = entered - table.cut_short + table.time_of_cut_short / widths
+        chance = np.clip(np.nan_to_num(table.arrived / at_risk), 0, 1)
+        within = (1 - chance) * widths + chance * np.nan_to_num(
+            table.time_of_arrived / table.arrived
+        )
+        survival = np.cumprod(1 - chance[:, :-1], axis=1)
+        # Where no wait ends in the last range, the tail's rate comes from earlier ones too.
+        first = np.flatnonzero(table.arrived[0] > 0).max(initial=0)
+        tail = exposure[:, first:].sum(axis=1) / table.arrived[:, first:].sum(axis=1)
+        beyond = np.where(survival[:, -1] > 0, survival[:, -1] * tail, 0)
+    return within[:, 0] + (survival[:, :-1] * within[:, 1:-1]).sum(axis=1) + beyond
+
+
+def _by_code(equilibrium: Equilibrium, active: Array, values: Array, other: float) -> Array:
+    """A table of `values` by code, with `other` for dropped states and, last, for no state."""
+    table = np.full(len(equilibrium.functions) + 1, other, values.dtype)
+    table[active] = values
+    return table
+
+
+@kernel
+def _label_history(
+    codes: Array,
+    offsets: Array,
+    set_of: Array,
+    sets: int,
+    source: int,
+    chances: Array,
+    keys: Array,
+    labels: Array,
+) -> None:
+    """Give each frame its set as the key, and the chance that `source` was the last before it."""
+    for run in range(len(offsets) - 1):
+        label = -1.0
+        for t in range(offsets[run], offsets[run + 1]):
+            here = set_of[codes[t]]
+            keys[t] = -1 if label < 0 else sets if here < 0 else here
+            labels[t] = label
+            if 0 <= here < sets:
+                label = 1.0 if here == source else 0.0
+            elif here == sets and label < 0:
+                label = chances[codes[t]]
+
+
+@kernel
+def _time_waits(
+    codes: Array, offsets: Array, sides: Array, ages: Array, keys: Array, waits: Array
+) -> None:
+    """For each frame in A (side 1), find the range of age in which its wait for B (side -1) ends.
+
+    The key is twice that range, plus 1 if the wait ends by arriving and is not cut short.
+    """
+    for run in range(len(offsets) - 1):
+        end, arrives, age = offsets[run + 1] - 1, False, 0
+        for t in range(offsets[run + 1] - 1, offsets[run] - 1, -1):
+            side = sides[codes[t]]
+            if side < 0:
+                end, arrives, age = t, True, 0
+            wait = min(end - t, ages[-1])
+            while wait > ages[age + 1]:
+                age += 1
+            keys[t] = 2 * age + (arrives and wait == end - t) if side > 0 and wait else -1
+            waits[t] = wait - ages[age]

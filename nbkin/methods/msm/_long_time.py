@@ -1,0 +1,133 @@
+"""Testing a Markov model against the long-time decay of its states, and correcting it."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from nbkin.chains._chain import implied_timescales
+from nbkin.chains._fit import ChainFit, fit
+from nbkin.core._errors import InputError
+from nbkin.core._estimate import Estimate
+from nbkin.core._records import internals, record
+from nbkin.core._resampling import ErrorOptions
+from nbkin.core._types import Array
+from nbkin.data._lags import longest_lag
+from nbkin.long_time._estimates import bootstrap_for, correction_text, long_time_timescales
+from nbkin.long_time._processes import (
+    FUNCTIONS,
+    MOST_PROCESSES,
+    Evidence,
+    SlowProcess,
+    SlowProcesses,
+)
+from nbkin.methods.msm._equilibrium import Equilibrium, functions_of_states
+from nbkin.methods.msm._lag_choice import sliding_fit, timescale_shifts
+from nbkin.states._series import StateSeries
+
+#: Once the last of the slow functions has decayed to this, the others hold all that is slow.
+_DECAYED = 0.15
+_MOST_FITS = 4
+#: Two estimates of one process from the same frames seldom differ by this factor.
+_MISSED = 2
+
+# The search does not depend on the lag, so a slider or a scan does it once.
+_searches: WeakKeyDictionary[StateSeries, tuple[Array, SlowProcesses] | None] = WeakKeyDictionary()
+
+
+@record
+class Correction:
+    """What a model that is corrected for memory has beyond its chain."""
+
+    #: In the data's time unit, for as many processes as could be measured.
+    timescales: Estimate
+    equilibrium: Equilibrium
+    #: Where these come from, for a summary.
+    text: str
+
+
+def slow_processes(series: StateSeries, count: int = 1) -> list[SlowProcess]:
+    """Return up to `count` of the slowest processes that the states show, at whatever lag."""
+    if series not in _searches:
+        table = _slow_functions(series)
+        _searches[series] = (
+            None
+            if table is None
+            else (table, SlowProcesses(functions_of_states(series.codes, table)))
+        )
+    search = _searches[series]
+    return [] if search is None else search[1].slowest(count)
+
+
+def evidence_against(series: StateSeries, point: ChainFit) -> Evidence:
+    """Return how strongly the data speak against the slowest timescale of a plain chain."""
+    processes, search = slow_processes(series), _searches[series]
+    if not processes or search is None:
+        return Evidence.NONE
+    reversible = point.chain.reversible
+    here = (
+        point if point.mode in ("sliding", "scaled") else sliding_fit(series, point.lag, reversible)
+    )
+    if here is None or not 0 < here.slowest.timescale < np.inf:
+        return Evidence.NONE
+    shifts = timescale_shifts(series, here, search[1].blocks.edges)
+    # Without detailed balance a process may turn as it decays, and then decorrelates sooner.
+    return processes[0].against(here.slowest.timescale, shifts, here.lag, both_ways=reversible)
+
+
+def correction(series: StateSeries, options: ErrorOptions) -> Correction:
+    """Return the long-time values, for states whose slowest process could be measured."""
+    processes, search = slow_processes(series, MOST_PROCESSES), _searches[series]
+    assert search is not None
+    table, edges = search[0], search[1].blocks.edges
+    slowest, clock = processes[0].plateau, series.codes.clock
+    decay, window = slowest.chosen, slowest.for_averages
+    # A process that is over before the averages begin needs no reweighting.
+    lasting = [p.direction for p in processes if p.plateau.timescale > 2 * window.width]
+    equilibrium = Equilibrium(
+        series,
+        table @ np.transpose(lasting or [processes[0].direction]),
+        window.width,
+        window.bin_size,
+        slowest.timescale,
+        np.append(edges[decay.groups], edges[-1]),
+        bootstrap_for(decay, options),
+    )
+    if (missed := missed_by_states(series)) is not None:
+        return Correction(missed, equilibrium, internals(series.reduction).correction_text)
+    times = long_time_timescales(processes, options, clock)
+    return Correction(times, equilibrium, correction_text(decay, clock))
+
+
+def missed_by_states(series: StateSeries) -> Estimate | None:
+    """Return VAC's long-time timescales if the features hold a process that the states lost."""
+    times = None if series.reduction is None else internals(series.reduction).long_time_timescales
+    if times is None:
+        return None
+    processes = slow_processes(series)
+    shown = processes[0].plateau.timescale * series.codes.dt if processes else 0
+    return times if times.value[0] > _MISSED * shown else None
+
+
+def _slow_functions(series: StateSeries) -> Array | None:
+    """The leading eigenvectors at a lag past the fast processes, shape ``(labels, functions)``.
+
+    They are NaN in states that are not connected.
+    """
+    table, lag = None, 1
+    longest = longest_lag(series.codes.lengths) // 16
+    for _ in range(_MOST_FITS):
+        try:
+            point = fit(series, lag)
+        except InputError:
+            break
+        if len(point.active) < 2:
+            break
+        values, vectors = point.chain.spectrum(min(FUNCTIONS, len(point.active) - 1))
+        table = np.full((len(series.labels), len(values)), np.nan)
+        table[point.active] = vectors
+        if len(point.active) <= FUNCTIONS + 1 or values[-1] < _DECAYED or lag >= longest:
+            break
+        lag = int(min(lag * max(2 * implied_timescales(values)[-1], 4), longest))
+    return table

@@ -1,0 +1,199 @@
+"""Populations, rates and first-passage times of models that are corrected for memory."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import nbkin
+from benchmarks import systems_with_memory as systems
+from tests.known_chains import (
+    HIDDEN_LABELS,
+    HIDDEN_WELLS,
+    TWO_WELLS,
+    end_to_end,
+    slowest_timescale,
+    stationary,
+    walk,
+    walks_from,
+)
+
+TIMESCALE = slowest_timescale(HIDDEN_WELLS)
+
+
+def quantities(model):
+    ends = [0], [2]
+    return [model.population([2]), model.flux(*ends), model.rate(*ends), model.mfpt(*ends)]
+
+
+def counted_rate(labels, source, target):
+    """Arrivals in `target` with `source` visited last, over the time with `source` visited last."""
+    last, arrivals, frames = None, 0, 0
+    for label in labels.tolist():
+        frames += last == source
+        arrivals += last == source and label == target
+        last = label if label in (source, target) else last
+    return arrivals / frames
+
+
+@pytest.fixture(scope="module")
+def labels():
+    return HIDDEN_LABELS[walk(HIDDEN_WELLS, 150_000, seed=1)[0]]
+
+
+@pytest.fixture(scope="module")
+def model(labels):
+    return nbkin.msm(labels)
+
+
+@pytest.mark.parametrize("layout", ["one long run", "short runs from one well"])
+def test_intervals_cover_the_hidden_chain_and_match_the_spread(layout):
+    truth = np.array([stationary(HIDDEN_WELLS)[-1], *end_to_end(HIDDEN_WELLS)])
+    replicates, found = 24, []
+    for seed in range(replicates):
+        if layout == "one long run":
+            states = walk(HIDDEN_WELLS, int(200 * TIMESCALE), seed)
+        else:
+            states = walks_from(HIDDEN_WELLS, 0, int(1.5 * TIMESCALE), 400, seed)
+        model = nbkin.msm(list(HIDDEN_LABELS[states]), draws=60)
+        assert model.long_time
+        found.append([(e.value, e.low, e.high) for e in quantities(model)])
+    value, low, high = np.log(np.transpose(found, (2, 0, 1)) / truth)
+    assert ((low < 0) & (high > 0)).sum(axis=0).min() >= stats.binom.ppf(0.001, replicates, 0.94)
+    spread = value.std(axis=0, ddof=1)
+    assert np.all(np.abs(value.mean(axis=0)) < 4 * spread / np.sqrt(replicates))
+    # The spread of this many values is known to 15%.
+    np.testing.assert_allclose(np.log(np.median(high - low, axis=0) / 4 / spread), 0, atol=4 * 0.15)
+
+
+def test_on_one_long_run_the_values_are_direct_counts(labels, model):
+    # They differ by the ends of the run, which hold at most one of some 150 transitions.
+    assert model.rate([0], [2]).value == pytest.approx(counted_rate(labels, 0, 2), rel=0.015)
+    np.testing.assert_allclose(model.populations, np.bincount(labels) / len(labels), rtol=0.015)
+
+
+def test_members_agree_with_one_another(model):
+    assert model.populations.value.sum() == pytest.approx(1)
+    assert model.population([0, 1]).value == pytest.approx(model.populations.value[:2].sum())
+    forward, backward = model.rate([0], [2]).value, model.rate([2], [0]).value
+    flux = model.flux([0], [2]).value
+    assert flux == pytest.approx(model.flux([2], [0]).value, rel=0.015)
+    assert flux / forward + flux / backward == pytest.approx(1, rel=0.015)
+    sets = model.pcca(3)
+    first, last = ([label in members for members in sets.sets].index(True) for label in (0, 2))
+    assert sets.rate(first, last).value == pytest.approx(forward)
+    assert sets.populations.value[last] == pytest.approx(model.population([2]).value)
+    assert sets.pathways(first, last).shares.value.sum() == pytest.approx(1)
+
+
+def test_the_rates_between_sets_are_counted_too(labels, model):
+    sets = model.pcca(3)
+    order = np.concatenate(sets.sets)
+    counts = nbkin.count_matrix(labels).to_numpy()[np.ix_(order, order)]
+    expected = (counts - np.diag(counts.diagonal())) / counts.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(sets.rates, expected, rtol=0.015)
+
+
+def test_the_chain_stays_the_plain_one(model):
+    plain = model.with_lag(model.lag)
+    assert not plain.long_time
+    np.testing.assert_array_equal(plain.transition_matrix, model.transition_matrix)
+    assert model.mfpt([0], [2], stopped=False).value == plain.mfpt([0], [2]).value
+    again = plain.with_lag(7, long_time=True)
+    assert again.timescales(1)[0].value == model.timescales(1)[0].value
+
+
+def test_a_saved_model_counts_the_same(model, tmp_path):
+    model.save(tmp_path / "model.nbkin")
+    assert repr(quantities(nbkin.load(tmp_path / "model.nbkin"))) == repr(quantities(model))
+
+
+def test_the_scan_and_the_widget_show_the_long_time_value(model, exercise_widget):
+    scan, time = model.with_lag(5).lag_scan([1, 5, 20]), model.timescales(1)[0]
+    assert repr(scan.long_time_timescales[0]) == repr(time)
+    (mark,) = (line for line in scan.plot().lines if line.get_label() == "long time")
+    assert mark.get_ydata()[0] == time.value
+    widget = model.widget()
+    assert widget.line.endswith("--long-time")
+    assert not exercise_widget(widget).result.long_time
+
+
+def test_a_matrix_has_no_long_time_values():
+    with pytest.raises(nbkin.InputError, match="long_time applies to trajectories"):
+        nbkin.msm(transition_matrix=TWO_WELLS, long_time=True)
+
+
+def test_states_that_follow_a_fast_column_earn_a_note_and_the_metric_cures_them():
+    generator = np.random.default_rng(0)
+    slow = (walk(TWO_WELLS, 20_000, seed=1)[0] + generator.normal(0, 0.1, 20_000)) / 100
+    data = np.c_[slow, generator.normal(0, 30, 20_000)]
+    assert "metric='kinetic'" in nbkin.msm(data, lag=5).notes[0]
+    cured = nbkin.msm(data, lag=5, metric="kinetic")
+    # Four standard errors of counting some 150 transitions.
+    assert cured.timescales(1)[0].value == pytest.approx(slowest_timescale(TWO_WELLS), rel=0.33)
+    np.testing.assert_array_equal(cured.assign(data), cured.assign())
+    with pytest.raises(nbkin.InputError, match="only where k-means"):
+        nbkin.msm(data, states=nbkin.grid(4), metric="kinetic")
+
+
+def test_giving_states_says_that_it_turns_off_the_reduction():
+    data = np.random.default_rng(0).standard_normal((2000, 7))
+    assert "Add components=" in nbkin.msm(data, states=5, lag=1).notes[0]
+    for components in (0, 2):
+        notes = nbkin.msm(data, states=5, lag=1, components=components).notes
+        assert not any("components" in note for note in notes)
+
+
+@pytest.fixture(scope="module")
+def villin(shared_data):
+    names = "contacts_micro.txt.gz", "contacts_macro12.txt.gz"
+    return [nbkin.load(shared_data / "hp35" / name, dt="0.2 ns") for name in names]
+
+
+def test_villin_gives_one_timescale_from_both_label_files(villin):
+    micro, macro = (nbkin.msm(labels, draws=30) for labels in villin)
+    assert micro.timescales(1)[0].value == pytest.approx(macro.timescales(1)[0].value, rel=0.15)
+    assert macro.rate([12], [1]).covers(1 / 2543)
+
+
+def test_the_projection_of_villin_matches_its_authors(villin):
+    micro = nbkin.msm(villin[0], lag="10 ns", reversible=False, errors="none")
+    projected = micro.project(labels=villin[1])
+    # Their figures are rounded, and even their plain count, 805 ns, is 0.15% below the exact one.
+    assert projected.timescales(3).value == pytest.approx([1159, 125, 79], rel=0.0015, abs=0.5)
+
+
+def test_the_projection_follows_hummer_and_szabo():
+    model = nbkin.msm(walk(TWO_WELLS, 5000, seed=1)[0], lag=1, draws=20)
+    projected = model.project({"left": [0, 1], "top": [2], "right": [3, 4]})
+    members, weights = np.eye(3)[[0, 0, 1, 2, 2]], model.populations.value
+    fundamental = np.linalg.inv(np.eye(5) + weights - model.transition_matrix)
+    shares = weights @ members
+    inner = members.T @ np.diag(weights) @ fundamental @ members
+    expected = np.eye(3) + shares - np.linalg.inv(inner) @ np.diag(shares)
+    np.testing.assert_allclose(projected.transition_matrix, expected, atol=1e-12)
+    assert repr(model.project(**projected.settings)) == repr(projected)
+    singly = model.project([[label] for label in model.labels])
+    np.testing.assert_allclose(singly.transition_matrix, model.transition_matrix, atol=1e-12)
+    np.testing.assert_allclose(model.pcca(2).project().populations, model.pcca(2).populations)
+    for sets, cause in (
+        ([[0, 1], [3, 4]], "2 are in no set"),
+        ([[0, 1, 2], [2, 3, 4]], "two sets"),
+    ):
+        with pytest.raises(nbkin.InputError, match=cause):
+            model.project(sets)
+    with pytest.raises(nbkin.InputError, match="do not share one"):
+        model.project(labels=np.arange(5000) % 2)
+
+
+def test_a_faint_process_that_the_reduction_drops_is_still_the_slowest():
+    shape = (60_000, 7)
+    data = systems.noise(1, shape, 10)
+    data[:, 0] = systems.noise(2, shape[0], 200) + 3 * np.random.default_rng(3).standard_normal(
+        shape[0]
+    )
+    model = nbkin.msm(data, draws=30)
+    # Four standard errors, each about 1.5 × √(2 × timescale / frames) with this noise.
+    assert model.timescales(1)[0].value == pytest.approx(200, rel=0.5)
+    assert any("faint process" in note for note in model.notes)
+    again = nbkin.msm(data, **model.settings)
+    assert (repr(again.timescales()), again.notes) == (repr(model.timescales()), model.notes)
