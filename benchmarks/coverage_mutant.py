@@ -108,7 +108,7 @@ def tuned_table(repeats=200):
             show(name, flags, f"{covered.mean():.0%}", *(f"{figure:.2f}" for figure in figures))
 
 
-def others_table(repeats=100):
+def others_table(repeats=80):
     small, large = counted(basins(0.03, 2, 2), 2000), counted(basins(0.04, 3, 10), 400)
     nine, sparse = counted(basins(0.05)), counted(ladder(), 2000)
     cases = [
@@ -122,6 +122,8 @@ def others_table(repeats=100):
         ("ladder", "all hops × 0.7", sparse, ladder(mobility=0.7), 1500),
         ("driven ring", "drive × 1.5", counted(ring(0.04), 1000), ring(0.06), 800),
         ("Brownian", "barrier + 0.5 kT", brownian, "3.5*(x**2-1)**2", 2000),
+        ("Brownian", "one well + 1 kT", brownian, "3*(x**2-1)**2 + exp(-4*(x-1)**2)", 1000),
+        ("12 states", "crossings × 0.6", counted(basins(0.1, 6, 2)), basins(0.06, 6, 2), 1000),
         ("9 states", "crossings × 5", nine, basins(0.25), 300),
         ("9 states", "crossings × 0.1", nine, basins(0.005), 300),
     ]

@@ -110,9 +110,10 @@ def _barrier_and_balance(
     steps = vector - (matrix @ vector)[:, None]
     # So many transitions would measure 1 - λ as well as the prior knows it.
     worth_of_prior = (1 + eigenvalue) / (1 - eigenvalue) / max(drift**2, 1e-12)
-    # A row that has much less than its share of all the evidence gets the full weight.
-    fair_share = populations * (worth_of_prior + transitions.sum() / 2)
-    weights = fair_share / (fair_share + transitions)
+    # Only a row with far more than its share loses much weight. Adaptive sampling makes the
+    # number of a row's transitions depend on their outcomes, so finer weights would bias θ.
+    plenty = populations * (worth_of_prior + 2 * transitions.sum())
+    weights = plenty / (plenty + transitions)
     barrier = -(weights * vector)[:, None] * steps
     barrier /= _effect(barrier, process, matrix, populations)
     # Each row's part in the mean square step along the process.
