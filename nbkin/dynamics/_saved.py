@@ -6,10 +6,7 @@ from nbkin.dynamics.potentials._system import System
 from nbkin.dynamics.potentials._wells import Wells
 from nbkin.dynamics.reference._exact import Reference
 from nbkin.io.saved._saved import frame_store, trajectory_fields
-from nbkin.io.saved._schema import Schema, members, notes_and_settings, picked, plain_schema
-
-#: What a simulation ran. Here dt is the integrator's step, and not the time between frames.
-_OF_SYSTEM = ("potential", "D", "kT", "dt")
+from nbkin.io.saved._schema import Schema, notes_and_settings, plain_schema
 
 SCHEMAS = (
     plain_schema("flat_potential", Flat, "dimensions"),
@@ -18,12 +15,8 @@ SCHEMAS = (
     plain_schema("wells_potential", Wells, "centers", "widths", "amplitudes"),
     # Exact answers are solved again when they are asked for.
     plain_schema("exact", Reference, "potential", "D", "kT"),
-    Schema(
-        "system",
-        System,
-        lambda system: members(system, *_OF_SYSTEM),
-        lambda fields: System(**picked(fields, *_OF_SYSTEM)),
-    ),
+    # What a simulation ran. Here dt is the integrator's step, and not the time between frames.
+    plain_schema("system", System, "potential", "D", "kT", "dt"),
     Schema(
         "simulation",
         Simulation,

@@ -2,13 +2,9 @@
 
 from nbkin.core._records import internals
 from nbkin.data._trajectories import for_users
-from nbkin.io.saved._schema import Fields, Schema, members, picked
+from nbkin.io.saved._schema import Fields, Schema, picked, plain_schema
 from nbkin.states._partition import Cells, GridRequest, Voronoi
 from nbkin.states._series import StateSeries
-
-_VORONOI = ("centers", "periods", "names", "method", "metric")
-# "low" and "width" place the cells along each feature, and "axis_order" numbers them.
-_CELLS = ("low", "width", "shape", "periods", "names", "axis_order")
 
 
 def _series_fields(series: StateSeries) -> Fields:
@@ -47,23 +43,10 @@ def _series(fields: Fields) -> StateSeries:
 
 
 SCHEMAS = (
-    Schema(
-        "voronoi",
-        Voronoi,
-        lambda partition: members(partition, *_VORONOI),
-        lambda fields: Voronoi(**picked(fields, *_VORONOI)),
-    ),
-    Schema(
-        "cells",
-        Cells,
-        lambda partition: members(partition, *_CELLS),
-        lambda fields: Cells(**picked(fields, *_CELLS)),
-    ),
-    Schema(
-        "grid",
-        GridRequest,
-        lambda request: members(request, "bins", "bounds"),
-        lambda fields: GridRequest(fields["bins"], fields["bounds"]),
-    ),
+    # "metric" is None, or the matrix through which distances to the centres are measured.
+    plain_schema("voronoi", Voronoi, "centers", "periods", "names", "method", "metric"),
+    # "low" and "width" place the cells along each feature, and "axis_order" numbers them.
+    plain_schema("cells", Cells, "low", "width", "shape", "periods", "names", "axis_order"),
+    plain_schema("grid", GridRequest, "bins", "bounds"),
     Schema("state_series", StateSeries, _series_fields, _series),
 )

@@ -8,7 +8,7 @@ from nbkin.core._resampling import Bootstrap, Intervals
 from nbkin.data._frames import FrameStore
 from nbkin.data._trajectories import Trajectories
 from nbkin.data._units import Clock
-from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings
+from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, plain_schema
 
 _ESTIMATE = ("value", "low", "high", "samples", "exact", "level", "unit")
 
@@ -41,12 +41,7 @@ SCHEMAS = (
         lambda estimate: members(estimate, *_ESTIMATE),
         lambda fields: Estimate(*(fields[name] for name in _ESTIMATE)),
     ),
-    Schema(
-        "clock",
-        Clock,
-        lambda clock: members(clock, "dt", "unit"),
-        lambda fields: Clock(fields["dt"], fields["unit"]),
-    ),
+    plain_schema("clock", Clock, "dt", "unit"),
     Schema(
         "interval_rule",
         Intervals,

@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from nbkin.core._records import internals
+from nbkin.core._result import Result
 from nbkin.core._upward import upward
 
 Class = TypeVar("Class")
@@ -72,14 +74,26 @@ def picked(fields: Fields, *names: str) -> Fields:
     return {name: fields[name] for name in names}
 
 
-def plain_schema(kind: str, cls: type[Class], *names: str) -> Schema[Class]:
-    """Return the schema of a result whose public fields `names` are all that it needs."""
-    return Schema(
-        kind,
-        cls,
-        lambda result: members(result, *names),
-        lambda fields: cls(**picked(fields, *names), **notes_and_settings(fields)),
-    )
+def plain_schema(
+    kind: str, cls: type[Class], *names: str, internals_as: str | None = None
+) -> Schema[Class]:
+    """Return the schema of a class that is built from its attributes `names` alone.
+
+    If a result's internals are one plain value, `internals_as` names the field that holds it.
+    """
+
+    def write(value: Any) -> Fields:
+        return members(value, *names) | ({internals_as: internals(value)} if internals_as else {})
+
+    def read(fields: Fields) -> Class:
+        keywords = picked(fields, *names)
+        if internals_as:
+            keywords["_internals"] = fields[internals_as]
+        if issubclass(cls, Result):
+            keywords |= notes_and_settings(fields)
+        return cls(**keywords)
+
+    return Schema(kind, cls, write, read)
 
 
 def schemas(packages: Iterable[str] = PACKAGES) -> Iterable[Schema[Any]]:
