@@ -29,6 +29,11 @@ def results():
     counts = [[40, 8, 2], [6, 30, 4], [1, 9, 20]]
     paths = nbkin.dga(run, A="x < -1", B="x > 1", lag=2, basis=nbkin.gaussians(5), **few)
     slow = nbkin.vac(run, lag=2, **few)
+    # A kinetic metric needs two features, and long-time values need many transitions.
+    plane = nbkin.bd_simulate(
+        nbkin.wells([(-1.5, 0), (1.5, 0)]), x0=(1.5, 0), steps=40_000, dt=0.02, stride=20, seed=1
+    )
+    corrected = nbkin.msm(plane, states=4, lag=2, metric="kinetic", long_time=True, **few)
     yield from {
         "trajectories": nbkin.load([[0.5, 1], [2, 3]], dt="2 ps", periodic="degrees"),
         "simulation": run,
@@ -45,9 +50,13 @@ def results():
         "msm_cores": nbkin.msm(run, cores={"a": "x < -1", "b": "x > 1"}, lag=1, **few),
         "msm_components": nbkin.msm(run, components=1, states=3, lag=2, **few),
         "msm_matrix": nbkin.msm(count_matrix=counts, **few),
+        "msm_long_time": corrected,
+        "projected_model": model.project([[0, 1], [2, 3]]),
         "lag_scan": model.lag_scan([1, 2]),
+        "lag_scan_long_time": corrected.lag_scan([1, 2]),
         "chapman_kolmogorov": model.chapman_kolmogorov(steps=2),
         "metastable_sets": model.pcca(2),
+        "metastable_sets_long_time": corrected.pcca(2),
         "pathways": model.pcca(2).pathways(0, 1),
         "dwell_rates": nbkin.dwell_rates(run, cores=["x < -1", "x > 1"]),
         "effective_counts": nbkin.effective_counts(labels, 2),
@@ -55,11 +64,13 @@ def results():
             well, steps=4000, dt=0.02, stride=20, replicates=3, states=4, lag=2, **few
         ),
         "vac": slow,
+        "vac_long_time": nbkin.vac(plane, lag=2, long_time=True, **few),
         "vac_errors": slow.error_analysis([1, 2]),
         "vac_indicators": nbkin.vac(run, lag=2, basis=nbkin.indicators(4), **few),
         "vac_functions": nbkin.vac(run, lag=2, basis=nbkin.functions("tanh(x)"), **few),
         "vac_delayed": nbkin.vac(run, lag=3, basis=nbkin.delayed(nbkin.polynomials(2), 1), **few),
         "dga": paths,
+        "dga_default_basis": nbkin.dga(plane.cut(0, 500), A="x < -1", B="x > 1", lag=2, **few),
         "dga_map": paths.free_energy("x", 6),
         "dga_scan": paths.scan(lags=[1, 2], bases=[4]),
         "feynman_kac": nbkin.feynman_kac(
