@@ -93,11 +93,12 @@ def matched_columns(given: Sequence[str], fitted: Sequence[str]) -> list[int]:
     """Return where each of the `fitted` features is among the `given` ones.
 
     Features are matched by name. Where either side has no names of its own, they go in order.
+    The headings 0, 1, …, which pandas writes above a bare array, are no names either.
     """
     if set(fitted) <= set(given):
         return [list(given).index(name) for name in fitted]
-    unnamed = default_names(len(fitted))
-    if len(given) == len(fitted) and unnamed in (tuple(given), tuple(fitted)):
+    unnamed = default_names(len(fitted)), tuple(map(str, range(len(fitted))))
+    if len(given) == len(fitted) and (tuple(given) in unnamed or tuple(fitted) in unnamed):
         return list(range(len(fitted)))
     raise InputError(
         f"This was fitted to {counted(len(fitted), 'feature')} ({listing(fitted)}), but these data "

@@ -119,7 +119,8 @@ def test_new_data_are_matched_to_the_fitted_features_by_name(name, tables):
     apply = ON_NEW_DATA[name](tables[0][["phi", "psi"]])
     new = tables[1][:600]
     expected = np.asarray(apply(new[["phi", "psi"]]))
-    for same in (new[["psi", "spare", "phi"]], new[["phi", "psi"]].to_numpy()):
+    numbered = new[["phi", "psi"]].set_axis(["0", "1"], axis=1)
+    for same in (new[["psi", "spare", "phi"]], numbered, numbered.to_numpy()):
         np.testing.assert_allclose(np.asarray(apply(same)), expected)
     with pytest.raises(nbkin.InputError, match=r"phi, psi.*rmsd, rg"):
         apply(new[["phi", "psi"]].set_axis(["rmsd", "rg"], axis=1))
