@@ -2,7 +2,7 @@
 
 import os
 
-from nbkin.core._config import config
+from nbkin import config
 
 # Tutorials are committed with static outputs, so their kernels must run that way to be compared.
 # This process has read its options already, and keeps its widgets.

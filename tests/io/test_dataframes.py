@@ -6,7 +6,6 @@ import pytest
 
 import nbkin
 from nbkin import InputError
-from nbkin.io._dataframes import from_dataframes
 
 
 def test_prolif_levels_become_names_and_booleans_take_one_byte():
@@ -70,21 +69,19 @@ def test_columns_are_matched_by_name():
     data = nbkin.load([first, second])
     assert (data.names, data[1].tolist()) == (("a", "b"), [[5.5, 7.5]])
     assert data.notes == ("Left out c: not present throughout the data.",)
-    assert from_dataframes([first, second], absent=np.inf).run(1).tolist() == [[5.5, 7.5, np.inf]]
+    contacts = nbkin.fingerprint([first, second], cutoff=6, lag=1)
+    assert contacts.replicas[:, 1].tolist() == [1, 0, 0]
     with pytest.raises(InputError, match=r"Trajectory 1.*no column 'c'"):
         nbkin.load([first, second], columns="a,c")
 
 
-@pytest.mark.parametrize("absent", [None, 0])
-def test_an_absent_contact_is_not_formed(absent):
+def test_an_absent_contact_is_not_formed():
     replicas = [pd.DataFrame({"a": [1, 0], "b": [0, 1]}), pd.DataFrame({"b": [True, True]})]
-    data = from_dataframes(replicas, absent=absent)
-    assert (data.names, data.run(1).tolist(), data.run(1).itemsize) == (
-        ("a", "b"),
-        [[0, 1], [0, 1]],
-        1,
-    )
-    assert "not formed there: a" in data.notes[0]
+    data = nbkin.load(replicas)
+    assert (data.names, data[1].tolist(), data[1].itemsize) == (("a", "b"), [[0, 1], [0, 1]], 1)
+    contacts = nbkin.fingerprint(replicas, lag=1)
+    assert contacts.replicas.tolist() == [[0.5, 0], [0.5, 1]]
+    assert all("not formed there: a" in result.notes[0] for result in (data, contacts))
 
 
 def test_text_is_labels_alone_and_an_error_among_numbers():

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.released.interface import interface
+import nbkin
+from tests.released.interface import examples, interface
 
 RELEASES = {
     path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")
@@ -37,6 +38,14 @@ def test_released_members_and_keywords_remain(current, release, owner):
             assert default is None or defaults[keyword] == default, (name, keyword)
         new = [parameter for parameter in now if parameter[0] not in {p[0] for p in before}]
         assert all(default or kind.startswith("VAR") for _, kind, default in new), name
+
+
+def test_the_class_of_every_result_can_be_imported():
+    public = [getattr(nbkin, name) for name in nbkin.__all__]
+    classes = tuple(cls for cls in public if isinstance(cls, type) and cls is not nbkin.Result)
+    results = {name: one for name, one in examples().items() if isinstance(one, nbkin.Result)}
+    assert results
+    assert [name for name, one in results.items() if not isinstance(one, classes)] == []
 
 
 @pytest.mark.parametrize(

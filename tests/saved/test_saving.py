@@ -12,9 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nbkin
-from nbkin import InputError
+from nbkin import InputError, Result
 from nbkin.core._records import record
-from nbkin.core._result import Result
 from nbkin.io.formats import _npy
 from nbkin.io.saved import _saved
 from nbkin.io.saved._schema import Schema, notes_and_settings

@@ -8,8 +8,6 @@ import pytest
 
 import nbkin
 from nbkin import InputError, vac
-from nbkin.core._records import internals
-from nbkin.core._result import summary_of
 from nbkin.notebook._pictures import png
 
 PLOTS = ("plot", "plot_eigenfunctions", "plot_free_energy", "plot_drivers")
@@ -44,7 +42,7 @@ def test_a_saved_result_has_the_same_numbers_text_and_plots(line, tmp_path, opti
     assert repr(loaded) == repr(result) == repr(pickle.loads(pickle.dumps(result)))
     pd.testing.assert_frame_equal(loaded.to_frame(), result.to_frame())
     np.testing.assert_array_equal(loaded.transform(line)[0], result.transform()[0])
-    assert internals(loaded.transform(line)).system == internals(line).system
+    assert vac(loaded.transform(line), lag=1).timescales(1).exact == result.timescales(1).exact
     for plot in PLOTS:
         assert picture(loaded, plot) == picture(result, plot)
     for method in (loaded.transform, loaded.error_analysis):
@@ -109,7 +107,7 @@ def test_the_widget_on_two_features_with_exact_answers(exercise_widget):
 )
 def test_odd_data_can_be_shown(data, tmp_path):
     result = vac(data)
-    assert "<b>&" not in summary_of(result).html(result.notes).replace("<b>Slow", "")
+    assert "<b>&" not in result._repr_mimebundle_()["text/html"].replace("<b>Slow", "")
     assert repr(reloaded(result, tmp_path)) == repr(result)
     for shown, plots in ((result, PLOTS), (result.error_analysis(), ("plot", "plot_timescales"))):
         assert all(picture(shown, plot).startswith(b"\x89PNG") for plot in plots)
