@@ -64,7 +64,7 @@ def evaluate(
     periodic = {name: period for name, period in zip(names, periods, strict=False) if period}
     if periodic:
         expression = dataclasses.replace(
-            expression, tree=_Periodic(periodic).visit(expression.tree)
+            expression, tree=_PeriodicRewriter(periodic).visit(expression.tree)
         )
     columns = {name: points[:, i] for i, name in enumerate(names)}
     for name in expression.names & columns.keys():
@@ -89,7 +89,7 @@ def _call(name: str, *arguments: ast.expr) -> ast.expr:
     return ast.Call(ast.Name(name), list(arguments), [])
 
 
-class _Periodic(ast.NodeTransformer):
+class _PeriodicRewriter(ast.NodeTransformer):
     """Rewrites distances and two-sided bounds of periodic features."""
 
     def __init__(self, periods: Mapping[str, float]) -> None:

@@ -14,6 +14,7 @@ compiled; see `codegen._lanes`.
 from __future__ import annotations
 
 import functools
+import math
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -24,7 +25,7 @@ from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.dynamics.codegen._lanes import INTEGER, Code, Memory, Value, fma, minimum
 from nbkin.dynamics.integrator._noise import box_muller, key_for, random_bits
-from nbkin.dynamics.potentials._landscape import Drift
+from nbkin.dynamics.potentials._landscape import DriftWriter
 from nbkin.dynamics.potentials._system import System
 
 #: The particles that move together: several vector registers, whose waits overlap.
@@ -107,7 +108,7 @@ def advance(
 
 
 @functools.lru_cache(maxsize=256)
-def _compiled(drift: Drift, dimensions: int, lanes: int) -> Callable[..., None]:
+def _compiled(drift: DriftWriter, dimensions: int, lanes: int) -> Callable[..., None]:
     code = Code(arrays=len(_Arrays._fields), integers=len(_Integers._fields))
     arrays, run = _Arrays(*code.arrays), _Integers(*code.integers)
     x, moved = code.local(dimensions, lanes), code.local(dimensions, lanes)
@@ -160,7 +161,7 @@ class _Noise:
         self.steps = max(_NOISE_AHEAD // (lanes * dimensions), 1)
         # Room for the first of each pair, and then for the second.
         self._half = (self.steps * dimensions // 2 + 2) * lanes + GROUP
-        self._normals = code.local(2 * -(-self._half // GROUP), GROUP)
+        self._normals = code.local(2 * math.ceil(self._half / GROUP), GROUP)
 
     def draw(self, particle: Value, start: Value, stop: Value) -> None:
         """Emit the drawing, for `particle` and those in the following lanes."""

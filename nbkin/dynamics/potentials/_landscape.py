@@ -29,7 +29,7 @@ from nbkin.dynamics.potentials._presets import FORMULAS, PRESETS
 
 #: ``drift(code, x, moved, parameters)`` emits the code that adds the drift at x to `moved`.
 #: Drifts that are equal share their compiled code.
-Drift = Callable[[Code, Memory, Memory, Memory], None]
+DriftWriter = Callable[[Code, Memory, Memory, Memory], None]
 
 #: The instructions of a function such as exp, where an addition takes one.
 _FUNCTION_COST = 40
@@ -51,7 +51,7 @@ class EnergyModel(abc.ABC):
         """Return U at `points`, shape ``(n, dimensions)``, without checking them."""
 
     @abc.abstractmethod
-    def drift(self) -> Drift:
+    def drift(self) -> DriftWriter:
         """Return what emits the code for one step's drift, ``-(D dt / kT) ∇U``."""
 
     def drift_parameters(self, D_dt: float, kT: float) -> Array:
@@ -118,7 +118,7 @@ def reduced_energy(potential: Potential, points: Array, kT: float) -> Array:
 
 
 @functools.lru_cache(maxsize=256)
-def _compiled_force(drift: Drift, dimensions: int) -> Callable[..., Array]:
+def _compiled_force(drift: DriftWriter, dimensions: int) -> Callable[..., Array]:
     def force(code: Code, x: Memory, found: Memory, parameters: Memory) -> None:
         for axis in code.range(0, dimensions):
             found[axis] = 0.0
@@ -152,7 +152,7 @@ class FlatEnergy(EnergyModel):
     def energy(self, points: Array, kT: float) -> Array:
         return np.zeros(len(points))
 
-    def drift(self) -> Drift:
+    def drift(self) -> DriftWriter:
         return _no_drift
 
 
@@ -190,7 +190,7 @@ class FormulaEnergy(EnergyModel):
         columns = {name: points[:, axis] for name, axis in self.axes.items()}
         return np.array(np.broadcast_to(self._expression.evaluate(columns), len(points)))
 
-    def drift(self) -> Drift:
+    def drift(self) -> DriftWriter:
         # SymPy takes long to import, and only the force needs it.
         from nbkin.dynamics.potentials._symbolic import FormulaDrift
 

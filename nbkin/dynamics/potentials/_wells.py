@@ -29,7 +29,7 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.dynamics.codegen._elementary import LOG2_E, exp2_near_zero, power_of_two
 from nbkin.dynamics.codegen._lanes import Code, Memory, fma, intrinsic, maximum
-from nbkin.dynamics.potentials._landscape import Drift, EnergyModel, Potential
+from nbkin.dynamics.potentials._landscape import DriftWriter, EnergyModel, Potential
 
 #: A Gaussian that many halvings below the largest counts as this small, which avoids subnormals.
 _NEGLIGIBLE = -300.0
@@ -117,7 +117,7 @@ class WellsEnergy(EnergyModel):
             log_sum = np.logaddexp(log_sum, log_gaussian)
         return -kT * log_sum
 
-    def drift(self) -> Drift:
+    def drift(self) -> DriftWriter:
         return _WellsDrift(*self._centers.shape)
 
     def drift_parameters(self, D_dt: float, kT: float) -> Array:

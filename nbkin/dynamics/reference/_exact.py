@@ -26,12 +26,12 @@ from nbkin.dynamics.potentials._domain import terrain_of
 from nbkin.dynamics.potentials._landscape import Potential
 from nbkin.dynamics.potentials._system import System
 from nbkin.dynamics.reference._refinement import ladder_for, spectrum_for
-from nbkin.dynamics.reference._solver import FLUX, MOST_PROCESSES, RATE, SHARE_FROM_A, Solver
+from nbkin.dynamics.reference._solver import FLUX, MOST_PROCESSES, RATE, SHARE_FROM_A, GridSolver
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Field = Callable[[Any], Any]
+PointFunction = Callable[[Any], Any]
 
 #: Past these relative errors, a number is refused.
 _WORST_TIMESCALE, _WORST_OTHER = 0.01, 0.05
@@ -111,7 +111,7 @@ class Reference(Result):
         return np.where(errors > _WORST_TIMESCALE, np.nan, 1 / (self.D * rates))
 
     @_or_unknown(lambda self, k=3: self._unknown_field(k))
-    def eigenfunctions(self, k: int = 3) -> Field:
+    def eigenfunctions(self, k: int = 3) -> PointFunction:
         """Return the `k` slowest eigenfunctions of the generator, as points → ``(n, k)``.
 
         The constant is left out. Each has mean 0 and variance 1 under Boltzmann, and is positive
@@ -133,7 +133,7 @@ class Reference(Result):
         return float(np.clip(self._internals.population(region).value, 0, 1))
 
     @_scalar_field
-    def committor(self, A: RegionLike, B: RegionLike) -> Field:
+    def committor(self, A: RegionLike, B: RegionLike) -> PointFunction:
         """Return the probability of reaching B before A, as points → ``(n,)``."""
         found = self._internals.reaction(A, B)
         _require(found.error[SHARE_FROM_A], _WORST_OTHER, "The committor")
@@ -141,13 +141,13 @@ class Reference(Result):
         in_A, in_B = self._internals.indicator(A, "A"), self._internals.indicator(B, "B")
         return self._field(lambda x: np.where(in_B(x), 1.0, np.clip(spline(x), 0, 1) * ~in_A(x)))
 
-    def backward_committor(self, A: RegionLike, B: RegionLike) -> Field:
+    def backward_committor(self, A: RegionLike, B: RegionLike) -> PointFunction:
         """Return the probability of having come from A rather than B, as points → ``(n,)``."""
         forward = self.committor(A, B)
         return lambda points: 1 - forward(points)
 
     @_scalar_field
-    def mfpt(self, B: RegionLike) -> Field:
+    def mfpt(self, B: RegionLike) -> PointFunction:
         """Return the mean first-passage time to B, as points → ``(n,)``."""
         found = self._internals.first_passage(B)
         _require(found.error, _WORST_OTHER, "The first-passage time")
@@ -171,7 +171,7 @@ class Reference(Result):
         return self._traffic(A, B, RATE)
 
     @_or_unknown(lambda self, A, B: self._unknown_field(len(self._internals.names)))
-    def current(self, A: RegionLike, B: RegionLike) -> Field:
+    def current(self, A: RegionLike, B: RegionLike) -> PointFunction:
         """Return the reactive current, D × density × ∇committor, as points → ``(n, axes)``."""
         self._traffic(A, B, FLUX)
         found = self._internals.reaction(A, B)
@@ -214,10 +214,10 @@ class Reference(Result):
         return self._draw("committor", ax, A=A, B=B)
 
     @property
-    def _internals(self) -> Solver:
-        return Solver(self.potential, self.D, self.kT)
+    def _internals(self) -> GridSolver:
+        return GridSolver(self.potential, self.D, self.kT)
 
-    def _field(self, function: Callable[[Array], Array]) -> Field:
+    def _field(self, function: Callable[[Array], Array]) -> PointFunction:
         def at(points: Any) -> Any:
             array, single = as_points(points, self._internals.names)
             values = function(array)
@@ -225,7 +225,7 @@ class Reference(Result):
 
         return at
 
-    def _unknown_field(self, *shape: int) -> Field:
+    def _unknown_field(self, *shape: int) -> PointFunction:
         return self._field(lambda x: np.full((len(x), *shape), np.nan))
 
     def _traffic(self, A: RegionLike, B: RegionLike, which: int) -> float:

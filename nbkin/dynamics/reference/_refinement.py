@@ -131,11 +131,13 @@ class Ladder:
         """Return the rates of at least `count` processes; the solution is their eigenfunctions."""
         batch = 3 if self.dimensions == 3 else 6
         count = batch * math.ceil(count / batch)
+
+        def solve(mesh: Mesh) -> GridAnswer:
+            found = mesh.spectrum(count)
+            return GridAnswer(found.rates, found.hidden_errors, found.eigenfunctions)
+
         if count not in self._spectra:
-            tolerance = _TIMESCALE_TOLERANCE[self.dimensions]
-            self._spectra[count] = self.limit(
-                lambda mesh: GridAnswer(*mesh.spectrum(count)), tolerance
-            )
+            self._spectra[count] = self.limit(solve, _TIMESCALE_TOLERANCE[self.dimensions])
         return self._spectra[count]
 
     def _answers(

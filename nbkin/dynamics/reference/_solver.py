@@ -49,7 +49,7 @@ class RelaxationRates(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solver:
+class GridSolver:
     """The internal interface of a `Reference`: its numbers, each with its grid error."""
 
     potential: Potential

@@ -43,7 +43,7 @@ _YAML_MARKS = re.compile(r"^keywords: \[|^\s*- \[|[',]|\]\s*$")
 
 
 @dataclass(eq=False)
-class _Run:
+class _ThermoRun:
     """The thermo output of one run or minimize command."""
 
     unit: str
@@ -101,15 +101,15 @@ def read_log(text: Text) -> list[Table]:
     return tables
 
 
-def _runs(lines: list[str]) -> Iterator[_Run]:
+def _runs(lines: list[str]) -> Iterator[_ThermoRun]:
     unit = TIME_UNITS
     biases: dict[str, str] = {}
-    run, is_open = _Run(unit, ""), False
+    run, is_open = _ThermoRun(unit, ""), False
     for number, line in enumerate(lines, 1):
         words = line.split()
         if line.startswith(_BEFORE_RUN) or (words[:1] == ["Step"] and not is_open):
             yield _without_cut_frame(run)
-            run, is_open = _Run(unit, next(iter(biases.values()), "")), True
+            run, is_open = _ThermoRun(unit, next(iter(biases.values()), "")), True
             run.names = words if words[0] == "Step" else []
         elif line.startswith(("Loop time of", "ERROR", "LAMMPS (")):
             is_open = False
@@ -126,7 +126,7 @@ def _runs(lines: list[str]) -> Iterator[_Run]:
     yield _without_cut_frame(run)
 
 
-def _add_line(run: _Run, line: str, number: int) -> None:
+def _add_line(run: _ThermoRun, line: str, number: int) -> None:
     """Take what is thermo output; warnings and the reports of fixes stand in between."""
     if step := _MULTI_STEP.match(line):
         run.names = run.names or ["Step"]
@@ -151,13 +151,13 @@ def _add_line(run: _Run, line: str, number: int) -> None:
             run.names = words
 
 
-def _without_cut_frame(run: _Run) -> _Run:
+def _without_cut_frame(run: _ThermoRun) -> _ThermoRun:
     whole = [i for i, row in enumerate(run.rows) if len(row) == len(run.names)]
     run.rows, run.lines = [run.rows[i] for i in whole], [run.lines[i] for i in whole]
     return run
 
 
-def _thermo_table(runs: list[_Run], source: str, by_steps: bool) -> Table:
+def _thermo_table(runs: list[_ThermoRun], source: str, by_steps: bool) -> Table:
     frame = pd.DataFrame([row for run in runs for row in run.rows])
     lines, names = [line for run in runs for line in run.lines], runs[0].names
     finite = np.isfinite(frame.to_numpy())
