@@ -168,8 +168,9 @@ def _balance_by_elimination(moves: Array) -> Array:
         onward = moves[last, :last] / leaving[last]
         for i in range(last):
             entering = moves[i, last]
-            for j in range(last if entering > 0 else 0):
-                moves[i, j] += entering * onward[j]
+            if entering > 0:
+                for j in range(last):
+                    moves[i, j] += entering * onward[j]
     for state in range(1, size):
         weights[state] = (weights[:state] * moves[:state, state]).sum() / leaving[state]
         # Ratios of weights can multiply to beyond the range of floats.

@@ -40,6 +40,7 @@ def _row_share(targets: Array, runs: Array, states: int) -> float:
     if not len(targets):
         return 1.0
     lengths = np.diff(np.flatnonzero(np.diff(runs, prepend=-1, append=-1)))
+    # pairs[t] = Σ max(length - t, 0) is the number of pairs t apart within one trajectory.
     longer = np.cumsum(np.bincount(lengths)[:0:-1])
     pairs = np.cumsum(longer)[::-1].astype(float)
     counts = np.bincount(targets, minlength=states)

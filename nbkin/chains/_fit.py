@@ -1,4 +1,10 @@
-"""The most likely chain for given states and lag, and the draws around it."""
+"""The most likely chain for given states and lag, and the draws around it.
+
+With the counts c of `_counts`, the estimate maximises the likelihood ``Π P[i, j]^c[i, j]`` on the
+largest connected set. Without detailed balance that is ``P[i, j] = c[i, j] / Σ_k c[i, k]``; with
+it, see `_reversible`. If block b has the counts c_b, a bootstrap draw with the weights w is the
+same estimate from ``Σ_b w[b] c_b``.
+"""
 
 from __future__ import annotations
 
@@ -131,7 +137,11 @@ def bootstrap(
 
 
 def slow_events(series: StateSeries, point: ChainFit) -> float:
-    """Count the transitions of the slowest process, in both directions."""
+    """Count the transitions of the slowest process, in both directions.
+
+    Its eigenvector is rescaled to a *progress*, which is about 0 on one side and 1 on the other.
+    An event is a passage from below 1/4 to above 3/4, or back.
+    """
     timescale, vector = point.slowest
     if not 0 < timescale < math.inf:
         return math.inf
@@ -147,12 +157,10 @@ def slow_events(series: StateSeries, point: ChainFit) -> float:
     events = float(count_switches(series, side, max(timescale / 20, brief), brief))
     if len(series.codes) < _MANY_RUNS or np.median(series.codes.lengths) > timescale / 4:
         return events
-    # Short runs seldom hold a whole transition, but their parts add up to whole ones.
+    # Short runs seldom hold a whole transition, but their parts add up to whole ones: each
+    # transition adds about 1 to the sum of the squared changes in progress over distinct windows.
     pattern = point.chain.pattern
-    windows = (
-        point.counts / pattern.spread(point.factors) / (1 if point.mode == "sample" else point.lag)
-    )
-    return max(
-        events,
-        float(np.rint(windows @ (pattern.spread(progress) - progress[pattern.columns]) ** 2)),
-    )
+    overlap = 1 if point.mode == "sample" else point.lag
+    windows = point.counts / pattern.spread(point.factors) / overlap
+    changes = pattern.spread(progress) - progress[pattern.columns]
+    return max(events, float(np.rint(windows @ changes**2)))

@@ -31,15 +31,16 @@ def reversible_flux(
     """
     multipliers = np.ones(pattern.size) if start is None else start.copy()
     incoming = counts[pattern.mirror]
-    gradient, diagonal, step, *work = np.empty((6, pattern.size))
+    gradient, diagonal, step = np.empty((3, pattern.size))
     weights = np.empty(len(counts))
     layout = pattern.starts, pattern.columns
     converged = pattern.size == 1
-    for _ in range(0 if converged else MOST_STEPS):
-        _derivatives(*layout, counts, incoming, multipliers, gradient, diagonal, weights)
-        _solve_laplacian(*layout, weights, diagonal, gradient, step, *work)
-        if converged := _advance(*layout, step, multipliers) < tolerance:
+    for _ in range(MOST_STEPS):
+        if converged:
             break
+        _derivatives(*layout, counts, incoming, multipliers, gradient, diagonal, weights)
+        _solve_laplacian(*layout, weights, diagonal, gradient, step)
+        converged = _advance(*layout, step, multipliers) < tolerance
     pairs = pattern.spread(multipliers) + multipliers.take(pattern.columns)
     return (counts + incoming) / pairs, multipliers, converged
 
@@ -55,10 +56,18 @@ def _derivatives(
     diagonal: Array,
     weights: Array,
 ) -> None:
+    """Fill in the objective's gradient in u, and its Hessian ``diag(diagonal) - weights``.
+
+    With ``s[i, j] = v[i] / (v[i] + v[j])``, which is `mine` below, and with i ≠ j:
+
+        gradient[i] = Σ_j c[j, i] s[i, j] - c[i, j] s[j, i],
+        weights[i, j] = (c[i, j] + c[j, i]) s[i, j] s[j, i].
+    """
     for i in range(len(v)):
         slope, curvature = 0.0, 0.0
         for k in range(starts[i], starts[i + 1]):
             other = v[columns[k]]
+            # Zero on the diagonal, without a branch that would stop vectorisation.
             scale = (columns[k] != i) / (v[i] + other)
             mine, theirs = v[i] * scale, other * scale
             slope += incoming[k] * mine - outgoing[k] * theirs
@@ -76,12 +85,13 @@ def _solve_laplacian(
     diagonal: Array,
     source: Array,
     solution: Array,
-    residual: Array,
-    direction: Array,
-    image: Array,
 ) -> None:
-    """Conjugate gradients with Jacobi scaling, to three digits."""
+    """Solve ``(diag(diagonal) - weights) @ solution = source`` to three digits.
+
+    The method is conjugate gradients, with Jacobi scaling.
+    """
     size = len(source)
+    residual, direction, image = np.empty(size), np.empty(size), np.empty(size)
     # Rounding leaves a trace along the constant, which the Laplacian cannot produce.
     total, volume = 0.0, 0.0
     for i in range(size):

@@ -32,6 +32,8 @@ CHAINS = 4
 _SWEEPS_PER_SAMPLE = 3
 _MOST_DIRECTIONS = 10
 _SLOW_EIGENVALUE = 0.6
+#: The width of a Metropolis proposal in standard deviations, and how often it is a step instead.
+_WIDENING, _RANDOM_STEP_SHARE = 1.2, 0.2
 _ENTRIES_PER_TASK = 100_000
 
 
@@ -39,7 +41,7 @@ def sample_posterior(
     pattern: Pattern, counts: Array, reversible: bool, draws: int, burn_in: int, seed: int
 ) -> PosteriorDraws:
     """Return `draws` samples, rounded up to `CHAINS` equal chains, one chain after another."""
-    length = -(-draws // CHAINS)
+    length = math.ceil(draws / CHAINS)
     width = int(np.sum(pattern.rows <= pattern.columns)) if reversible else len(counts)
     require_memory(
         4 * CHAINS * length * width, f"{draws:,} posterior samples", "Ask for fewer draws."
@@ -58,7 +60,9 @@ def sample_posterior(
         else:
             sampler.fill(chain, rows)
 
-    starts = [*range(-burn_in if reversible else 0, 0, step), *range(0, length, step)]
+    # Samples with negative numbers are the burn-in, which independent Dirichlet rows do not need.
+    first = -burn_in if reversible else 0
+    starts = [*range(first, 0, step), *range(0, length, step)]
     with progress(len(starts), "Sampling") as done:
         for start in starts:
             list(parallel_map(advance, [(chain, start) for chain in range(CHAINS)]))
@@ -66,7 +70,7 @@ def sample_posterior(
     return PosteriorDraws(pattern, out.reshape(-1, width), reversible)
 
 
-class _Posterior(NamedTuple):
+class _FluxPosterior(NamedTuple):
     """What all chains of the reversible sampler share."""
 
     #: The pairs of states with i ≤ j, and the Gamma shape of each pair's flux.
@@ -117,7 +121,7 @@ class _Reversible:
         mine, theirs = pattern.spread(v), v[pattern.columns]
         curvatures = moving * both * mine * theirs / (mine + theirs) ** 2
         directions, duals = _slow_directions(pattern, curvatures)
-        self.posterior = _Posterior(
+        self.posterior = _FluxPosterior(
             rows=pattern.rows[upper],
             columns=pattern.columns[upper],
             shapes=np.where(moving, both, counts)[upper],
@@ -152,6 +156,7 @@ def _slow_directions(pattern: Pattern, curvatures: Array) -> tuple[Array, Array]
 
 @kernel
 def _log_gamma_draw(generator: np.random.Generator, shape: float) -> float:
+    """The logarithm of a Gamma draw. Below 1, Gamma(a) = Gamma(a + 1) U^(1/a) cannot underflow."""
     if shape >= 1:
         return math.log(generator.standard_gamma(shape))
     if shape == 0:
@@ -191,7 +196,9 @@ def _log_density(rows: Array, columns: Array, shapes: Array, leaving: Array, u: 
 
 
 @kernel
-def _sample(generator: np.random.Generator, posterior: _Posterior, u: Array, out: Array) -> None:
+def _sample(
+    generator: np.random.Generator, posterior: _FluxPosterior, u: Array, out: Array
+) -> None:
     """Advance one chain, whose state is u = log v, and put a log flux in each row of `out`."""
     rows, columns, shapes, leaving, mode, directions, duals = posterior
     size = len(u)
@@ -200,12 +207,13 @@ def _sample(generator: np.random.Generator, posterior: _Posterior, u: Array, out
     for sample in out:
         density = _log_density(rows, columns, shapes, leaving, u)
         for d in range(len(directions)):
-            # A fresh draw from the normal approximation, a little widened.
-            here, there = 0.0, 1.2 * generator.standard_normal()
+            # Propose a fresh draw from the normal approximation, a little widened. `here` and
+            # `there` are in standard deviations, and `correction` is the log of Hastings' ratio.
+            here, there = 0.0, _WIDENING * generator.standard_normal()
             for i in range(size):
                 here += duals[d, i] * (u[i] - mode[i])
-            correction = (there**2 - here**2) / (2 * 1.2**2)
-            if generator.random() < 0.2:
+            correction = (there**2 - here**2) / (2 * _WIDENING**2)
+            if generator.random() < _RANDOM_STEP_SHARE:
                 # Now and then a random step, which can leave a heavy tail.
                 there, correction = here + 2 * there, 0.0
             for i in range(size):
@@ -230,9 +238,11 @@ def _sample(generator: np.random.Generator, posterior: _Posterior, u: Array, out
                 if i != j:
                     total[i] += math.exp(flux[k] - largest[i])
                     total[j] += math.exp(flux[k] - largest[j])
+            if size == 1:
+                continue
             # The diagonal of the flux is integrated out here, or it would pin v in place.
             drift = 0.0
-            for i in range(size if size > 1 else 0):
+            for i in range(size):
                 u[i] = _log_gamma_draw(generator, leaving[i]) - largest[i] - math.log(total[i])
                 drift += (u[i] - mode[i]) / size
             for i in range(size):

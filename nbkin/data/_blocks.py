@@ -43,10 +43,13 @@ def block_edges(lengths: Array, lag: int, memory: float = 0, most: int = MOST_BL
     pieces = np.where(windows > 0, np.maximum(windows // shortest, 1), 0)
     before_piece = np.concatenate([[0], np.cumsum(pieces)]).astype(np.int64)
     count = int(min(most, before_piece[-1]))
+    # Each block begins in the trajectory `run`, at the frame `within` it.
     if count == before_piece[-1]:
+        # There are few enough pieces for each to be a block.
         run = np.repeat(np.arange(len(lengths)), pieces.astype(np.int64))
         within = (np.arange(count) - before_piece[run]) * windows[run] // pieces[run]
     else:
+        # Cut at equal numbers of windows, but move a cut in a short trajectory to its start.
         cuts = np.arange(count) * total // count
         run = np.searchsorted(before, cuts, side="right") - 1
         within = np.where(windows[run] < 2 * max(shortest, total / count), 0, cuts - before[run])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -138,7 +139,7 @@ def trajectory(model: MarkovModel, ax: Axes | None, index: int) -> Axes:
     series = internals(model).series
     codes = series.codes.run(index)[:, 0]
     frames = np.union1d(np.flatnonzero(codes[1:] != codes[:-1]) + 1, [0, len(codes) - 1])
-    frames = frames[:: -(-len(frames) // _TIME_POINTS)]
+    frames = frames[:: math.ceil(len(frames) / _TIME_POINTS)]
     ax = axes(ax, named("time", model.unit), "state")
     ax.step(
         frames * model.dt,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
@@ -105,7 +107,7 @@ def projected_matrix(model: ProjectedModel, ax: Axes | None) -> Axes:
     ax = axes(ax, "to set", "from set")
     chances = np.ma.masked_less_equal(model.transition_matrix.value, 0)
     image = ax.imshow(chances, norm="log", cmap="viridis")
-    ticks = np.arange(0, len(model.labels), -(-len(model.labels) // 20))
+    ticks = np.arange(0, len(model.labels), math.ceil(len(model.labels) / 20))
     names = [plain(label) for label in model.labels[ticks]]
     ax.set_xticks(ticks, names)
     ax.set_yticks(ticks, names)

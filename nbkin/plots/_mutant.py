@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -156,7 +157,7 @@ def _pairs(ax: Axes, x: Array, wild: Estimate, own: Estimate) -> None:
 
 
 def _state_ticks(axis: Any, result: Mutant) -> None:
-    shown = np.arange(0, len(result.labels), -(-len(result.labels) // _MOST_TICKS))
+    shown = np.arange(0, len(result.labels), math.ceil(len(result.labels) / _MOST_TICKS))
     names = [plain(str(label)[:14]) for label in result.labels[shown]]
     crowded = axis.axis_name == "x" and len(names) * (max(map(len, names)) - 1) > 16
     axis.set_ticks(shown, names, fontsize="small", rotation=90 if crowded else 0)

@@ -59,8 +59,9 @@ def timescales(result: VacErrors, ax: Axes | None) -> Axes:
     times, exact = result.lags * internals(result).clock.dt, result.timescales.exact
     for i in range(result.k):
         band(ax, times, result.timescales[:, i], i, marker=".", label=f"slow{i + 1}")
-    for i in range(0 if exact is None else result.k):
-        ax.axhline(exact[0, i], label=None if i else "exact", **EXACT)
+    if exact is not None:
+        for i in range(result.k):
+            ax.axhline(exact[0, i], label=None if i else "exact", **EXACT)
     return _finished(ax, result, "xy" if np.isfinite(result.timescales.value).any() else "x")
 
 

@@ -36,7 +36,7 @@ def nearest(points: Array, centers: Array) -> Array:
     points = np.ascontiguousarray(points, dtype=float)
     origin = centers.mean(axis=0)
     # Padded to a multiple of four with centres that never win.
-    shifted = np.zeros((-(-count // 4) * 4, dimensions))
+    shifted = np.zeros((4 * math.ceil(count / 4), dimensions))
     shifted[:count] = centers - origin
     half_norms = np.full(len(shifted), np.finfo(float).max)
     half_norms[:count] = 0.5 * (shifted[:count] ** 2).sum(axis=1)

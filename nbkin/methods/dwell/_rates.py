@@ -157,6 +157,7 @@ def _equal_tails(events: Array, level: float) -> tuple[Array, Array]:
 
 
 def _thesis_ends(events: Array, level: float) -> tuple[Array, Array]:
+    """The ends that hold `level` of the mass of Gamma(n + 1) on each side of its mode, n."""
     below = special.gammainc(events + 1, events)
     above = np.where(events > 0, special.gammainc(events + 1, _THESIS_CUT * events) - below, 1)
     low = special.gammaincinv(events + 1, below * (1 - level))
@@ -201,7 +202,8 @@ def _exact(series: StateSeries) -> Array | None:
         forward, backward = truth.between("rate", *ends)(), truth.between("rate", *ends[::-1])()
     else:
         weights, times = truth.populations()(), truth.timescales(1)()
-        forward, backward = (
-            (None, None) if weights is None or times is None else weights[::-1] / times[0]
-        )
+        if weights is None or times is None:
+            return None
+        # The two rates add up to 1 / timescale, and each is in proportion to where it leads.
+        backward, forward = weights / times[0]
     return None if forward is None or backward is None else np.array([[0, forward], [backward, 0]])

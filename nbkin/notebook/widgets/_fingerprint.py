@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, get_args
 
@@ -62,7 +63,7 @@ def build(result: Fingerprint | FingerprintComparison) -> Explorer:
 
 
 def _view(result: Fingerprint | FingerprintComparison, orders: tuple[str, ...]) -> dict[str, Any]:
-    pages = -(-len(result.names) // _PAGE)
+    pages = math.ceil(len(result.names) / _PAGE)
     sort = w.Dropdown(options=orders, description="sort by", style=_LABEL, layout={"width": "14em"})
     search = w.Text(description="search", placeholder="name or flag", continuous_update=False)
     page = w.BoundedIntText(1, min=1, max=pages, description="page", disabled=pages == 1)
