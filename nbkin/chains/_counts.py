@@ -162,18 +162,18 @@ def _count(windows: _Windows, pieces: Array, table: _HashTable, out: _Transition
 
     Each piece is tallied in `table`, whose length is a power of two. The slots in use are noted
     in ``out.keys``, and are then replaced there by their keys and emptied for the next piece.
+    The speed depends on the form of the branches: time any change with benchmarks/markov.py.
     """
-    codes, offsets, lag, step, states = windows
+    codes, offsets, lag, step, width = windows
     held, tallies = table
     keys, sums, sizes = out
     mask, run, used = len(held) - 1, 0, 0
     # If every possible key has a slot of its own, the key is the slot, and none can collide.
-    hashed = states * states > len(held)
-    multiplier, dropped_bits = (_GOLDEN_MULTIPLIER, 16) if hashed else (1, 0)
+    scramble = 1 if width * width <= len(held) else _GOLDEN_MULTIPLIER
     for piece in range(len(sizes)):
         first, start = used, pieces[piece]
-        # For a long piece, one sweep of the table is cheaper than noting slots as they fill.
-        sweep = not hashed and step == 1 and 4 * (pieces[piece + 1] - start) > states * states
+        # For a long piece, one sweep of the table is cheaper than listing slots as they fill.
+        sweep = scramble == 1 and step == 1 and 4 * (pieces[piece + 1] - start) > width * width
         while start < pieces[piece + 1]:
             while offsets[run + 1] <= start:
                 run += 1
@@ -183,27 +183,27 @@ def _count(windows: _Windows, pieces: Array, table: _HashTable, out: _Transition
                 for t in range(len(sources)):
                     # One test for both ends: the result is negative if either is unassigned.
                     if (sources[t] | targets[t]) >= 0:
-                        tallies[np.uint64(sources[t] * states + targets[t])] += 1
-            else:
-                # Steps count from the trajectory's start. Unsigned indices skip numba's wrapping.
-                for t in range(start + (offsets[run] - start) % step, stop, step):
-                    source, target = codes[np.uint64(t)], codes[np.uint64(t + lag)]
-                    if source < 0 or target < 0:
-                        continue
-                    key = source * states + target
-                    slot = np.uint64(((key * multiplier) >> dropped_bits) & mask)
-                    while hashed and tallies[slot] and held[slot] != key:
-                        slot = np.uint64((np.int64(slot) + 1) & mask)
-                    if not tallies[slot]:
-                        held[slot], keys[used] = key, slot
-                        used += 1
-                    tallies[slot] += 1
+                        tallies[np.uint64(sources[t] * width + targets[t])] += 1
+                # That leaves nothing for the general loop.
+                stop = start
+            # Steps count from the trajectory's start. Unsigned indices skip numba's wrapping.
+            for t in range(start + (offsets[run] - start) % step, stop, step):
+                source, target = codes[np.uint64(t)], codes[np.uint64(t + lag)]
+                if source < 0 or target < 0:
+                    continue
+                key = source * width + target
+                slot = np.uint64(((key * scramble) >> (16 if scramble > 1 else 0)) & mask)
+                while scramble > 1 and tallies[slot] and held[slot] != key:
+                    slot = np.uint64((np.int64(slot) + 1) & mask)
+                if not tallies[slot]:
+                    held[slot], keys[used] = key, slot
+                    used += 1
+                tallies[slot] += 1
             start = offsets[run + 1]
-        if sweep:
-            for key in range(states * states):
-                # Without a branch: the next key overwrites one that was not seen.
-                held[key], keys[used] = key, key
-                used += tallies[key] > 0
+        # The sweep notes every slot, and the next one overwrites a slot that is empty.
+        for key in range(width * width if sweep else 0):
+            held[key], keys[used] = key, key
+            used += tallies[key] > 0
         for entry in range(first, used):
             place = keys[entry]
             keys[entry], sums[entry], tallies[place] = held[place], tallies[place], 0
