@@ -22,7 +22,8 @@ def all_paths(successors, steps=6, copies=(1, 3, 2, 1, 2, 1)):
     states = [np.repeat(np.repeat(np.arange(len(successors)), copies), len(choices))]
     for choice in np.tile(choices, (sum(copies), 1)).T:
         states.append(np.array(successors)[states[-1], choice])
-    return np.stack(states, axis=1)[:, :, None]
+    # In order, each path is nearly the one before it, which looks like an array with swapped axes.
+    return np.random.default_rng(0).permutation(np.stack(states, axis=1))[:, :, None]
 
 
 class Chain:
