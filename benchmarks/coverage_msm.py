@@ -57,12 +57,14 @@ def deeptime_interval(model):
 def study(system, layout, replicates):
     *_, A, B, region = SYSTEMS[system]
     with_peer = importlib.util.find_spec("deeptime") and layout == "one long run"
-    peer, events, warned = [], [], []
+    peer, events, warned, corrected, doubted = [], [], [], [], []
 
     def timescale(model):
         estimate = model.timescales(1)[0]
         events.append(model.events)
         warned.append(any("rests on" in note for note in model.notes))
+        doubted.append(any("rests on" not in note for note in model.notes))
+        corrected.append(model.long_time)
         if with_peer and len(events) <= replicates // 4:
             low, high = deeptime_interval(model)
             peer.append(low <= estimate.exact <= high)
@@ -83,7 +85,8 @@ def study(system, layout, replicates):
     others = f"{np.mean(peer):.0%}" if peer else ""
     print(
         f"| {system} | {layout} | {np.median(events):.0f} | {' | '.join(cells)} | "
-        f"{found.bias.value[0, 0]:+.1%} | {np.mean(warned):.0%} | {others} |",
+        f"{found.bias.value[0, 0]:+.1%} | {np.mean(corrected):.0%} | {np.mean(warned):.0%} | "
+        f"{np.mean(doubted):.0%} | {others} |",
         *found.notes,
         flush=True,
     )
@@ -92,8 +95,11 @@ def study(system, layout, replicates):
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", module="deeptime")
     nbkin.config.progress = False
-    print("| System | Data | Events | Timescale | Population | Passage | Bias | Noted | deeptime |")
-    print("|---" * 9 + "|")
+    print(
+        "| System | Data | Events | Timescale | Population | Passage | Bias | Corrected "
+        "| Few events | Other notes | deeptime |"
+    )
+    print("|---" * 11 + "|")
     for name in sys.argv[2:] or SYSTEMS:
         for kind in LAYOUTS:
             study(name, kind, int(sys.argv[1]) if len(sys.argv) > 1 else 400)

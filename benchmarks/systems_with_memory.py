@@ -1,8 +1,8 @@
 """Systems with exact answers whose features do not show every slow variable.
 
 Each function takes a seed and returns one `Sample`. The data are bare arrays, so an analysis cannot
-see the exact answer. The thresholds of the correction for memory were set on `TUNING`. The systems
-in `HELD_OUT` were written after that, and must stay out of any later tuning.
+see the exact answer. The thresholds of the correction for memory were set on `TUNING`. None was
+set on the systems in `HELD_OUT`; move one to `TUNING` if it ever guides a change.
 """
 
 import functools
@@ -169,30 +169,69 @@ def twins(seed):
     return Sample(noise(seed, 60_000, 300) + noise(seed + 10**6, 60_000, 100), 300)
 
 
-def mislabelled(seed):
-    """Three labels on a ladder of eight states, of which the middle label spans the barrier."""
-    energies, labels = np.array([0, 0.3, 1, 3, 4.5, 2, 1, 1]), np.array([0, 0, 1, 1, 1, 1, 1, 2])
+def ladder(energies, labels, starts, length, seed):
+    """Labels along Metropolis walks from `starts`, which last `length` slowest timescales.
+
+    Rates and first passages are from the lowest label to the highest, which lie at the two ends.
+    """
+    energies, labels = np.array(energies), np.array(labels)
     steps = np.diff(energies)
     matrix = np.diag(np.minimum(1, np.exp(-steps)), 1) + np.diag(np.minimum(1, np.exp(steps)), -1)
     matrix = 0.4 * matrix + np.diag(1 - 0.4 * matrix.sum(axis=1))
     timescale = -1 / np.log(np.sort(np.linalg.eigvals(matrix).real)[-2])
-    weights, leaving = np.exp(-energies) / np.exp(-energies).sum(), np.eye(8) - matrix
-    committor = np.r_[0, 0, np.linalg.solve(leaving[2:7, 2:7], matrix[2:7, 7]), 1]
-    rate = weights[1] * matrix[1] @ committor / (weights @ (1 - committor))
-    passage = np.average(np.linalg.solve(leaving[:7, :7], np.ones(7))[:2], weights=weights[:2])
+    weights, leaving = np.exp(-energies) / np.exp(-energies).sum(), np.eye(len(matrix)) - matrix
+    first, last = labels == labels[0], labels == labels[-1]
+    between, committor = ~(first | last), last.astype(float)
+    committor[between] = np.linalg.solve(leaving[between][:, between], matrix[between] @ last)
+    rate = (weights * first) @ matrix @ committor / (weights @ (1 - committor))
+    waits = np.linalg.solve(leaving[~last][:, ~last], np.ones((~last).sum()))
+    passage = np.average(waits, weights=(weights * first)[~last])
 
-    # 500 runs of one timescale each, all started in the first state.
     generator, cumulative = np.random.default_rng([seed, 2]), np.cumsum(matrix, axis=1)[:, :-1]
-    states = np.zeros((500, round(timescale)), int)
+    states = np.repeat(np.array(starts)[:, None], round(length * timescale), axis=1)
     for t in range(1, states.shape[1]):
-        states[:, t] = (generator.random((500, 1)) > cumulative[states[:, t - 1]]).sum(axis=1)
+        states[:, t] = (generator.random((len(states), 1)) > cumulative[states[:, t - 1]]).sum(
+            axis=1
+        )
+    ends = [labels[0]], [labels[-1]]
     others = {
-        "population": (lambda model: model.population([2]), weights[7]),
-        "rate": (lambda model: model.rate([0], [2]), rate),
-        "first passage": (lambda model: model.mfpt([0], [2]), passage),
+        "population": (lambda model: model.population(ends[1]), weights @ last),
+        "rate": (lambda model: model.rate(*ends), rate),
+        "first passage": (lambda model: model.mfpt(*ends), passage),
     }
     return Sample(labels[states][:, :, None], timescale, others)
 
 
-TUNING = (overlap, smoothed, scales, many, lumped, seeded, hidden, rough)
-HELD_OUT = (noisy, one_well, brief, scarce, angles, radius, twins, mislabelled)
+def mislabelled(seed):
+    """500 runs of one timescale, from one well, with a label that spans the barrier."""
+    return ladder([0, 0.3, 1, 3, 4.5, 2, 1, 1], [0, 0, 1, 1, 1, 1, 1, 2], [0] * 500, 1, seed)
+
+
+def two_steps(seed):
+    """Eight long runs over two barriers, with a label that spans both."""
+    energies = [0, 0, 3.5, 0.8, 0.5, 3.8, 0.6, 0.3]
+    return ladder(energies, [0, 1, 1, 1, 1, 1, 1, 2], [0, 7] * 4, 30, seed)
+
+
+def drowned(seed):
+    """Three wells in two features, each under fast noise of four times the signal's variance."""
+    run, timescale = long_run("three_wells", 0, 0.005, 20, 120_000, seed)
+    return Sample(
+        run * [1, -0.01] + 2 * run.std() * [1, 0.01] * noise(seed, (len(run), 2), 6), timescale
+    )
+
+
+def blurred(seed):
+    """300 noisy runs of 1.5 timescales on a quartic double well, all started in one well."""
+    potential = "4*(x**2 - 1)**2 + x/2"
+    timescale = slowest(potential) / 0.05
+    steps = 50 * round(1.5 * timescale)
+    runs = nbkin.bd_simulate(
+        potential, x0=1, particles=300, dt=0.001, stride=50, steps=steps, seed=seed
+    )
+    blur = noise(seed, (runs.lengths[0] + 20, 300), 1)[20:].T
+    return Sample(np.asarray(runs) + blur[:, :, None], timescale)
+
+
+TUNING = (overlap, smoothed, scales, many, lumped, seeded, hidden, rough, noisy, brief, radius)
+HELD_OUT = (one_well, scarce, angles, twins, mislabelled, two_steps, drowned, blurred)

@@ -77,10 +77,10 @@ HIDDEN_LABELS = np.array([0, 1, 1, 1, 1, 1, 2])
 
 
 def walks_from(matrix, start, steps, runs, seed):
-    """Many trajectories that all begin in the state `start`, shape (runs, steps)."""
+    """Trajectories that begin in the state `start`, or a column of them, shape (runs, steps)."""
     generator = np.random.default_rng(seed)
     cumulative = np.cumsum(matrix, axis=1)[:, :-1]
-    out = np.full((runs, steps), start)
+    out = np.zeros((runs, steps), int) + start
     for t in range(1, steps):
         out[:, t] = (generator.random((runs, 1)) > cumulative[out[:, t - 1]]).sum(axis=1)
     return out

@@ -20,7 +20,13 @@ from nbkin.long_time._processes import SlowProcess
 #: The width of the windows is chosen from the data, which adds an error that no draw repeats.
 _WIDENING = 1.1
 #: A timescale that levelled off late is still somewhat short, so its upper end is raised.
-_ROOM_FOR_BIAS = 1.3
+_ROOM_FOR_BIAS = 1.35
+
+#: For a plain value that is too short, where the data give no long-time value to put beside it.
+STILL_RISING = (
+    "The slowest timescale still rises with the lag, which its interval does not include. "
+    "Use a longer lag, longer runs, or features that show more of the slow motion."
+)
 
 
 def checked_flag(long_time: Any) -> bool | None:
@@ -37,8 +43,9 @@ def require_measured(processes: Sequence[SlowProcess]) -> None:
     """Refuse a wish for long-time values that the data cannot give."""
     if not is_measured(processes):
         raise InputError(
-            "These data have no long-time timescale: no correlation outlasts a few frames, the "
-            "runs are too short to follow one, or it oscillates. Leave out long_time."
+            "These data have no long-time timescale: no correlation outlasts a few frames (or the "
+            "delays of the basis), the runs are too short to follow one, or it oscillates. "
+            "Leave out long_time."
         )
 
 
@@ -93,12 +100,13 @@ def plateau_notes(plateau: Plateau, clock: Clock) -> list[str]:
         return [
             f"The data give only a lower bound on the slowest timescale: by {reach}, as far as "
             "they can follow it, its correlation has not settled into one exponential decay. The "
-            "interval is open above. Use longer runs, or features that show more of the motion."
+            "interval is open above. Populations and rates may be biased beyond their intervals. "
+            "Use longer runs, or features that show more of the slow motion."
         ]
     if plateau.verdict is Verdict.LATE:
         return [
-            "The slowest timescale levels off only at long times, so the features hide slow "
-            "motion, and a still slower process may be hidden too. The interval is widened above. "
+            "The slowest timescale seems to keep growing out to long times, so the features may "
+            "hide a still slower process. The interval is widened above for that. "
             "Add features that show more of the slow motion, or simulate for longer."
         ]
     return []

@@ -19,13 +19,15 @@ from nbkin.long_time._decay import Decay
 _SIGNAL = 3.0
 _SLOWER = 3.0
 _FASTER = 4.0
+#: A late rise of this size does not move the estimate, which would chase noise, but casts doubt.
+_HINT = 2.0
 #: A change below this share of the rate, or this many of its standard errors, does not matter.
 _NEGLIGIBLE, _NEGLIGIBLE_ERRORS = 0.02, 0.5
 _RUNGS_PAST = 3
 #: The least width, in timescales, and the same where the timescale was still rising late.
 _LEAST_WIDTH, _LEAST_WIDTH_IF_LATE = 0.08, 0.2
-#: A rise at a width above this many timescales is late.
-_LATE = 0.05
+#: A rise at a width above this many timescales is late: if it is hinted at, and if it is clear.
+_LATE, _CLEARLY_LATE = 0.04, 0.045
 #: Relative errors past which a rung is not worth its lower bias, and gives only a bound.
 _NOISY, _UNRESOLVED = 0.45, 0.6
 
@@ -34,7 +36,7 @@ class Verdict(enum.StrEnum):
     """How the apparent timescale behaves as the width grows."""
 
     SETTLED = "settled"
-    #: It levels off, but so late that the slow timescales have no clear gap.
+    #: It still rises, or seems to, at widths near the one to use: the slow timescales have no gap.
     LATE = "late"
     #: It rises as far as the data reach, so they give a lower bound alone.
     RISING = "rising"
@@ -62,6 +64,10 @@ class Plateau:
         if self.verdict is not Verdict.SETTLED:
             return self.chosen
         return self.rungs[min(max(self.index - 2, self.first_steady + 1), self.index)]
+
+    def shows_at(self, width: int) -> bool:
+        """Whether the function has a signal in windows of this `width`."""
+        return any(decay.width == width and decay.signal > _SIGNAL for decay in self.rungs)
 
     @property
     def timescale(self) -> float:
@@ -91,19 +97,26 @@ def find_plateau(rungs: Sequence[Decay], least_amplitude: float = 0) -> Plateau 
     least_error = min((rungs[i].relative_error for i in steady), default=math.inf)
     precise = [i for i in steady if rungs[i].relative_error <= max(_NOISY, 1.3 * least_error)]
 
-    # It takes two rungs to show a plateau.
-    if least_error > _UNRESOLVED or (trend and precise[-1] < moved + 2):
+    # It takes two rungs to show a plateau. Where the runs end right after a move, the last rungs
+    # are too noisy to show that it goes on, so it takes three.
+    runs_end = usable[-1] == len(rungs) - 1
+    needed = 1 + bool(trend) + runs_end
+    if least_error > _UNRESOLVED or precise[-1] < moved + needed:
         if trend < 0:
             return Plateau(rungs, usable[-1], Verdict.FALLING)
         best = max((i for i in usable if i >= moved), key=lambda i: lower_bound(rungs[i]))
         return Plateau(rungs, best, Verdict.RISING)
 
-    late = trend > 0 and rungs[moved].width * rungs[moved].rate > _LATE
-    least_width = _LEAST_WIDTH_IF_LATE if late else _LEAST_WIDTH
-    first = moved + _RUNGS_PAST if trend else 0
-    wide = (i for i in precise if i >= first and rungs[i].width * rungs[i].rate >= least_width)
-    verdict = Verdict.LATE if late else Verdict.SETTLED
-    return Plateau(rungs, next(wide, precise[-1]), verdict, moved + 1)
+    def first_as_wide_as(timescales: float) -> int:
+        past = (i for i in precise if not trend or i >= moved + _RUNGS_PAST)
+        return next((i for i in past if rungs[i].width * rungs[i].rate >= timescales), precise[-1])
+
+    index = first_as_wide_as(_LEAST_WIDTH)
+    if trend > 0 and rungs[moved].width * rungs[index].rate > _CLEARLY_LATE:
+        return Plateau(rungs, first_as_wide_as(_LEAST_WIDTH_IF_LATE), Verdict.LATE, moved + 1)
+    late_rungs = [i for i in steady if i <= index and rungs[i].width * rungs[index].rate > _LATE]
+    hinted = any(_move(rungs, i, usable[-1], _HINT) > 0 for i in late_rungs)
+    return Plateau(rungs, index, Verdict.LATE if hinted else Verdict.SETTLED, moved + 1)
 
 
 def _with_signal(rungs: Sequence[Decay], least_amplitude: float) -> list[int]:
@@ -118,7 +131,7 @@ def _with_signal(rungs: Sequence[Decay], least_amplitude: float) -> list[int]:
     return [i for i in row if rungs[i].rate < math.inf]
 
 
-def _move(rungs: Sequence[Decay], index: int, last: int) -> int:
+def _move(rungs: Sequence[Decay], index: int, last: int, slower: float = _SLOWER) -> int:
     """1 if a wider rung up to `last` decays more slowly than this one, -1 if faster, or else 0."""
     here = rungs[index]
     if here.rate <= 0:
@@ -127,6 +140,6 @@ def _move(rungs: Sequence[Decay], index: int, last: int) -> int:
         wider.slower_than(here.rate, here.rate_shifts, margin(here.relative_error))
         for wider in rungs[index + 1 : last + 1]
     ]
-    if max(scores, default=0) > _SLOWER:
+    if max(scores, default=0) > slower:
         return 1
     return -1 if min(scores, default=0) < -_FASTER else 0

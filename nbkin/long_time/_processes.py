@@ -10,6 +10,7 @@ from __future__ import annotations
 import enum
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -28,8 +29,8 @@ FUNCTIONS, MOST_PROCESSES = 12, 6
 _BLOCKS = 64
 _VARIANCE_FLOOR = 0.05
 #: The search goes on while another process shows by this many standard errors, and has less than
-#: this many times the slowest rate.
-_HINT, _RIVAL_RATE = 2.0, 5.0
+#: this many times the slowest rate or still shows in much wider windows.
+_HINT, _RIVAL_RATE = 2.5, 3.0
 #: A trace of an earlier process, below this share of its amplitude, is no new process.
 _TRACE = 0.03
 #: The standard errors that make evidence against a plain estimate. Windows wider than `_NARROW`
@@ -87,22 +88,40 @@ class SlowProcesses:
         if edges is None:
             edges = block_edges(data.lengths, 0, max(data.frame_count / _BLOCKS, 1), _BLOCKS)
         self.blocks = Blocks(edges, not np.isin(edges, data.offsets).all())
-        self._widest = longest_lag(np.maximum(data.lengths - functions.history, 1)) // SPAN
+        self._widest = longest_window(np.maximum(data.lengths - functions.history, 1)) // SPAN
         largest = max(self._widest // 2, 1) if self._widest and len(self.blocks) > 1 else 0
         self._ladder = bin_ladder(functions, edges, largest)
-        self._found: list[SlowProcess] = []
+        self._narrowest = functions.history
 
     def slowest(self, count: int) -> list[SlowProcess]:
-        """Up to `count` processes, slowest first; fewer if no more stand out from the noise."""
-        found = list(self._found)
+        """Up to `count` processes, slowest first; fewer if no more stand out from the noise.
+
+        The slowest is the same whatever `count` is.
+        """
+        if not self._leading:
+            return []
+        first = max(self._leading, key=lambda process: process.plateau.timescale)
+        if count == 1:
+            return [first]
+        faster = (p for p in self._all if p.plateau.timescale <= first.plateau.timescale)
+        return sorted(faster, key=lambda process: -process.plateau.timescale)[:count]
+
+    @cached_property
+    def _leading(self) -> list[SlowProcess]:
+        """Enough to hold the slowest. A faint process is found after a strong, faster one."""
+        return self._extended([], lambda found: not found or self._has_rival(found))
+
+    @cached_property
+    def _all(self) -> list[SlowProcess]:
+        return self._extended(list(self._leading), lambda found: True)
+
+    def _extended(
+        self, found: list[SlowProcess], goes_on: Callable[[list[SlowProcess]], bool]
+    ) -> list[SlowProcess]:
         with serial_blas():
-            # A faint process can be slower than a strong one, and is found after it.
-            while len(found) < MOST_PROCESSES and (len(found) < count or self._has_rival(found)):
-                if (process := self._next(found)) is None:
-                    break
+            while len(found) < MOST_PROCESSES and goes_on(found) and (process := self._next(found)):
                 found.append(process)
-        self._found = found
-        return sorted(found, key=lambda process: -process.plateau.timescale)[:count]
+        return found
 
     def _free(self, found: list[SlowProcess]) -> Array:
         """Orthonormal combinations in which none of the processes `found` shows."""
@@ -111,18 +130,17 @@ class SlowProcesses:
         return scipy.linalg.null_space([process.loadings for process in found])
 
     def _has_rival(self, found: list[SlowProcess]) -> bool:
-        """Whether anything else lasts about as long as the slowest of the processes `found`."""
+        """Whether anything else may last as long as the slowest of the processes `found`."""
         free = self._free(found)
         if not free.size:
             return False
         slowest = max(found, key=lambda process: process.plateau.timescale).plateau.chosen
-        bins = self._bins_of(slowest)
-        rival = decay_of(
-            bins, _most_persistent(bins, free), slowest.width // bins.size, self.blocks
+        wide_enough = [bins for bins in self._ladder if 4 * bins.size >= slowest.bin_size]
+        return any(
+            rival.signal > _HINT
+            and (rival.width >= 4 * slowest.width or rival.rate < _RIVAL_RATE * slowest.rate)
+            for rival in self._rungs(lambda bins: _most_persistent(bins, free), wide_enough)
         )
-        if rival is None or rival.signal < _HINT:
-            return False
-        return rival.rate < _RIVAL_RATE * max(slowest.rate, 0)
 
     def _next(self, found: list[SlowProcess]) -> SlowProcess | None:
         free = self._free(found)
@@ -130,11 +148,11 @@ class SlowProcesses:
             return None
         least = _TRACE * max((process.plateau.chosen.amplitude for process in found), default=0)
         directions = {bins.size: _most_persistent(bins, free) for bins in self._ladder}
-        roaming = find_plateau(self._rungs(lambda bins: directions[bins.size]), least)
+        roaming = find_plateau(self._rungs(lambda bins: directions[bins.size], self._ladder), least)
         if roaming is None:
             return None
         direction = directions[roaming.chosen.bin_size]
-        plateau = find_plateau(self._rungs(lambda bins: direction), least)
+        plateau = find_plateau(self._rungs(lambda bins: direction, self._ladder), least)
         if plateau is None or (found and plateau.verdict is Verdict.FALLING):
             return None
         return SlowProcess(
@@ -144,15 +162,25 @@ class SlowProcesses:
     def _bins_of(self, decay: Decay) -> TimeBins:
         return self._ladder[decay.bin_size.bit_length() - 1]
 
-    def _rungs(self, direction: Callable[[TimeBins], Array]) -> list[Decay]:
-        """The decays at widths of 1, 2, 3, 4, 6, 8, 12, … frames."""
+    def _rungs(self, direction: Callable[[TimeBins], Array], ladder: list[TimeBins]) -> list[Decay]:
+        """The decays at widths of 1, 2, 3, 4, 6, 8, 12, … frames.
+
+        Functions that look back in time share frames between averages that are too narrow.
+        """
         decays = (
             decay_of(bins, direction(bins), per_width, self.blocks)
-            for bins in self._ladder
+            for bins in ladder
             for per_width in ((1, 2, 3) if bins.size == 1 else (2, 3))
-            if per_width * bins.size <= self._widest
+            if self._narrowest <= per_width * bins.size <= self._widest
         )
         return [decay for decay in decays if decay is not None]
+
+
+def longest_window(lengths: Array) -> int:
+    """Return the longest window that all runs allow, or the longer ones among them."""
+    ordered = np.sort(lengths)[::-1]
+    by_longest_runs = np.minimum(0.75 * ordered, np.cumsum(ordered) / 20)
+    return max(longest_lag(lengths), int(by_longest_runs.max()))
 
 
 def _most_persistent(bins: TimeBins, free: Array) -> Array:

@@ -14,6 +14,7 @@ from nbkin.core._jit import kernel
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
+from nbkin.data._lags import longest_lag
 from nbkin.data._regions import describe, inside
 from nbkin.states._labels import UNASSIGNED
 from nbkin.states._partition import Partition, embedded, states_of_frames, unembedded
@@ -29,6 +30,20 @@ def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
     removed = _remove_short_visits(codes, series.codes.offsets, frames)
     fact = f"removed {counted(removed, 'visit')} shorter than {series.codes.clock.describe(frames)}"
     return series.with_codes(codes, facts={**series.facts, "clean-up": fact})
+
+
+def with_gaps_bridged(codes: FrameStore) -> FrameStore:
+    """Give the frames of each short stretch without a state the state before it.
+
+    Such frames are often those on a barrier, so dropping them would drop the transitions.
+    """
+    flat = codes.read(0, codes.frame_count)[:, 0]
+    if flat.min() != UNASSIGNED:
+        return codes
+    flat = flat.copy()
+    longest = min(longest_lag(codes.lengths) // 3, codes.frame_count // 200)
+    _bridge_gaps(flat, codes.offsets, max(longest, 1))
+    return codes.replace(parts=(flat.reshape(-1, 1),))
 
 
 def from_cores(data: FrameStore, cores: Any) -> StateSeries:
@@ -112,6 +127,19 @@ def _core_centers(series: StateSeries) -> Array:
 def _last_visited(series: StateSeries, codes: Array, cores: Any) -> StateSeries:
     _fill_forward(codes, series.codes.offsets)
     return series.with_codes(codes, cores=cores)
+
+
+@kernel
+def _bridge_gaps(codes: Array, offsets: Array, longest: int) -> None:
+    for run in range(len(offsets) - 1):
+        last = -1
+        for t in range(offsets[run], offsets[run + 1] + 1):
+            if t < offsets[run + 1] and codes[t] == UNASSIGNED:
+                continue
+            if last >= 0 and t - last - 1 <= longest:
+                for gap in range(last + 1, t):
+                    codes[gap] = codes[last]
+            last = t
 
 
 @kernel

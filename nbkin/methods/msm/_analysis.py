@@ -43,7 +43,8 @@ class Options:
     def block_options(self) -> ErrorOptions:
         """The options of a bootstrap. Beside a posterior, `draws` counts that one's samples."""
         draws = self.draws if self.errors == "bootstrap" else None
-        return ErrorOptions(self.errors, self.level, draws or DEFAULT_DRAWS, self.seed)
+        errors = "none" if self.errors == "none" else "bootstrap"
+        return ErrorOptions(errors, self.level, draws or DEFAULT_DRAWS, self.seed)
 
 
 @record

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from nbkin.chains._fit import fit
-from nbkin.core._text import number
+from nbkin.core._estimate import Estimate
+from nbkin.core._text import number, percent
+from nbkin.long_time._decay import SPAN
 from nbkin.long_time._estimates import (
     disagreement_note,
     is_measured,
@@ -15,15 +19,18 @@ from nbkin.long_time._estimates import (
 )
 from nbkin.long_time._processes import Evidence
 from nbkin.methods.msm._analysis import Options, analyse
-from nbkin.methods.msm._lag_choice import LagChoice
+from nbkin.methods.msm._lag_choice import LagChoice, next_lag_doubts
 from nbkin.methods.msm._long_time import (
     correction,
     evidence_against,
     missed_by_states,
     slow_processes,
+    spans,
 )
 from nbkin.methods.msm._model import FittedModel
 from nbkin.states._series import StateSeries
+
+_NOTABLE_FRAMES, _NOTABLE_POPULATION = 0.1, 0.005
 
 
 class BuiltModel(NamedTuple):
@@ -36,9 +43,10 @@ def build_model(
 ) -> BuiltModel:
     """Return the model at a lag. If `long_time` is None, it is corrected only where it must be."""
     point = fit(series, choice.lag, options.counts, options.reversible)
-    processes, clock = slow_processes(series), series.codes.clock
-    evidence = Evidence.NONE if long_time else evidence_against(series, point)
-    missed = missed_by_states(series)
+    processes = slow_processes(series) if spans(series, point) else []
+    tested = bool(processes) and not long_time
+    evidence = evidence_against(series, point) if tested else Evidence.NONE
+    missed, clock = missed_by_states(series), series.codes.clock
     if long_time is None:
         doubted = evidence >= Evidence.SLIGHT or choice.is_biased or missed is not None
         long_time = doubted and is_measured(processes)
@@ -48,19 +56,48 @@ def build_model(
         slowest = processes[0].plateau
         analysis = analyse(series, point, options, float(round(slowest.chosen.events)))
         corrected = correction(series, options.block_options)
-        doubts = plateau_notes(slowest, clock)
+        model = FittedModel(series, analysis, options, choice.reason, corrected)
+        doubts = [*(plateau_notes(slowest, clock) if missed is None else ()), *_weight_notes(model)]
     else:
-        analysis, corrected, doubts = analyse(series, point, options), None, list(choice.doubts)
+        analysis, doubts = analyse(series, point, options), list(choice.doubts)
+        model = FittedModel(series, analysis, options, choice.reason)
         if evidence is Evidence.CLEAR:
             time = long_time_timescales(processes, options.block_options, clock)[0]
             plain = point.slowest.timescale * clock.dt
             doubts = [disagreement_note(processes[0].plateau, time, plain, 1, clock.unit)]
+        elif not processes and not choice.reason:
+            doubts = next_lag_doubts(series, point)
     if missed is not None:
-        doubts.append(
-            f"The features hold a faint process of about {number(missed.value[0], 2)} "
-            f"{clock.unit}, which is slower than any that the states show. Long-time timescales "
-            "include it, but eigenvectors and metastable sets do not. To resolve it, add features "
-            "that show it better."
-        )
-    model = FittedModel(series, analysis, options, choice.reason, corrected)
+        doubts.append(_missed_note(missed[0], long_time))
     return BuiltModel(model, (*series.notes, *analysis.notes, *doubts))
+
+
+def _missed_note(time: Estimate, corrected: bool) -> str:
+    where = "The timescales include it, but not" if corrected else "It is missing from"
+    bound = "at least " if time.high == np.inf else ""
+    return (
+        f"The features hold a faint process of {bound}about {number(time.value, 2)} {time.unit}, "
+        f"which is slower than any that the states show. {where} the eigenvectors and metastable "
+        "sets. To resolve it, add features that show it better."
+    )
+
+
+def _weight_notes(model: FittedModel) -> list[str]:
+    """Doubts about the weights under which long-time populations and rates are counted."""
+    assert model.correction is not None
+    notes, equilibrium = [], model.correction.equilibrium
+    window = model.clock.time(SPAN * equilibrium.width)
+    if equilibrium.share_left_out > _NOTABLE_FRAMES:
+        notes.append(
+            f"Long-time populations and rates leave out {percent(equilibrium.share_left_out)} of "
+            f"the frames, which are in runs shorter than {window}. What only those runs show "
+            "is taken from the plain chain."
+        )
+    negative = -np.minimum(model.weighed_populations[0], 0).sum()
+    if negative > _NOTABLE_POPULATION:
+        notes.append(
+            "The runs end too far from equilibrium to extrapolate well: some populations came out "
+            "negative, and are taken from the plain chain. Populations and rates may be biased "
+            "beyond their intervals. Use longer runs, or start some in the other states."
+        )
+    return notes

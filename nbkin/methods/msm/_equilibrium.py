@@ -27,6 +27,7 @@ from nbkin.data._blocks import Chunk
 from nbkin.data._frames import FrameStore
 from nbkin.long_time._bins import SlowFunctions, bin_starts, first_share, time_bins
 from nbkin.long_time._decay import NEAR, SPAN, window_averages
+from nbkin.states._cleanup import with_gaps_bridged
 from nbkin.states._series import StateSeries
 
 #: Where the data would make more bins than this, an even share of every block stands for them.
@@ -67,6 +68,12 @@ class Equilibrium:
         """Those states end to end."""
         return read_only(self.runs.read(0, self.runs.frame_count)[:, 0])
 
+    @property
+    def share_left_out(self) -> float:
+        """The share of all frames that lie in runs too short for a window."""
+        lengths = self.series.codes.lengths
+        return float(lengths[lengths < SPAN * self.width].sum() / lengths.sum())
+
     def totals(self, keys: Array, size: int, amounts: Array | None = None) -> Array:
         """Add up the weight of the frames by their `keys`, times their `amounts` if given.
 
@@ -88,7 +95,9 @@ class Equilibrium:
     def _weights(self) -> tuple[_WeightedBins, Array]:
         """The bins, and block weight × (1, β), shape ``(1 + draws, blocks, functions + 1)``."""
         runs, edges = self._sample
-        bins = time_bins(functions_of_states(runs, self.functions), edges, self.bin_size)
+        bins = time_bins(
+            functions_of_states(with_gaps_bridged(runs), self.functions), edges, self.bin_size
+        )
         per_width = self.width // self.bin_size
         starts, first, near, far = window_averages(bins, bins.means, per_width)
         terms = np.column_stack([np.ones(len(starts)), first - first.mean(axis=0)])

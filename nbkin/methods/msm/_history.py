@@ -10,7 +10,7 @@ Each is counted along the runs, under the weights of `Equilibrium`, with no tran
   its first state stands in for the label.
 - A first-passage time is ``∫ S(t) dt``, where S(t) is the chance that a frame in A waits longer
   than t for B. A life table gives S, allowing for the waits that the end of a run cuts short. Past
-  half the slowest timescale S is an exponential, whose rate is arrivals over time spent waiting.
+  twice the slowest timescale S is an exponential, whose rate is arrivals over time spent waiting.
 
 Every function returns the estimate and then its draws, along the first axis. Times are in frames.
 """
@@ -23,11 +23,13 @@ import numpy as np
 
 from nbkin.core._jit import kernel
 from nbkin.core._types import Array
-from nbkin.data._lags import longest_lag
 from nbkin.methods.msm._equilibrium import Equilibrium
 
-#: The exponential tail is fitted to waits of up to this many times the age at which it begins.
-_TAIL_SPAN = 3
+#: The exponential tail begins at this many slowest timescales, if the runs allow, and is fitted to
+#: waits of up to this many times that age.
+_TAIL_START, _TAIL_SPAN = 2, 3
+#: A chance of arriving that rises by this factor into the tail is still growing.
+_GROWTH = 1.2
 _AGES_PER_OCTAVE = 3
 
 
@@ -40,11 +42,23 @@ class Arrivals(NamedTuple):
     share: Array
 
 
+class Waits(NamedTuple):
+    """What the life table says of the time from A to B."""
+
+    mean: Array
+    #: Whether the runs outlast the time that the chance of arriving takes to settle.
+    settled: bool
+    #: Whether that chance still grows where the table ends, as when B is several steps away.
+    growing: bool
+
+
 def populations(equilibrium: Equilibrium, active: Array) -> Array:
-    """Return the populations of the states with the codes `active`."""
+    """Return the populations of the states with the codes `active`.
+
+    A state that no window covers gets zero. Weights that reach far beyond the data can also leave a
+    rare state below zero.
+    """
     weights = equilibrium.totals(equilibrium.codes, len(equilibrium.functions))[:, active]
-    # Weights that reach far beyond the data can leave a rare state just below zero.
-    weights = np.maximum(weights, 0)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
@@ -69,10 +83,11 @@ def arrivals(
     return Arrivals(flux, labelled.sum(axis=1, keepdims=True) / everything)
 
 
-def first_passage(equilibrium: Equilibrium, active: Array, source: Array, target: Array) -> Array:
+def first_passage(equilibrium: Equilibrium, active: Array, source: Array, target: Array) -> Waits:
     """Return the mean time from equilibrium within `source` to `target`."""
     runs, codes = equilibrium.runs, equilibrium.codes
-    tail = max(min(equilibrium.timescale / 2, longest_lag(runs.lengths) / _TAIL_SPAN), 1)
+    allowed = 0.75 * np.quantile(runs.lengths, 0.5, weights=runs.lengths, method="inverted_cdf")
+    tail = max(min(_TAIL_START * equilibrium.timescale, allowed / _TAIL_SPAN), 1)
     steps = np.geomspace(1, tail, int(_AGES_PER_OCTAVE * np.log2(tail)) + 2)
     ages = np.unique(np.rint([0, *steps, _TAIL_SPAN * tail]).astype(np.int64))
     sides = _by_code(equilibrium, active, source.astype(np.int64) - target, 0)
@@ -81,7 +96,12 @@ def first_passage(equilibrium: Equilibrium, active: Array, source: Array, target
     size = 2 * (len(ages) - 1)
     counts, waited = (np.maximum(equilibrium.totals(keys, size, x), 0) for x in (None, waits))
     table = _LifeTable(counts[:, 1::2], counts[:, ::2], waited[:, 1::2], waited[:, ::2])
-    return _mean_wait(table, np.diff(ages))
+    exposure = _exposure(table, np.diff(ages))[0]
+    before = slice(np.searchsorted(ages, tail / _TAIL_SPAN), -1)
+    late, early = table.arrived[0, -1], table.arrived[0, before].sum()
+    growing = late * exposure[before].sum() >= _GROWTH * early * exposure[-1]
+    settled = tail >= equilibrium.timescale
+    return Waits(_mean_wait(table, np.diff(ages)), bool(settled), bool(growing))
 
 
 class _LifeTable(NamedTuple):
@@ -93,11 +113,20 @@ class _LifeTable(NamedTuple):
     time_of_cut_short: Array
 
 
+def _entered(table: _LifeTable) -> Array:
+    """The weight of the waits that reach each range of age."""
+    return np.cumsum((table.arrived + table.cut_short)[:, ::-1], axis=1)[:, ::-1]
+
+
+def _exposure(table: _LifeTable, widths: Array) -> Array:
+    """The time that is spent waiting within each range of age."""
+    passed = _entered(table) - table.arrived - table.cut_short
+    return passed * widths + table.time_of_arrived + table.time_of_cut_short
+
+
 def _mean_wait(table: _LifeTable, widths: Array) -> Array:
     """∫ S dt, for ranges of age of `widths`. The last range gives the rate of the tail."""
-    ended = table.arrived + table.cut_short
-    entered = np.cumsum(ended[:, ::-1], axis=1)[:, ::-1]
-    exposure = (entered - ended) * widths + table.time_of_arrived + table.time_of_cut_short
+    entered, exposure = _entered(table), _exposure(table, widths)
     with np.errstate(divide="ignore", invalid="ignore"):
         # A wait that is cut short was at risk for its share of the range.
         at_risk = entered - table.cut_short + table.time_of_cut_short / widths

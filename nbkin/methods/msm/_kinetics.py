@@ -7,6 +7,7 @@ In a model that is corrected for memory, times and rates are counted by those in
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -88,9 +89,9 @@ def mfpt(model: FittedModel, A: RegionLike, B: RegionLike, stopped: bool | None)
     source, target, exact, stops = _passage(model, "equilibrium_passage", A, B, stopped)
     known: dict[str, Any] = {"exact": exact, "unit": model.clock.unit}
     if stops and model.correction is not None:
-        waits = _history.first_passage(model.correction.equilibrium, model.active, source, target)
-        times = waits * model.clock.dt
-        return model.rate_intervals.estimate(times[0], times[1:], "log", **known)
+        counted = _counted_passage(model, source, target, known)
+        if counted is not None:
+            return counted
     if stops:
         frames = model.windows.first_passage(source, target)
         return model.resampled(lambda *draw: frames(*draw) * model.clock.dt, "log", **known)
@@ -151,7 +152,8 @@ def _passage(model: FittedModel, quantity: str, A: Any, B: Any, stopped: bool | 
     source, target = end_states(model.series, model.active, A, B)
     if stopped is None:
         geometric = is_geometric(model.series, A) or is_geometric(model.series, B)
-        stopped = geometric or model.correction is not None
+        # Committors belong to the chain, whether or not the model is corrected.
+        stopped = geometric or (model.correction is not None and "committor" not in quantity)
     exact = model.truth.between(quantity, (A, source), (B, target))
     return _Passage(source, target, exact, true_or_false("stopped", stopped))
 
@@ -160,10 +162,10 @@ def _reactions(model: FittedModel, passage: _Passage, as_rate: bool) -> Estimate
     source, target, exact, stops = passage
     known: dict[str, Any] = {"exact": exact, "unit": model.clock.rate_unit}
     if stops and model.correction is not None:
-        flows, share = model.arrivals(np.column_stack([source, target]), 0)
-        with np.errstate(invalid="ignore"):
-            rates = (flows / share if as_rate else flows)[:, 1] / model.clock.dt
-        return model.rate_intervals.estimate(rates[0], rates[1:], "log", **known)
+        rates = _counted_reactions(model, source, target, as_rate)
+        # Without a single weighted arrival, the chain's windows answer.
+        if rates[0] > 0:
+            return model.rate_intervals.estimate(rates[0], rates[1:], "log", **known)
     if stops:
         per_frame = model.windows.arrivals(source, target[:, None], as_rates=as_rate)
         return model.resampled(lambda *draw: per_frame(*draw)[0] / model.clock.dt, "log", **known)
@@ -174,3 +176,37 @@ def _reactions(model: FittedModel, passage: _Passage, as_rate: bool) -> Estimate
         return total / last_in_source if as_rate else total
 
     return model.analysis.estimate(reactions, "log", **known)
+
+
+def _counted_reactions(model: FittedModel, source: Array, target: Array, as_rate: bool) -> Array:
+    """The long-time flux or rate in a unit of time, and then its draws."""
+    flows, share = model.arrivals(np.column_stack([source, target]), 0)
+    with np.errstate(invalid="ignore"):
+        return (flows / share if as_rate else flows)[:, 1] / model.clock.dt
+
+
+def _counted_passage(
+    model: FittedModel, source: Array, target: Array, known: dict[str, Any]
+) -> Estimate | None:
+    """The long-time first-passage time, or None if no arrival has any weight.
+
+    Short runs show only the start of the waits. Their tail is then taken to be exponential, which
+    fails if B is several steps away. One over the rate, the mean time from first entering A, fails
+    instead if many entries are undone at once. Where the two differ, the interval holds both.
+    """
+    assert model.correction is not None
+    waits = _history.first_passage(model.correction.equilibrium, model.active, source, target)
+    with np.errstate(divide="ignore"):
+        candidates = [waits.mean * model.clock.dt]
+        if not waits.settled:
+            from_rate = 1 / _counted_reactions(model, source, target, as_rate=True)
+            candidates.insert(0 if waits.growing else 1, from_rate)
+    found = [
+        model.rate_intervals.estimate(times[0], times[1:], "log", **known)
+        for times in candidates
+        if 0 < times[0] < np.inf
+    ]
+    if not found or found[0].covers(found[-1].value):
+        return found[0] if found else None
+    low, high = np.minimum(found[0].low, found[-1].low), np.maximum(found[0].high, found[-1].high)
+    return dataclasses.replace(found[0], low=low, high=high)

@@ -18,6 +18,7 @@ from nbkin.core._errors import InputError
 from nbkin.core._types import Array
 from nbkin.data._blocks import block_edges
 from nbkin.data._lags import lag_ladder, longest_lag
+from nbkin.long_time._estimates import STILL_RISING
 from nbkin.states._series import StateSeries
 
 #: A bias of this many standard errors costs a 95% interval under one point of coverage.
@@ -84,6 +85,17 @@ def choose_lag(series: StateSeries, reversible: bool) -> LagChoice:
         "does not include. Use longer runs or better states."
     )
     return LagChoice(chosen, reason, (doubt,), is_biased=True)
+
+
+def next_lag_doubts(series: StateSeries, point: ChainFit) -> list[str]:
+    """Return a note if the slowest timescale is clearly longer at twice the lag of `point`."""
+    if 2 * point.lag > longest_lag(series.codes.lengths):
+        return []
+    here, there = (sliding_fit(series, k * point.lag, point.chain.reversible) for k in (1, 2))
+    found = here and _shortfall(series, here, there)
+    if not found or found.share < max(_BIAS_NOTED * found.error, 3 * found.noise, _SMALLEST_NOTED):
+        return []
+    return [STILL_RISING]
 
 
 def _has_timescale(point: ChainFit) -> bool:

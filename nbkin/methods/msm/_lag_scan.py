@@ -1,4 +1,8 @@
-"""Implied timescales against the lag."""
+"""Implied timescales against the lag.
+
+The implied timescale of a process is ``-lag / log λ(lag)``. It is the same at every lag if the
+states are Markovian, and otherwise rises towards the long-time value.
+"""
 
 from __future__ import annotations
 

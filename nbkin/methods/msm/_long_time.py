@@ -1,7 +1,15 @@
-"""Testing a Markov model against the long-time decay of its states, and correcting it."""
+"""Testing a Markov model against the long-time decay of its states, and correcting it.
+
+The slow functions are the leading eigenvectors of a chain whose lag outlasts the fast processes.
+`nbkin.long_time` finds how the slowest combinations of them decay, C(t) = a exp(-t / T). A plain
+chain takes a to be 1, so it fails the test where its timescale differs from T by more than the
+noise of that difference. None of this depends on the lag of the model, except the test itself.
+"""
 
 from __future__ import annotations
 
+import dataclasses
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -24,16 +32,28 @@ from nbkin.long_time._processes import (
 )
 from nbkin.methods.msm._equilibrium import Equilibrium, functions_of_states
 from nbkin.methods.msm._lag_choice import sliding_fit, timescale_shifts
+from nbkin.states._cleanup import with_gaps_bridged
 from nbkin.states._series import StateSeries
 
 #: Once the last of the slow functions has decayed to this, the others hold all that is slow.
 _DECAYED = 0.15
 _MOST_FITS = 4
-#: Two estimates of one process from the same frames seldom differ by this factor.
-_MISSED = 2
+#: Two estimates of one process from the same frames seldom, and hardly ever, differ by these.
+_APART, _FAR_APART = 2, 4
+
+#: The search must have covered this share of a chain's frames to say anything about it.
+_MOST_FRAMES = 0.9
+
+
+class _Search(NamedTuple):
+    """The slow functions, with a row for each label, and the processes in their span."""
+
+    functions: Array
+    processes: SlowProcesses
+
 
 # The search does not depend on the lag, so a slider or a scan does it once.
-_searches: WeakKeyDictionary[StateSeries, tuple[Array, SlowProcesses] | None] = WeakKeyDictionary()
+_searches: WeakKeyDictionary[StateSeries, _Search | None] = WeakKeyDictionary()
 
 
 @record
@@ -49,20 +69,23 @@ class Correction:
 
 def slow_processes(series: StateSeries, count: int = 1) -> list[SlowProcess]:
     """Return up to `count` of the slowest processes that the states show, at whatever lag."""
-    if series not in _searches:
-        table = _slow_functions(series)
-        _searches[series] = (
-            None
-            if table is None
-            else (table, SlowProcesses(functions_of_states(series.codes, table)))
-        )
-    search = _searches[series]
-    return [] if search is None else search[1].slowest(count)
+    search = _search(series)
+    return [] if search is None else search.processes.slowest(count)
+
+
+def spans(series: StateSeries, point: ChainFit) -> bool:
+    """Whether the slow processes were sought on the states where the chain has its frames."""
+    search = _search(series)
+    if search is None:
+        return False
+    visits = point.chain.pattern.row_sums(point.counts) / point.factors
+    known = ~np.isnan(search.functions[point.active, 0])
+    return bool(visits @ known >= _MOST_FRAMES * visits.sum())
 
 
 def evidence_against(series: StateSeries, point: ChainFit) -> Evidence:
     """Return how strongly the data speak against the slowest timescale of a plain chain."""
-    processes, search = slow_processes(series), _searches[series]
+    processes, search = slow_processes(series), _search(series)
     if not processes or search is None:
         return Evidence.NONE
     reversible = point.chain.reversible
@@ -71,20 +94,20 @@ def evidence_against(series: StateSeries, point: ChainFit) -> Evidence:
     )
     if here is None or not 0 < here.slowest.timescale < np.inf:
         return Evidence.NONE
-    shifts = timescale_shifts(series, here, search[1].blocks.edges)
+    shifts = timescale_shifts(series, here, search.processes.blocks.edges)
     # Without detailed balance a process may turn as it decays, and then decorrelates sooner.
     return processes[0].against(here.slowest.timescale, shifts, here.lag, both_ways=reversible)
 
 
 def correction(series: StateSeries, options: ErrorOptions) -> Correction:
     """Return the long-time values, for states whose slowest process could be measured."""
-    processes, search = slow_processes(series, MOST_PROCESSES), _searches[series]
+    processes, search = slow_processes(series, MOST_PROCESSES), _search(series)
     assert search is not None
-    table, edges = search[0], search[1].blocks.edges
+    table, edges = search.functions, search.processes.blocks.edges
     slowest, clock = processes[0].plateau, series.codes.clock
     decay, window = slowest.chosen, slowest.for_averages
-    # A process that is over before the averages begin needs no reweighting.
-    lasting = [p.direction for p in processes if p.plateau.timescale > 2 * window.width]
+    # Every process that still shows when the averages begin must be brought to rest.
+    lasting = [p.direction for p in processes if p.plateau.shows_at(window.width)]
     equilibrium = Equilibrium(
         series,
         table @ np.transpose(lasting or [processes[0].direction]),
@@ -107,7 +130,21 @@ def missed_by_states(series: StateSeries) -> Estimate | None:
         return None
     processes = slow_processes(series)
     shown = processes[0].plateau.timescale * series.codes.dt if processes else 0
-    return times if times.value[0] > _MISSED * shown else None
+    slowest, *others = times.value
+    # The states' process is then one of the others, and not a low estimate of the slowest.
+    is_another = max(others, default=0) > shown / _FAR_APART
+    return times if slowest > (_APART if is_another else _FAR_APART) * shown else None
+
+
+def _search(series: StateSeries) -> _Search | None:
+    if series not in _searches:
+        bridged = dataclasses.replace(series, codes=with_gaps_bridged(series.codes))
+        table = _slow_functions(bridged)
+        _searches[series] = None
+        if table is not None:
+            processes = SlowProcesses(functions_of_states(bridged.codes, table))
+            _searches[series] = _Search(table, processes)
+    return _searches[series]
 
 
 def _slow_functions(series: StateSeries) -> Array | None:
@@ -126,8 +163,15 @@ def _slow_functions(series: StateSeries) -> Array | None:
             break
         values, vectors = point.chain.spectrum(min(FUNCTIONS, len(point.active) - 1))
         table = np.full((len(series.labels), len(values)), np.nan)
-        table[point.active] = vectors
+        table[point.active] = _standardised(vectors, point.chain.pattern.row_sums(point.counts))
         if len(point.active) <= FUNCTIONS + 1 or values[-1] < _DECAYED or lag >= longest:
             break
         lag = int(min(lag * max(2 * implied_timescales(values)[-1], 4), longest))
     return table
+
+
+def _standardised(vectors: Array, visits: Array) -> Array:
+    """Make the columns orthonormal over the frames, which need not be at equilibrium."""
+    shares = visits / visits.sum()
+    roots = np.sqrt(shares)[:, None]
+    return np.linalg.qr((vectors - shares @ vectors) * roots).Q / roots

@@ -228,7 +228,9 @@ def _rates(model: FittedModel, cores: Array) -> Estimate:
             flux, share = model.arrivals(cores, int(i))
             with np.errstate(invalid="ignore"):
                 cases[:, i] = flux / share / model.clock.dt
-        return model.rate_intervals.estimate(cases[0], cases[1:], "log", unit=unit)
+        # If some set is never left under these weights, the chain's windows answer.
+        if (cases[0, filled].sum(axis=1) > 0).all():
+            return model.rate_intervals.estimate(cases[0], cases[1:], "log", unit=unit)
     solvers = [
         model.windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
         for i in filled

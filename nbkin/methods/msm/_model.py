@@ -85,10 +85,22 @@ class FittedModel:
         """The equilibrium probability of each connected state."""
         value, samples = self.chain.stationary, self.analysis.stationary
         if self.correction is not None:
-            cases = _history.populations(self.correction.equilibrium, self.active)
+            cases = np.maximum(self.weighed_populations, 0)
+            # Where the weights say nothing of a state, the chain speaks for it.
+            plain = np.vstack(
+                [value, np.resize(samples if len(samples) else value, cases[1:].shape)]
+            )
+            cases = np.where(cases[0] > 0, cases, plain)
+            cases /= cases.sum(axis=1, keepdims=True)
             value, samples = cases[0], cases[1:]
         exact = self.truth.populations()
         return self.population_intervals.estimate(value, samples, "logit", exact=exact)
+
+    @cached_property
+    def weighed_populations(self) -> Array:
+        """The populations under the correction's weights alone, and then their draws."""
+        assert self.correction is not None
+        return _history.populations(self.correction.equilibrium, self.active)
 
     @property
     def population_intervals(self) -> Intervals:

@@ -115,18 +115,18 @@ class StoppedWindows:
 
         return solve
 
-    def _sums(self, reduce: Callable[..., Tally], marks: Array) -> Callable[[Array], _Sums]:
+    def _sums(self, reduce: Callable[..., Tally], marks: Array) -> Callable[[Array], _WindowSums]:
         size, lag = len(marks), self.point.lag
         positions = self.point.positions(self.series)
         task = functools.partial(reduce, lag, positions, np.append(marks, 0))
         keys, table = block_table(self.series, self.edges, lag, task)
         bounds = np.searchsorted(keys, np.arange(_KINDS + 1) * size**2)
         rows, columns, by_key = keys // size % size, keys % size, table.T
-        return lambda weights: _Sums(size, bounds, rows, columns, by_key @ weights)
+        return lambda weights: _WindowSums(size, bounds, rows, columns, by_key @ weights)
 
 
 @dataclass(frozen=True)
-class _Sums:
+class _WindowSums:
     """Weighted sums over windows. Those of one kind lie between two neighbours in `bounds`."""
 
     size: int

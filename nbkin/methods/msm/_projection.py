@@ -89,7 +89,9 @@ def project(model: FittedModel, sets: Any, labels: Any) -> ProjectedModel:
     def quantities(chain: Chain) -> Array:
         """The matrix, with the populations and the timescales as two more rows."""
         matrix = _projected(chain, members)
-        values = np.sort(np.linalg.eigvals(matrix).real)[-2::-1]
+        # As in the model, a complex eigenvalue counts by its modulus.
+        spectrum = np.linalg.eigvals(matrix)
+        values = np.sort(np.copysign(np.abs(spectrum), spectrum.real))[-2::-1]
         times = model.lag_time * implied_timescales(values, negative=0.0)
         return np.vstack([matrix, chain.stationary @ members, np.append(times, np.nan)])
 

@@ -10,7 +10,7 @@ from nbkin.chains._fit import ChainFit
 from nbkin.chains._pattern import Pattern
 from nbkin.core._records import internals
 from nbkin.data._units import Clock
-from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked
+from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked, plain_schema
 from nbkin.methods.msm._analysis import Analysis, Options
 from nbkin.methods.msm._chapman import ChapmanKolmogorov
 from nbkin.methods.msm._equilibrium import Equilibrium
@@ -188,20 +188,6 @@ SCHEMAS = (
     _timed("lag_scan", LagScan, _SCAN),
     _timed("chapman_kolmogorov", ChapmanKolmogorov, _TEST),
     Schema("metastable_sets", MetastableSets, _sets_fields, _sets),
-    Schema(
-        "projected_model",
-        ProjectedModel,
-        lambda model: {**members(model, *_PROJECTED), "timescales": internals(model)},
-        lambda fields: ProjectedModel(
-            **picked(fields, *_PROJECTED),
-            _internals=fields["timescales"],
-            **notes_and_settings(fields),
-        ),
-    ),
-    Schema(
-        "pathways",
-        Pathways,
-        lambda routes: members(routes, *_PATHWAYS),
-        lambda fields: Pathways(**picked(fields, *_PATHWAYS), **notes_and_settings(fields)),
-    ),
+    plain_schema("projected_model", ProjectedModel, *_PROJECTED, internals_as="timescales"),
+    plain_schema("pathways", Pathways, *_PATHWAYS),
 )

@@ -19,7 +19,7 @@ from nbkin.data._columns import Columns, Periodic
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
 from nbkin.io._input import Reading
-from nbkin.long_time._estimates import checked_flag
+from nbkin.long_time._estimates import STILL_RISING, checked_flag
 from nbkin.methods.vac._estimates import error_options
 from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
 from nbkin.methods.vac._lag_choice import automatic_count
@@ -171,9 +171,13 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
     reweighted = problem.reader.weigher is not None
     if wanted is None and (reweighted or not automatic):
         wanted = False
+    if wanted and reweighted:
+        raise InputError("long_time follows the data as they are, so it cannot take given weights.")
+    falls_short = False
     if automatic:
         advice = problem.advice(k)
         lag, last, k = advice.lag, advice.lag, advice.k
+        falls_short = advice.falls_short
         reason = "chosen for a low predicted error; see error_analysis()"
         settings = {**settings, "lag": lag, "k": k}
     notes += check_lag(problem.usable_lengths, last, data.clock)
@@ -206,5 +210,7 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
         problem=problem,
     )
     notes += [*doubts(problem, fit, k, with_errors, found.events), *found.notes]
+    if falls_short and not found.tested:
+        notes.append(STILL_RISING)
     settings = {**settings, "long_time": found.timescales is not None}
     return Vac(lag, last, k, solution, notes=tuple(notes), settings=settings)

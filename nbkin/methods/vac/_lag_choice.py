@@ -33,6 +33,7 @@ _DECAYED = 0.2
 _RESOLVED = 0.3
 #: Lags whose predicted error is within this factor of the least are as good as the best.
 _TIE = 1.1
+_NOTABLE_SHORTFALL = 0.05
 _EXCERPT_VALUES = 2**24
 _EXCERPT_FRAMES = (250_000, 2_000_000)
 _EXCERPT_PIECES = 8
@@ -67,6 +68,8 @@ class Advice:
     condition_numbers: Array
     predicted_errors: Array
     lag: int
+    #: Whether the slowest timescale is clearly too short even there.
+    falls_short: bool
 
 
 def excerpt(data: FrameStore, width: int) -> FrameStore:
@@ -135,7 +138,11 @@ def advise(points: Sequence[LagPoint], k: int | None) -> Advice:
     # Among equals, the first at which the slowest timescale has settled, or else the shortest.
     settled = [i for i in good if losses[0] <= _log_noise(points[i], 0) / 2]
     best = settled[0] if settled else good[0]
-    return Advice(k, estimation, condition, predicted, points[best].lag)
+    slowest = points[best].values[0]
+    falls_short = 0 < slowest < 1 and losses[0] > max(
+        _log_noise(points[best], 0), -_NOTABLE_SHORTFALL * np.log(slowest)
+    )
+    return Advice(k, estimation, condition, predicted, points[best].lag, bool(falls_short))
 
 
 def _resolved(points: Sequence[LagPoint], j: int) -> Array:

@@ -1,4 +1,9 @@
-"""Testing VAC's timescales against the long-time decay of its components, and correcting them."""
+"""Testing VAC's timescales against the long-time decay of its components, and correcting them.
+
+A component that holds the share a of an eigenfunction has the autocorrelation a exp(-t / T) at long
+times. VAC's timescale, -lag / log λ, takes a to be 1. `nbkin.long_time` measures T itself, in the
+span of the leading components, and the two are compared on the same blocks of the data.
+"""
 
 from __future__ import annotations
 
@@ -47,6 +52,8 @@ class VacCorrection(NamedTuple):
     #: The transitions of the slowest process, by its long-time timescale.
     events: float | None = None
     notes: tuple[str, ...] = ()
+    #: Whether the data showed any process to test against.
+    tested: bool = False
 
 
 def correction(
@@ -77,6 +84,7 @@ def correction(
             correction_text(slowest.chosen, clock),
             slowest.chosen.events,
             tuple(plateau_notes(slowest, clock)),
+            tested=True,
         )
     times = long_time_timescales(processes, options, clock)
     notes = (
@@ -84,7 +92,7 @@ def correction(
         for i in range(len(processes))
         if evidence[i] is Evidence.CLEAR
     )
-    return VacCorrection(notes=tuple(notes))
+    return VacCorrection(notes=tuple(notes), tested=True)
 
 
 def _evidence(fit: VacFit, index: int, timescale: float, process: SlowProcess) -> Evidence:

@@ -11,6 +11,7 @@ from tests.known_chains import (
     HIDDEN_WELLS,
     TWO_WELLS,
     end_to_end,
+    ladder,
     slowest_timescale,
     stationary,
     walk,
@@ -197,3 +198,45 @@ def test_a_faint_process_that_the_reduction_drops_is_still_the_slowest():
     assert any("faint process" in note for note in model.notes)
     again = nbkin.msm(data, **model.settings)
     assert (repr(again.timescales()), again.notes) == (repr(model.timescales()), model.notes)
+
+
+def test_unassigned_frames_on_the_barrier_do_not_hide_the_crossings():
+    states = walk(HIDDEN_WELLS, 100_000, seed=2)[0]
+    model = nbkin.msm(np.where(states == 3, -1, states), lag=20, long_time=True, draws=30)
+    # Four standard errors of counting some 100 transitions.
+    assert model.timescales(1)[0].value == pytest.approx(TIMESCALE, rel=0.4)
+    assert model.rate([0], [6]).value == pytest.approx(counted_rate(states, 0, 6), rel=0.03)
+
+
+@pytest.mark.parametrize("runs", [1, 3000])
+def test_a_passage_of_many_steps_is_not_taken_for_an_exponential(runs):
+    diffusion = ladder(np.zeros(12))
+    frames = 150_000 // runs
+    starts = np.arange(runs)[:, None] % 12
+    states = (
+        walk(diffusion, frames, 1) if runs == 1 else walks_from(diffusion, starts, frames, runs, 1)
+    )
+    time = nbkin.msm(list(states), lag=1, long_time=True, draws=30).mfpt([0], [11])
+    # Four standard errors of counting some 450 passages, doubled where runs are cut short.
+    assert time.value == pytest.approx(end_to_end(diffusion)[2], rel=0.2 if runs == 1 else 0.4)
+
+
+def test_short_runs_in_a_rare_state_hide_nothing_and_are_not_lost():
+    chain = ladder([0, 0, 4.5, 0.5, 0.5, 6, 11, 8])
+    runs = [*walk(chain, 60_000, seed=1, runs=2), *walks_from(chain, 7, 40, 2000, seed=1)]
+    model = nbkin.msm([np.array([0, 1, 1, 1, 2, 3, 4, 5])[run] for run in runs], draws=30)
+    # Four standard errors of counting some 200 transitions.
+    assert model.timescales(1)[0].value == pytest.approx(slowest_timescale(chain), rel=0.4)
+    assert any("leave out" in note for note in model.notes)
+    for estimate in (model.population([5]), model.rate([0], [5]), model.mfpt([0], [5])):
+        assert 0 < estimate.low < estimate.value < estimate.high < np.inf
+
+
+def test_a_posterior_works_beside_a_reduction():
+    model = nbkin.msm(systems.noise(1, (3000, 7), 10), errors="bayes", draws=20)
+    assert model.r_hat > 0
+
+
+def test_runs_too_short_for_the_test_still_earn_a_note(labels):
+    notes = nbkin.msm(labels.reshape(-1, 8, 1), lag=1).notes
+    assert any("still rises with the lag" in note for note in notes)
