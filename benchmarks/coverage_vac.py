@@ -54,19 +54,20 @@ STUDIES = [
 
 def main(replicates):
     nbkin.config.progress = False
-    print("| System | Time in a run | Options | Slowest | Second | Median of slowest / exact |")
+    print("| System | Time in a run | Options | Slowest | Second | Slowest / exact | Noted |")
     for number, (source, name, time, stride, analyses) in enumerate(STUDIES):
-        found = [[] for _ in analyses]
+        found, noted = [[] for _ in analyses], np.zeros(len(analyses))
         for data in source(name, time, stride, replicates, np.random.default_rng(number)):
-            for estimates, options in zip(found, analyses, strict=True):
+            for i, options in enumerate(analyses):
                 result = nbkin.vac(data, **options)
-                estimates.append(result.timescales(min(2, result.rank)))
-        for estimates, options in zip(found, analyses, strict=True):
+                found[i].append(result.timescales(min(2, result.rank)))
+                noted[i] += bool(result.notes) / replicates
+        for estimates, options, share_noted in zip(found, analyses, noted, strict=True):
             shares = [f"{share:.0%}" for share in np.mean([e.covers() for e in estimates], axis=0)]
             ratio = np.median([e.value[0] / e.exact[0] for e in estimates])
             flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in options.items())
             cells = [name, f"{time:,}", f"`{flags}`", *[*shares, ""][:2], f"{ratio:.2f}"]
-            print(f"| {' | '.join(cells)} |", flush=True)
+            print(f"| {' | '.join(cells)} | {share_noted:.0%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -22,8 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbkin.bases._fitted import Family, check_size
-from nbkin.core._records import record
+from nbkin.bases._fitted import Basis, Family, check_size
+from nbkin.core._records import internals, record
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 
@@ -97,6 +97,14 @@ class ProductFamily(Family):
             terms.append(((u - centre) * terms[-1] - previous_norm * terms[-2]) / norm)
             previous_norm = norm
         return terms[2:]
+
+
+def has_powers(basis: Basis) -> bool:
+    """Whether `basis` holds squares or higher powers of an unbounded feature."""
+    family = internals(basis)
+    if not isinstance(family, ProductFamily) or family.recurrence is None:
+        return False
+    return family.degree > 1 and not all(family.periods)
 
 
 class _Factor(NamedTuple):

@@ -24,7 +24,7 @@ from nbkin.methods.vac._estimates import error_options
 from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
 from nbkin.methods.vac._lag_choice import automatic_count
 from nbkin.methods.vac._long_time import VacCorrection, correction
-from nbkin.methods.vac._notes import doubts
+from nbkin.methods.vac._notes import doubts, heavy_tail_notes
 from nbkin.methods.vac._problem import VacProblem
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._solution import VacSolution
@@ -210,6 +210,7 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
         problem=problem,
     )
     notes += [*doubts(problem, fit, k, with_errors, found.events), *found.notes]
+    notes += heavy_tail_notes(problem, fit, projection, k)
     if falls_short and not found.tested:
         notes.append(STILL_RISING)
     settings = {**settings, "long_time": found.timescales is not None}

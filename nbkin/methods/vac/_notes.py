@@ -6,11 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nbkin.bases._global import has_powers
 from nbkin.core._errors import listing
 from nbkin.core._notes import few_blocks_notes, few_events_notes
 from nbkin.core._text import counted, number, percent
 from nbkin.methods.vac._fit import VacFit
 from nbkin.methods.vac._problem import VacProblem
+from nbkin.methods.vac._spectrum import timescales_of
+from nbkin.methods.vac._transform import Projection, component_names
 
 _WINDOWS_PER_FUNCTION = 10
 _LARGE_ERROR = 0.5
@@ -18,6 +21,9 @@ _DRIFT_SCORE = 5.0
 #: With fewer blocks, the noise in a drift is too poorly known to judge it.
 _BLOCKS_FOR_DRIFT = 10
 _NEGATIVE_SHARE = 0.01
+#: A normal variable has the kurtosis 3, and its square 15, of which a short run shows about half.
+_HEAVY_KURTOSIS, _FEW_EXCURSIONS = 5, 300
+_FRAMES_FOR_KURTOSIS, _COMPONENTS_IN_SUMMARY = 20_000, 3
 
 
 def doubts(
@@ -66,6 +72,28 @@ def doubts(
             f"The runs drift along {listing(drifting)}, so they are out of equilibrium, which "
             "biases the result. Use weights='koopman', or cut the start of each run."
         )
+
+
+def heavy_tail_notes(problem: VacProblem, fit: VacFit, projection: Projection, k: int) -> list[str]:
+    """Return a note on the polynomial components that rest on few large excursions.
+
+    A run that happens to lack them gives both a short timescale and a narrow interval.
+    """
+    if fit.spread is None or not has_powers(projection.basis):
+        return []
+    values = fit.spectrum.values[: max(k, _COMPONENTS_IN_SUMMARY)]
+    frames = problem.data.sample(_FRAMES_FOR_KURTOSIS, 0)[1]
+    kurtosis = (projection.leading(len(values))(frames) ** 4).mean(axis=0)
+    times = timescales_of(values, fit.reader.lag, fit.reader.last)
+    # Two states with this timescale and this kurtosis make 2 T / (t (kurtosis + 3)) transitions.
+    few = 2 * fit.total.windows < _FEW_EXCURSIONS * times * (kurtosis + 3)
+    heavy = np.array(component_names(len(values)))[few & (kurtosis > _HEAVY_KURTOSIS)]
+    if not len(heavy):
+        return []
+    return [
+        f"The data hold few of the large excursions that dominate {listing(heavy)}. The timescale "
+        "of such a component tends to be too short, and its interval too narrow. Use more data."
+    ]
 
 
 def _about_basis(fit: VacFit) -> Iterator[str]:

@@ -139,3 +139,11 @@ def test_without_a_system_the_errors_come_from_the_data_alone():
     assert np.all(errors.estimation_error <= errors.predicted_error)
     with pytest.raises(InputError, match="bd_simulate"):
         errors.plot_bounds()
+
+
+def test_powers_that_rest_on_few_excursions_earn_a_note():
+    for seed in range(5):
+        (note,) = vac(harmonic(200, seed=seed), lag=5, basis=polynomials(2)).notes
+        assert "excursions that dominate slow2. " in note
+    assert vac(harmonic(200, runs=50), lag=5, basis=polynomials(2)).notes == ()
+    assert vac(harmonic(200), lag=5, basis=polynomials(1)).notes == ()
