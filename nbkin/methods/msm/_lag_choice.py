@@ -77,7 +77,7 @@ def choose_lag(series: StateSeries, reversible: bool) -> LagChoice:
     if math.isnan(bias):
         doubt = "No lag could be tested: the runs are too short, or no process outlasts a frame."
         return LagChoice(chosen, "no other is usable", (doubt,))
-    reason = "the longest that the data support"
+    reason = "the longest that is short beside the runs and the chain's timescale"
     if bias <= max(_BIAS_NOTED * error, _SMALLEST_NOTED):
         return LagChoice(chosen, reason)
     doubt = (
