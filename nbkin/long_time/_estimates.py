@@ -120,7 +120,8 @@ def disagreement_note(
     if plateau.verdict is Verdict.FALLING:
         return (
             f"{name} describes no relaxation: its correlation falls faster than an exponential, "
-            "as that of an oscillation or of heavily smoothed data does. Check the data for both."
+            "as it does in an oscillation, in heavily smoothed data, or where separate runs were "
+            "joined into one. Check the data for these."
         )
     value, interval, _ = text_cells(long_time)
     is_bound = plateau.verdict is Verdict.RISING

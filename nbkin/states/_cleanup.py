@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,6 +21,9 @@ from nbkin.states._labels import UNASSIGNED
 from nbkin.states._partition import Partition, embedded, states_of_frames, unembedded
 from nbkin.states._series import StateSeries, coded, from_features, from_labels
 
+#: In slowest timescales.
+_SHORT_GAP = 0.2
+
 
 def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
     """Give each visit shorter than `frames` the state before it.
@@ -32,17 +36,19 @@ def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
     return series.with_codes(codes, facts={**series.facts, "clean-up": fact})
 
 
-def with_gaps_bridged(codes: FrameStore) -> FrameStore:
+def with_gaps_bridged(codes: FrameStore, timescale: float = math.inf) -> FrameStore:
     """Give the frames of each short stretch without a state the state before it.
 
-    Such frames are often those on a barrier, so dropping them would drop the transitions.
+    Such frames are often those on a barrier, so dropping them would drop the transitions. A gap
+    that is not short beside the slowest `timescale`, in frames, stays: to hold a state through it
+    would make that process look slower.
     """
     flat = codes.read(0, codes.frame_count)[:, 0]
     if flat.min() != UNASSIGNED:
         return codes
     flat = flat.copy()
     longest = min(longest_lag(codes.lengths) // 3, codes.frame_count // 200)
-    _bridge_gaps(flat, codes.offsets, max(longest, 1))
+    _bridge_gaps(flat, codes.offsets, max(int(min(longest, _SHORT_GAP * timescale)), 1))
     return codes.replace(parts=(flat.reshape(-1, 1),))
 
 
@@ -133,8 +139,8 @@ def _last_visited(series: StateSeries, codes: Array, cores: Any) -> StateSeries:
 def _bridge_gaps(codes: Array, offsets: Array, longest: int) -> None:
     for run in range(len(offsets) - 1):
         last = -1
-        for t in range(offsets[run], offsets[run + 1] + 1):
-            if t < offsets[run + 1] and codes[t] == UNASSIGNED:
+        for t in range(offsets[run], offsets[run + 1]):
+            if codes[t] == UNASSIGNED:
                 continue
             if last >= 0 and t - last - 1 <= longest:
                 for gap in range(last + 1, t):

@@ -175,7 +175,8 @@ def test_the_tours_slider_changes_the_numbers(run_notebook):
     assert float(row.locator("td").nth(1).inner_text()) < 0.9 * float(before)
     assert widget.locator("img").first.get_attribute("src") != picture
     expect(widget).to_contain_text("still rises with the lag")
-    assert widget.locator(".nbkin-line").inner_text().startswith("%msm traj --states 100 --lag ")
+    line = '%msm traj --states 100 --metric "kinetic" --lag '
+    assert widget.locator(".nbkin-line").inner_text().startswith(line)
 
 
 def test_every_widget_tab_and_control(run_notebook):

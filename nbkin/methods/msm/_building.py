@@ -87,11 +87,12 @@ def _weight_notes(model: FittedModel) -> list[str]:
     assert model.correction is not None
     notes, equilibrium = [], model.correction.equilibrium
     window = model.clock.time(SPAN * equilibrium.width)
-    if equilibrium.share_left_out > _NOTABLE_FRAMES:
+    left_out, unweighed = equilibrium.share_left_out, (model.weighed_populations[0] == 0).any()
+    if left_out > _NOTABLE_FRAMES or (left_out and unweighed):
         notes.append(
-            f"Long-time populations and rates leave out {percent(equilibrium.share_left_out)} of "
-            f"the frames, which are in runs shorter than {window}. What only those runs show "
-            "is taken from the plain chain."
+            f"Long-time populations and rates leave out {percent(left_out)} of the frames, which "
+            f"are in runs shorter than {window}. What only those runs show is taken from the "
+            "plain chain."
         )
     negative = -np.minimum(model.weighed_populations[0], 0).sum()
     if negative > _NOTABLE_POPULATION:

@@ -28,6 +28,7 @@ from nbkin.data._frames import FrameStore
 from nbkin.long_time._bins import SlowFunctions, bin_starts, first_share, time_bins
 from nbkin.long_time._decay import NEAR, SPAN, window_averages
 from nbkin.states._cleanup import with_gaps_bridged
+from nbkin.states._labels import UNASSIGNED
 from nbkin.states._series import StateSeries
 
 #: Where the data would make more bins than this, an even share of every block stands for them.
@@ -68,6 +69,12 @@ class Equilibrium:
         """Those states end to end."""
         return read_only(self.runs.read(0, self.runs.frame_count)[:, 0])
 
+    @cached_property
+    def stretches(self) -> Array:
+        """The edges in `codes` of the runs, which also break at each long gap without states."""
+        missing = self._bridged.read(0, self.runs.frame_count)[:, 0] == UNASSIGNED
+        return np.union1d(self.runs.offsets, np.flatnonzero(np.diff(missing)) + 1)
+
     @property
     def share_left_out(self) -> float:
         """The share of all frames that lie in runs too short for a window."""
@@ -92,12 +99,14 @@ class Equilibrium:
         return first_share(codes, self.block_edges, _MOST_BINS * self.bin_size / codes.frame_count)
 
     @cached_property
+    def _bridged(self) -> FrameStore:
+        return with_gaps_bridged(self.runs, self.timescale)
+
+    @cached_property
     def _weights(self) -> tuple[_WeightedBins, Array]:
         """The bins, and block weight × (1, β), shape ``(1 + draws, blocks, functions + 1)``."""
         runs, edges = self._sample
-        bins = time_bins(
-            functions_of_states(with_gaps_bridged(runs), self.functions), edges, self.bin_size
-        )
+        bins = time_bins(functions_of_states(self._bridged, self.functions), edges, self.bin_size)
         per_width = self.width // self.bin_size
         starts, first, near, far = window_averages(bins, bins.means, per_width)
         terms = np.column_stack([np.ones(len(starts)), first - first.mean(axis=0)])

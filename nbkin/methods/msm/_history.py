@@ -75,7 +75,7 @@ def arrivals(
     )
     chances = _by_code(equilibrium, active, came_from_source.astype(float), 0.0)
     keys, labels = np.empty(len(codes), np.int8), np.empty(len(codes), np.float32)
-    _label_history(codes, equilibrium.runs.offsets, set_of, count, source, chances, keys, labels)
+    _label_history(codes, equilibrium.stretches, set_of, count, source, chances, keys, labels)
     labelled = np.maximum(equilibrium.totals(keys, count + 1, labels), 0)
     everything = equilibrium.totals(keys, count + 1).sum(axis=1, keepdims=True)
     flux = labelled[:, :count] / everything
@@ -85,14 +85,15 @@ def arrivals(
 
 def first_passage(equilibrium: Equilibrium, active: Array, source: Array, target: Array) -> Waits:
     """Return the mean time from equilibrium within `source` to `target`."""
-    runs, codes = equilibrium.runs, equilibrium.codes
-    allowed = 0.75 * np.quantile(runs.lengths, 0.5, weights=runs.lengths, method="inverted_cdf")
+    edges, codes = equilibrium.stretches, equilibrium.codes
+    lengths = np.diff(edges)[codes[edges[:-1]] >= 0]
+    allowed = 0.75 * np.quantile(lengths, 0.5, weights=lengths, method="inverted_cdf")
     tail = max(min(_TAIL_START * equilibrium.timescale, allowed / _TAIL_SPAN), 1)
     steps = np.geomspace(1, tail, int(_AGES_PER_OCTAVE * np.log2(tail)) + 2)
     ages = np.unique(np.rint([0, *steps, _TAIL_SPAN * tail]).astype(np.int64))
     sides = _by_code(equilibrium, active, source.astype(np.int64) - target, 0)
     keys, waits = np.empty(len(codes), np.int16), np.empty(len(codes), np.float32)
-    _time_waits(codes, runs.offsets, sides, ages, keys, waits)
+    _time_waits(codes, edges, sides, ages, keys, waits)
     size = 2 * (len(ages) - 1)
     counts, waited = (np.maximum(equilibrium.totals(keys, size, x), 0) for x in (None, waits))
     table = _LifeTable(counts[:, 1::2], counts[:, ::2], waited[:, 1::2], waited[:, ::2])

@@ -138,13 +138,21 @@ def missed_by_states(series: StateSeries) -> Estimate | None:
 
 def _search(series: StateSeries) -> _Search | None:
     if series not in _searches:
-        bridged = dataclasses.replace(series, codes=with_gaps_bridged(series.codes))
-        table = _slow_functions(bridged)
-        _searches[series] = None
-        if table is not None:
-            processes = SlowProcesses(functions_of_states(bridged.codes, table))
-            _searches[series] = _Search(table, processes)
+        bridged = with_gaps_bridged(series.codes)
+        search = _search_in(dataclasses.replace(series, codes=bridged))
+        # Only a first search can tell which gaps were too long to bridge.
+        if bridged is not series.codes and search and (found := search.processes.slowest(1)):
+            bridged = with_gaps_bridged(series.codes, found[0].plateau.timescale)
+            search = _search_in(dataclasses.replace(series, codes=bridged))
+        _searches[series] = search
     return _searches[series]
+
+
+def _search_in(series: StateSeries) -> _Search | None:
+    table = _slow_functions(series)
+    if table is None:
+        return None
+    return _Search(table, SlowProcesses(functions_of_states(series.codes, table)))
 
 
 def _slow_functions(series: StateSeries) -> Array | None:

@@ -240,3 +240,19 @@ def test_a_posterior_works_beside_a_reduction():
 def test_runs_too_short_for_the_test_still_earn_a_note(labels):
     notes = nbkin.msm(labels.reshape(-1, 8, 1), lag=1).notes
     assert any("still rises with the lag" in note for note in notes)
+
+
+@pytest.mark.parametrize("layout", ["masked", "padded"])
+def test_long_gaps_count_as_the_ends_of_runs(layout):
+    length = round(4 * TIMESCALE)
+    rows = HIDDEN_LABELS[walk(HIDDEN_WELLS, 300 * length, seed=3)[0]].reshape(300, length)
+    kept = np.random.default_rng(0).integers(length // 3, 2 * length // 3, 300)
+    gappy = np.where(np.arange(length) < kept[:, None], rows, -1)
+    model = nbkin.msm(gappy.ravel() if layout == "masked" else list(gappy), draws=30)
+    apart = nbkin.msm([row[:frames] for row, frames in zip(rows, kept, strict=True)], draws=30)
+    for found, expected in zip(
+        [model.timescales(1)[0], *quantities(model)],
+        [apart.timescales(1)[0], *quantities(apart)],
+        strict=True,
+    ):
+        assert expected.covers(found.value)
