@@ -9,6 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from scipy.sparse import issparse
+
 from nbkin.core._errors import InputError
 from nbkin.core._limits import MAX_BASIS_SIZE
 from nbkin.core._records import internals, record
@@ -138,3 +141,8 @@ def check_size(size: int) -> None:
             f"This basis has {count} functions, and the limit is {MAX_BASIS_SIZE:,}. "
             "Use a smaller basis or fewer columns."
         )
+
+
+def dense(matrix: Any) -> Array:
+    """Return basis values, or sums of them, as an array. Those of a local basis come sparse."""
+    return matrix.toarray() if issparse(matrix) else np.asarray(matrix)

@@ -16,13 +16,14 @@ search for the slowest processes, but blurs a committor across its barrier.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag, longest_lag
+from nbkin.states._metric import doubling_lags, sampled_windows, whitening_of
 from nbkin.states._partition import embedded
 
 _LAGS_IN_TIMESCALE = 32
@@ -34,8 +35,8 @@ _FORGOTTEN_SHARE = 0.12
 _LEAST_EXPLAINED = 0.02
 _FEWEST_WINDOWS, _MOST_WINDOWS = 1000, 50_000
 _MOST_VALUES = 2**21
-#: Directions with less than this share of the largest variance are round-off.
-_RANK_TOLERANCE = 1e-10
+#: Rounding in a sum over all the sampled frames can give a constant column this relative spread.
+_LEAST_SPREAD = 1e-10
 
 
 def diffusion_metric(data: FrameStore, timescale: float, seed: int) -> Array:
@@ -47,7 +48,9 @@ def diffusion_metric(data: FrameStore, timescale: float, seed: int) -> Array:
     check_lag(data.lengths, lag, data.clock)
     frames = sampled_windows(data, [lag], _window_count(data, 2), seed)
     first, later = (embedded(part, data.periods) for part in frames)
-    white = _whitening(np.vstack([first, later]))
+    white = whitening_of(np.vstack([first, later]), _LEAST_SPREAD)
+    if white is None:
+        return np.zeros((first.shape[1], 1))
     # With unit variance, half the mean square of a step is 1 - λ, from any starting points.
     steps = (later - first) @ white
     decays, axes = np.linalg.eigh(steps.T @ steps / (2 * len(steps)))
@@ -67,11 +70,11 @@ def relaxation_time(data: FrameStore, signal: Callable[[Array], Array], seed: in
     single feature stands in. The answer lies between one frame and the length of the data.
     """
     check_lag(data.lengths, 1, data.clock)
-    lags = 2 ** np.arange(longest_lag(data.lengths).bit_length())
-    frames = sampled_windows(data, lags.tolist(), _window_count(data, len(lags) + 1), seed)
+    lags = doubling_lags(data)
+    frames = sampled_windows(data, lags, _window_count(data, len(lags) + 1), seed)
     first = embedded(frames[0], data.periods)
-    white = _whitening(first)
-    if not white.any():
+    white = whitening_of(first, _LEAST_SPREAD)
+    if white is None:
         return 1.0
     target = signal(frames[0]) - signal(frames[0]).mean()
     coefficients = target @ (first - first.mean(axis=0)) @ white / len(first)
@@ -80,7 +83,7 @@ def relaxation_time(data: FrameStore, signal: Callable[[Array], Array], seed: in
     else:
         directions = np.eye(len(white))[:, white.any(axis=1)]
     start, *ends = (embedded(part, data.periods) @ directions for part in frames)
-    for lag, end in zip(lags.tolist(), ends, strict=True):
+    for lag, end in zip(lags, ends, strict=True):
         decay = np.min(np.mean((end - start) ** 2, axis=0) / (start.var(axis=0) + end.var(axis=0)))
         rate = _rates(decay, lag)
         if decay > 0.5:
@@ -93,31 +96,6 @@ def _rates(decays: Array, lag: int) -> Array:
     return -np.log1p(-np.minimum(decays, 1 - _FORGOTTEN)) / lag
 
 
-def sampled_windows(data: FrameStore, lags: Sequence[int], count: int, seed: int) -> list[Array]:
-    """Return `count` random frames, and then the frames that follow them after each of `lags`."""
-    room = np.maximum(data.lengths - max(lags), 0)
-    rng = np.random.default_rng(seed)
-    runs = rng.choice(len(room), count, p=room / room.sum())
-    starts = data.offsets[runs] + rng.integers(room[runs])
-    indices, places = np.unique(starts + np.array([0, *lags])[:, None], return_inverse=True)
-    frames = data.take(indices)
-    return [frames[rows] for rows in places.reshape(-1, count)]
-
-
 def _window_count(data: FrameStore, frames_each: int) -> int:
     affordable = _MOST_VALUES // (frames_each * len(data.names))
     return max(min(affordable, _MOST_WINDOWS, data.frame_count), _FEWEST_WINDOWS)
-
-
-def _whitening(frames: Array) -> Array:
-    """The matrix that gives unit covariance, without constant and repeated directions."""
-    varying = np.ptp(frames, axis=0) > 1e-12 * np.abs(frames).max(axis=0)
-    if not varying.any():
-        return np.zeros((len(varying), 1))
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(frames[:, varying].T)))
-    kept = variances > _RANK_TOLERANCE * variances.max()
-    white = np.zeros((len(varying), kept.sum()))
-    white[varying] = axes[:, kept] / np.outer(
-        frames[:, varying].std(axis=0), variances[kept] ** 0.5
-    )
-    return white

@@ -9,6 +9,8 @@ for every axis, since a slow process may depend on a feature in a way that is no
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nbkin.core._types import Array
@@ -23,6 +25,7 @@ _DEAD = 0.1
 #: The axes are weighed at a lag this many powers of two shorter than the life of the slowest.
 _OCTAVES_BACK = 6
 _LEAST_WEIGHT = 0.12
+_LEAST_SPREAD = 1e-14
 #: Directions with less than this share of the largest variance are rounding error.
 _RANK_TOLERANCE = 1e-10
 
@@ -30,7 +33,9 @@ _RANK_TOLERANCE = 1e-10
 def kinetic_metric(data: FrameStore, seed: int) -> Array:
     """Return the matrix W for which ``embedded(frames, periods) @ W`` has kinetic distances."""
     first, *later = _frames_and_successors(data, seed)
-    white = _whitening(np.vstack([first, *later[::3]]))
+    white = whitening_of(np.vstack([first, *later[::3]]), _LEAST_SPREAD)
+    if white is None:
+        white = np.ones((first.shape[1], 1))
     first = (first - first.mean(axis=0)) @ white
     spectra = []
     for frames in later:
@@ -46,23 +51,37 @@ def kinetic_metric(data: FrameStore, seed: int) -> Array:
 
 def _frames_and_successors(data: FrameStore, seed: int) -> list[Array]:
     """A sample of frames, and the frames 1, 2, 4, … later, with angles put on circles."""
-    lags = 2 ** np.arange(longest_lag(data.lengths).bit_length())
-    room = np.maximum(data.lengths - lags[-1], 0)
+    lags = doubling_lags(data)
     pairs = max(min(_MOST_PAIRS, _MOST_VALUES // (len(lags) * len(data.names))), 256)
+    return [embedded(frames, data.periods) for frames in sampled_windows(data, lags, pairs, seed)]
+
+
+def doubling_lags(data: FrameStore) -> list[int]:
+    """Return the lags 1, 2, 4, … that the runs allow."""
+    return [2**power for power in range(longest_lag(data.lengths).bit_length())]
+
+
+def sampled_windows(data: FrameStore, lags: Sequence[int], count: int, seed: int) -> list[Array]:
+    """Return `count` random frames, and then the frames that follow them after each of `lags`."""
+    room = np.maximum(data.lengths - max(lags), 0)
     generator = np.random.default_rng(seed)
-    runs = generator.choice(len(room), pairs, p=room / room.sum())
+    runs = generator.choice(len(room), count, p=room / room.sum())
     starts = data.offsets[runs] + generator.integers(room[runs])
-    indices, places = np.unique(starts + np.append(0, lags)[:, None], return_inverse=True)
-    frames = embedded(data.take(indices), data.periods)
-    return [frames[rows] for rows in places.reshape(-1, pairs)]
+    indices, places = np.unique(starts + np.array([0, *lags])[:, None], return_inverse=True)
+    frames = data.take(indices)
+    return [frames[rows] for rows in places.reshape(-1, count)]
 
 
-def _whitening(frames: Array) -> Array:
-    """The matrix that gives the columns unit covariance; constant ones count for nothing."""
+def whitening_of(frames: Array, least_spread: float) -> Array | None:
+    """Return the matrix that gives the columns unit covariance, or None if none of them varies.
+
+    Repeated directions count for nothing. Nor does a constant column, which is one whose standard
+    deviation is at most the share `least_spread` of its largest magnitude.
+    """
     spread = frames.std(axis=0)
-    varying = spread > 1e-14 * np.abs(frames).max(axis=0)
+    varying = spread > least_spread * np.abs(frames).max(axis=0)
     if not varying.any():
-        return np.ones((len(spread), 1))
+        return None
     scale = varying / np.where(varying, spread, 1)
     scores = (frames - frames.mean(axis=0)) * scale
     strengths, directions = np.linalg.eigh(scores.T @ scores / len(frames))

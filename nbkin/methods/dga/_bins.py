@@ -1,4 +1,13 @@
-"""Bins in one or two variables, and the reactive current through them."""
+"""Bins in one or two variables θ, and the reactive current through them.
+
+The step from frame s to s + 1 has the weight R_s as a part of paths from A to B: the sum of
+w q₋ q₊ / τ over the windows that hold it, as in `_paths`. The current, integrated over a
+bin with the indicator χ, is the weighted motion of θ there in a frame of time,
+
+    ∫ χ J_AB = Σ_s R_s (θ_{s+1} - θ_s) (χ(θ_s) + χ(θ_{s+1})) / 2.
+
+Angles move the short way round. With q₊ for θ and one bin for everything, this sum is the flux.
+"""
 
 from __future__ import annotations
 

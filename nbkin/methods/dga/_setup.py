@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from nbkin.bases._fitted import row_width
-from nbkin.bases._metric import relaxation_time, sampled_windows
+from nbkin.bases._metric import relaxation_time
 from nbkin.bases._recipes import Basis, BasisRecipe, as_recipe, fit_basis, gaussians, indicators
 from nbkin.core._errors import InputError, whole_number
 from nbkin.core._limits import require_memory
@@ -27,6 +27,7 @@ from nbkin.methods.dga._field import Space
 from nbkin.methods.dga._rows import is_local
 from nbkin.methods.dga._windows import Passes, WindowLayout, lay_out
 from nbkin.states._labels import distinct_labels, holds_text, with_codes
+from nbkin.states._metric import sampled_windows
 
 _MOST_MEMORY = 20
 _FEWEST_GAUSSIANS, _MOST_ON_A_LINE, _MOST_GAUSSIANS = 8, 60, 900
@@ -164,7 +165,11 @@ def _require_room(basis: Basis, steps: int) -> None:
 
 
 def given_keywords(reading: Reading) -> dict[str, Any]:
-    """Return those keywords for reading data that were given, for a result's settings."""
+    """Return those keywords for reading data that were given, for a result's settings.
+
+    Other analyses list all five. DGA's settings leave out the rest, because programs rely on adding
+    one, as in ``dga(other, **result.settings, dt=2)``, which a repeated keyword would break.
+    """
     return {name: value for name, value in reading.settings.items() if value is not None}
 
 

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from nbkin.bases._fitted import row_width
+from nbkin.bases._fitted import dense, row_width
 from nbkin.core._errors import InputError
 from nbkin.core._types import Array
 from nbkin.methods.dga._field import Space
@@ -66,7 +66,7 @@ class Support:
 
 def support(sums: GalerkinSums, free: GalerkinSums, local: bool) -> Support:
     """Choose the functions for `sums`. `free` are those without stopping, which may be the same."""
-    gram = _dense(sums.matrices[0])
+    gram = dense(sums.matrices[0])
     if not local:
         return _whitened(gram)
     with np.errstate(invalid="ignore"):
@@ -149,7 +149,7 @@ class Equations:
     def __init__(self, sums: GalerkinSums, free: GalerkinSums, local: bool, what: str) -> None:
         self.support = support(sums, free, local)
         self._test, self._trial = self.support.test, self.support.trial
-        self._matrices = [_dense(self._test @ m @ self._trial) for m in sums.matrices]
+        self._matrices = [dense(self._test @ m @ self._trial) for m in sums.matrices]
         self._adjoint = sums is free
         if self._adjoint and not self.support.kept.any():
             raise InputError(
@@ -163,7 +163,7 @@ class Equations:
         *self._slopes, system = self._eliminated([matrix - gram for matrix in self._matrices[1:]])
         if self._adjoint:
             first = sums.matrices[0]
-            mass = np.ravel(first.sum(axis=1)) if local else _dense(first)[-1]
+            mass = np.ravel(first.sum(axis=1)) if local else dense(first)[-1]
             column, row = self._test @ mass, mass @ self._trial
             self._unit = 1 / np.abs(row).max()
             system = np.block(
@@ -206,7 +206,3 @@ class _Factors:
 
     def solve(self, right: Array) -> Array:
         return right if self._lu is None else linalg.lu_solve(self._lu, right, check_finite=False)
-
-
-def _dense(matrix: Any) -> Array:
-    return matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)

@@ -21,6 +21,7 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
+from nbkin.bases._fitted import dense
 from nbkin.core._errors import InputError
 from nbkin.core._parallel import serial_blas
 from nbkin.core._records import internals
@@ -29,7 +30,7 @@ from nbkin.dynamics.reference._exact import Reference
 from nbkin.dynamics.reference._refinement import ladder_for
 from nbkin.io._input import read_data
 from nbkin.methods.vac._spectrum import whitening
-from nbkin.methods.vac._sums import Reader, dense
+from nbkin.methods.vac._sums import Reader
 
 #: By dimension: the exact eigenfunctions that stand for the transition operator, and their grid.
 _MODES = {1: 120, 2: 48, 3: 36}

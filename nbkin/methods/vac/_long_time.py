@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nbkin.bases._fitted import chunk_frames
+from nbkin.bases._fitted import chunk_frames, dense
 from nbkin.bases._local import is_indicators
 from nbkin.core._estimate import Estimate
 from nbkin.core._resampling import ErrorOptions
@@ -38,7 +38,6 @@ from nbkin.long_time._processes import (
 from nbkin.methods.vac._fit import VacFit
 from nbkin.methods.vac._problem import VacProblem
 from nbkin.methods.vac._spectrum import timescales_of
-from nbkin.methods.vac._sums import dense
 from nbkin.methods.vac._transform import Projection
 
 _MOST_TESTED = 3

@@ -19,9 +19,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from nbkin.bases._fitted import dense
 from nbkin.core._errors import InputError
 from nbkin.core._types import Array
-from nbkin.methods.vac._sums import CorrelationSums, dense
+from nbkin.methods.vac._sums import CorrelationSums
 
 NO_WINDOWS = "No window of this lag has a weight above zero and a label at both ends."
 

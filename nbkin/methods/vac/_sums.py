@@ -22,7 +22,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from nbkin.bases._fitted import Basis, chunk_frames, values_at
+from nbkin.bases._fitted import Basis, chunk_frames, dense, values_at
 from nbkin.bases._local import is_indicators
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, block_sums
@@ -206,11 +206,6 @@ def symmetrised_sums(windows: VacWindows) -> CorrelationSums:
         drift, same = weights @ steps, _gram(values, row_weights)
         lagged = same - _gram(steps, weights) / 2
     return CorrelationSums(*counts, first, same, lagged, drift)
-
-
-def dense(matrix: Any) -> Array:
-    """Return a sparse or dense matrix as an array."""
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def _shifted(values: Any, shift: Array | None) -> Any:

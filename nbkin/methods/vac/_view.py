@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nbkin.bases._fitted import row_width, values_at
+from nbkin.bases._fitted import dense, row_width, values_at
 from nbkin.bases._global import fit_linear
 from nbkin.core._records import record
 from nbkin.core._types import Array
 from nbkin.data._frames import CHUNK_VALUES, FrameStore
 from nbkin.methods.vac._fit import VacFit
-from nbkin.methods.vac._sums import dense, spread_frames
+from nbkin.methods.vac._sums import spread_frames
 from nbkin.methods.vac._transform import Projection
 from nbkin.methods.vac._weights import GivenWeights, KoopmanWeights
 from nbkin.states._grid import Grid

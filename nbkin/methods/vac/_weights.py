@@ -22,13 +22,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
+from nbkin.bases._fitted import dense
 from nbkin.core._errors import InputError, suggestion
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, add_sums
 from nbkin.data._frames import FrameStore
 from nbkin.io._input import is_files, read_data
 from nbkin.methods.vac._spectrum import NO_WINDOWS, NoSolution, Spectrum, whitening
-from nbkin.methods.vac._sums import Reader, VacWindows, dense
+from nbkin.methods.vac._sums import Reader, VacWindows
 
 KOOPMAN = "koopman"
 
