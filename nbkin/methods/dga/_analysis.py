@@ -44,7 +44,8 @@ def analyse(
     space, clock = setup.space, setup.space.clock
     regions = Regions(space.region(A), space.region(B), space.names, space.periods)
     found, notes, reason = _fit_at(setup, regions, lag)
-    if lag is None and _needs_memory(setup, found):
+    chose_memory = lag is None and _needs_memory(setup, found)
+    if chose_memory:
         setup = setup.with_memory(1)
         found, notes, reason = _fit_at(setup, regions, None)
         reason += "; without memory, it drifts at every lag"
@@ -86,6 +87,7 @@ def analyse(
         settings={"A": A, "B": B, **setup.settings(found.layout.lag), **other_settings},
         data=setup.data,
         client=setup.passes.client,
+        chose_memory=chose_memory,
     )
 
 

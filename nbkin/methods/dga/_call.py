@@ -59,7 +59,7 @@ def dga(
     memory
         The number of memory terms, which correct for a poor basis from lags in between. The lag
         must be a multiple of ``memory + 1`` frames. With neither `lag` nor `basis`, one term is
-        added where the flux settles at no lag without it.
+        added where the flux settles at no lag without it, also if `memory` is given as 0.
     errors
         ``"bootstrap"`` or ``"none"``.
     level

@@ -116,7 +116,7 @@ class FeynmanKac(Result):
         The default is every frame of the data.
         """
         solved, problem = self._internals, self._internals.problem
-        points = source_data(solved.data, points, "points")
+        points = source_data(solved.data, points, self.settings, "points")
         return estimate_at(points, problem.space, solved.field, solved.bootstrap, problem.boundary)
 
     __call__ = solution

@@ -9,7 +9,8 @@ gives f + Σ_b (ω_b - 1) ∂f/∂ω_b, and needs no new solve.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -30,12 +31,15 @@ from nbkin.data._regions import RegionLike, inside
 from nbkin.data._trajectories import Trajectories
 from nbkin.data._units import Clock
 from nbkin.io._input import is_files, read_data
+from nbkin.io._paths import listed
+from nbkin.io.molecules._molecular import is_molecular
 from nbkin.methods.dga._rows import BasisRows
 from nbkin.states._labels import UNASSIGNED, holds_text, label_codes, with_codes
 
 #: The most samples that an estimate at many points holds.
 _MOST_SAMPLES = 20_000_000
 FEWEST_DRAWS = 24
+_MOLECULAR_KEYWORDS = ("columns", "top", "features")
 
 
 @dataclass(frozen=True)
@@ -141,11 +145,22 @@ class Space:
         return FrameStore((array,), np.array([len(array)]), self.names, self.periods), single
 
 
-def source_data(own: FrameStore | None, given: Any, keyword: str = "data") -> Any:
-    """Return what the user gave, or else a result's own data."""
+def source_data(
+    own: FrameStore | None, given: Any, settings: Mapping[str, Any], keyword: str = "data"
+) -> Any:
+    """Return what the user gave, or else a result's own data.
+
+    Molecules are turned into features as the result's `settings` say.
+    """
     if given is None and own is None:
         raise InputError(f"A saved result does not hold its trajectories. Pass them as {keyword}.")
-    return own if given is None else given
+    if given is None:
+        return own
+    given = listed(given)
+    first = given[0] if isinstance(given, list | tuple) and given else given
+    if is_molecular(os.fspath(first) if isinstance(first, os.PathLike) else first):
+        return read_data(given, **{key: settings.get(key) for key in _MOLECULAR_KEYWORDS})
+    return given
 
 
 class _ChunkEstimate(NamedTuple):

@@ -111,14 +111,18 @@ def scan(
     if not recipes:
         raise InputError("A scan needs at least one basis.")
     frames = lags_to_scan(_lags_around(transition) if lags is None else lags, data.lengths, clock)
+    # The user did not ask for this memory, so it must not rule out the lags that they do ask for.
+    drops_memory = transition.chose_memory and any(lag % transition.steps for lag in frames)
     names, rates, fluxes, passages = [], [], [], []
     with progress(len(recipes) * len(frames), "Scanning") as advance:
         for recipe in recipes:
             setup = setup_like(transition, recipe)
+            if drops_memory:
+                setup = setup.with_memory(0)
             names.append(call_of(setup.space.basis))
             is_own_basis = size is not None and repr(setup.recipe) == repr(own)
             for lag in frames:
-                if is_own_basis and lag == transition.lag:
+                if is_own_basis and lag == transition.lag and not drops_memory:
                     found = transition
                 else:
                     found = analyse(setup, given["A"], given["B"], lag, {})
@@ -128,6 +132,9 @@ def scan(
                 advance(1)
     shape = len(recipes), len(frames)
     rate = stacked(rates, shape)
+    notes = _plateau_notes(names, frames, rate, clock)
+    if drops_memory:
+        notes.append("This scan leaves out the result's memory term, which needs even lags.")
     return DgaScan(
         tuple(names),
         np.array(frames),
@@ -135,7 +142,7 @@ def scan(
         stacked(fluxes, shape),
         stacked(passages, shape),
         ScanAxis(clock),
-        notes=tuple(_plateau_notes(names, frames, rate, clock)),
+        notes=tuple(notes),
         settings={"lags": frames, "bases": recipes},
     )
 

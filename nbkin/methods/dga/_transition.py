@@ -60,6 +60,8 @@ class Transition:
     #: A saved result has neither of these.
     data: FrameStore | None = None
     client: Any = None
+    #: Whether the defaults added the memory term. Only a scan asks, and that needs the data.
+    chose_memory: bool = False
 
     @property
     def steps(self) -> int:
@@ -77,7 +79,7 @@ class Transition:
             dt, unit = self.space.clock.dt, self.space.clock.unit
             field = Field(field.coefficients * dt, field.shifts * dt, field.unknown)
         return estimate_at(
-            source_data(self.data, points, "points"),
+            source_data(self.data, points, self.settings, "points"),
             self.space,
             field,
             bootstrap or self.bootstrap,
@@ -149,7 +151,9 @@ class Transition:
         if (bins.variables, bins.shape) == (usual.variables, usual.shape) and not intervals:
             totals = self.usual_current[None]
         else:
-            totals = self._current_from(source_data(self.data, data), bins, bootstrap)
+            totals = self._current_from(
+                source_data(self.data, data, self.settings), bins, bootstrap
+            )
         scale = 1 / bins.volumes[..., None]
         value, *draws = totals.reshape(-1, *bins.shape, len(bins.shape)) * scale / clock.dt
         exact = self._exact_map(bins, "reactive current", lambda found: found * scale)

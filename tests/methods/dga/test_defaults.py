@@ -69,6 +69,10 @@ def test_memory_corrects_for_a_hidden_variable():
     plain = nbkin.dga(seen, **sides, lag=result.lag)
     assert plain.rate.value > 1.12 * counted
     assert "no plateau" in " ".join(plain.notes)
+    # Nobody asked for that memory, so odd lags can still be scanned.
+    scan = result.scan([5, result.lag], [result.settings["basis"]])
+    assert scan.rate.value[0, 1] == plain.rate.value
+    assert "leaves out the result's memory" in scan.notes[-1]
 
 
 def test_momentum_earns_a_note_and_a_longer_lag():
@@ -82,3 +86,26 @@ def test_momentum_earns_a_note_and_a_longer_lag():
 
 def test_a_diffusion_shows_no_momentum(x):
     assert not nbkin.dga(x, **SIDES, lag=1).notes
+
+
+def test_molecules_are_read_as_the_data_were(x, tmp_path):
+    md = pytest.importorskip("mdtraj")
+    top = md.Topology()
+    chain = top.add_chain()
+    for number in range(1, 6):
+        top.add_atom("CA", md.element.carbon, top.add_residue("ALA", chain, number))
+    xyz = np.zeros((3000, 5, 3))
+    xyz[:, :, 0] = 0.38 * np.arange(5)
+    xyz[:, 4, 0] += 0.05 * x[:3000]
+    run, path = md.Trajectory(xyz, top), tmp_path / "run.dcd"
+    run.save(str(path))
+    reading = {"top": run[0], "features": "distances", "columns": "d_ALA1_ALA5"}
+    options = {"lag": 2, "draws": 5, **reading}
+    result = nbkin.dga(run, A="d_ALA1_ALA5 < 1.48", B="d_ALA1_ALA5 > 1.56", **options)
+    expected = result.committor().value
+    assert np.ptp(expected) > 0.9
+    for points in (run, [run[:100], run[100:]], path):
+        assert_allclose(result.committor(points).value, expected, atol=1e-4)
+    assert_allclose(result.current(data=run).values.value, result.current().values.value)
+    waiting = nbkin.feynman_kac(run, domain="d_ALA1_ALA5 < 1.56", h=1, **options)
+    assert_allclose(waiting(run).value, waiting().value)
