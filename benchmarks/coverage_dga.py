@@ -2,13 +2,17 @@
 
     python benchmarks/coverage_dga.py [CASE ...]
 
-All cases take about 12 minutes on one core.
+The case "hard" is the table of systems whose features hide a slow variable. All cases take about
+15 minutes on one core.
 """
 
+import functools
 import sys
 from collections import Counter
 
 import numpy as np
+import systems_with_memory as systems
+from scipy import linalg
 
 import nbkin
 
@@ -75,6 +79,78 @@ def study(name: str) -> None:
         )
 
 
+def many(seed):
+    """`systems.many`, with the same cosines in every replicate, so that all have one true rate."""
+    run, timescale = systems.four_wells(seed)
+    generator = np.random.default_rng(0)
+    waves = np.cos(run @ generator.normal(0, 0.4, (2, 30)) + generator.uniform(0, 6.3, 30))
+    return systems.Sample(waves + systems.noise(seed, waves.shape, 5), timescale)
+
+
+@functools.cache
+def slowest_of_many():
+    """The slowest TICA coordinate of a run that is no replicate, as a function of frames."""
+    data = many(0).data
+    mean = data.mean(axis=0)
+    lagged = (data[:-50] - mean).T @ (data[50:] - mean)
+    slowest = linalg.eigh(lagged + lagged.T, np.cov(data.T))[1][:, -1]
+    slowest *= -np.sign(np.median((data - mean) @ slowest))
+    return lambda frames: (frames - mean) @ slowest
+
+
+#: For each system: the upper end of A and the lower end of B, and the replicates.
+HARD = {
+    systems.overlap: (-2, 2, 30),
+    systems.smoothed: (-1, 1, 30),
+    systems.scales: (0.75, 1.2, 20),
+    many: (-1, 1, 12),
+    systems.seeded: (-2, 2, 20),
+    systems.hidden: (-0.8, 0.8, 30),
+    systems.rough: (-0.8, 0.8, 30),
+}
+#: Far from the seeds on which the defaults were chosen.
+FIRST_HARD_SEED = 10_000
+
+
+def passages(values, low, high):
+    """The passages from below `low` to above `high`, and the frames that were last below."""
+    side = np.select([values < low, values > high], [1, 2])
+    last = side[np.maximum.accumulate(np.arange(len(side)) * (side > 0))]
+    return np.array([np.sum((last[:-1] == 1) & (last[1:] == 2)), np.sum(last[:-1] == 1)])
+
+
+def hard_replicate(system, seed):
+    """DGA's result, and the `passages` of a long run: the data's own, if they are one."""
+    low, high, _ = HARD[system]
+    data = system(seed).data
+    data = data[:, None] if data.ndim == 1 else data
+    along = slowest_of_many() if system is many else lambda frames: frames[:, 0]
+    result = nbkin.dga(data, A=lambda x: along(x) < low, B=lambda x: along(x) > high)
+    if system is systems.seeded:
+        data = systems.long_run(systems.UNEQUAL, (1.5, 3), 0.01, 50, 100_000, seed)[0]
+    return result.rate, bool(result.notes), passages(along(data), low, high)
+
+
+def hard_study() -> None:
+    print("\n| System | Replicates | Median rate / count | Covered | High / low | Noted |")
+    for system, (*_, replicates) in HARD.items():
+        found = (hard_replicate(system, FIRST_HARD_SEED + i) for i in range(replicates))
+        rates, noted, counts = zip(*found, strict=True)
+        arrivals, frames = np.transpose(counts)
+        truth = arrivals.sum() / frames.sum()
+        own = truth if system is systems.seeded else arrivals / frames
+        value, low, high = np.array([(rate.value, rate.low, rate.high) for rate in rates]).T
+        print(
+            f"| `{system.__name__}` | {replicates} | {np.median(value / own):.2f} "
+            f"| {np.mean((low <= truth) & (truth <= high)):.0%} | {np.median(high / low):.1f} "
+            f"| {np.mean(noted):.0%} |",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or CASES:
-        study(name)
+    for name in sys.argv[1:] or [*CASES, "hard"]:
+        if name == "hard":
+            hard_study()
+        else:
+            study(name)
