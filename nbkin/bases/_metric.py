@@ -35,8 +35,6 @@ _FORGOTTEN_SHARE = 0.12
 _LEAST_EXPLAINED = 0.02
 _FEWEST_WINDOWS, _MOST_WINDOWS = 1000, 50_000
 _MOST_VALUES = 2**21
-#: Rounding in a sum over all the sampled frames can give a constant column this relative spread.
-_LEAST_SPREAD = 1e-10
 
 
 def diffusion_metric(data: FrameStore, timescale: float, seed: int) -> Array:
@@ -48,7 +46,7 @@ def diffusion_metric(data: FrameStore, timescale: float, seed: int) -> Array:
     check_lag(data.lengths, lag, data.clock)
     frames = sampled_windows(data, [lag], _window_count(data, 2), seed)
     first, later = (embedded(part, data.periods) for part in frames)
-    white = whitening_of(np.vstack([first, later]), _LEAST_SPREAD)
+    white = whitening_of(np.vstack([first, later]))
     if white is None:
         return np.zeros((first.shape[1], 1))
     # With unit variance, half the mean square of a step is 1 - λ, from any starting points.
@@ -73,7 +71,7 @@ def relaxation_time(data: FrameStore, signal: Callable[[Array], Array], seed: in
     lags = doubling_lags(data)
     frames = sampled_windows(data, lags, _window_count(data, len(lags) + 1), seed)
     first = embedded(frames[0], data.periods)
-    white = whitening_of(first, _LEAST_SPREAD)
+    white = whitening_of(first)
     if white is None:
         return 1.0
     target = signal(frames[0]) - signal(frames[0]).mean()

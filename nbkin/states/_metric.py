@@ -25,7 +25,8 @@ _DEAD = 0.1
 #: The axes are weighed at a lag this many powers of two shorter than the life of the slowest.
 _OCTAVES_BACK = 6
 _LEAST_WEIGHT = 0.12
-_LEAST_SPREAD = 1e-14
+#: Rounding in a sum over all the sampled frames can give a constant column this relative spread.
+_LEAST_SPREAD = 1e-10
 #: Directions with less than this share of the largest variance are rounding error.
 _RANK_TOLERANCE = 1e-10
 
@@ -33,7 +34,7 @@ _RANK_TOLERANCE = 1e-10
 def kinetic_metric(data: FrameStore, seed: int) -> Array:
     """Return the matrix W for which ``embedded(frames, periods) @ W`` has kinetic distances."""
     first, *later = _frames_and_successors(data, seed)
-    white = whitening_of(np.vstack([first, *later[::3]]), _LEAST_SPREAD)
+    white = whitening_of(np.vstack([first, *later[::3]]))
     if white is None:
         white = np.ones((first.shape[1], 1))
     first = (first - first.mean(axis=0)) @ white
@@ -72,14 +73,13 @@ def sampled_windows(data: FrameStore, lags: Sequence[int], count: int, seed: int
     return [frames[rows] for rows in places.reshape(-1, count)]
 
 
-def whitening_of(frames: Array, least_spread: float) -> Array | None:
+def whitening_of(frames: Array) -> Array | None:
     """Return the matrix that gives the columns unit covariance, or None if none of them varies.
 
-    Repeated directions count for nothing. Nor does a constant column, which is one whose standard
-    deviation is at most the share `least_spread` of its largest magnitude.
+    Repeated directions count for nothing. Nor does a constant column.
     """
     spread = frames.std(axis=0)
-    varying = spread > least_spread * np.abs(frames).max(axis=0)
+    varying = spread > _LEAST_SPREAD * np.abs(frames).max(axis=0)
     if not varying.any():
         return None
     scale = varying / np.where(varying, spread, 1)

@@ -110,6 +110,15 @@ def test_units_and_a_fast_column_of_large_variance_change_nothing(analysis):
     assert beside.value == pytest.approx(alone.value, rel=np.sqrt(2 / 400))
 
 
+def test_a_constant_column_changes_no_state():
+    features = np.c_[noisy_signal(3, noise=0.5), systems.noise(30, 40_000, 2)]
+    alone, beside = (
+        nbkin.msm(data, states=20, lag=5, metric="kinetic", errors="none").assign()[0]
+        for data in (features, np.c_[features, np.full(len(features), 0.1)])
+    )
+    np.testing.assert_array_equal(beside, alone)
+
+
 @both
 def test_runs_that_end_before_the_plateau_give_a_lower_bound(analysis):
     # Three processes of equal strength, in runs a twentieth as long as the slowest.

@@ -125,7 +125,11 @@ def test_a_poor_basis_is_corrected_and_a_gap_sets_k(monkeypatch):
     rich = vac(run, basis="gaussians(25)")
     assert (rich.k, rich.notes) == (2, ())
     noisy = run[0] + 4 * np.random.default_rng(0).standard_normal(run[0].shape)
-    assert (rich.long_time, vac(noisy).long_time) == (False, True)
+    # A good basis may be corrected by chance as well, which costs only some width.
+    poor = vac(noisy, dt=run.dt)
+    assert poor.long_time
+    assert rich.timescales(1).covers().all()
+    assert poor.timescales(1).covers(rich.timescales(1).exact).all()
     monkeypatch.setattr(_lag_choice, "_EXCERPT_FRAMES", (40_000, 40_000))
     from_excerpt = vac(run, basis="gaussians(25)")
     assert from_excerpt.k == 2
