@@ -58,6 +58,8 @@ class TimeBins:
     counts: Array
     #: The block of each bin.
     blocks: Array
+    #: The share of the data that was read.
+    share: float
 
     @cached_property
     def room(self) -> Array:
@@ -87,7 +89,7 @@ class TimeBins:
         counts = self.counts // 2
         starts = _spaced(np.cumsum(self.counts) - self.counts, counts, 2)
         means = (self.means[starts] + self.means[starts + 1]) / 2
-        return TimeBins(2 * self.size, means, counts, self.blocks[starts])
+        return TimeBins(2 * self.size, means, counts, self.blocks[starts], self.share)
 
 
 def bin_ladder(functions: SlowFunctions, edges: Array, largest: int) -> list[TimeBins]:
@@ -125,7 +127,8 @@ def time_bins(functions: SlowFunctions, edges: Array, size: int, share: float = 
         totals[places[whole]] += sums[whole]
     with np.errstate(invalid="ignore"):
         means = totals[:, :-1] / totals[:, -1:]
-    return TimeBins(size, means, counts, np.searchsorted(edges, starts, side="right") - 1)
+    blocks = np.searchsorted(edges, starts, side="right") - 1
+    return TimeBins(size, means, counts, blocks, min(share, 1))
 
 
 def first_share(data: FrameStore, edges: Array, share: float) -> tuple[FrameStore, Array]:

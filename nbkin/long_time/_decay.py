@@ -74,8 +74,9 @@ class Decay:
     far: Array
     #: E[f⁴] / E[f²]², which is large for a state that is seldom visited.
     kurtosis: float
-    #: The frames that the windows cover.
+    #: The frames that the windows cover, and the share of the data that was read for them.
     frames: int
+    share: float
 
     @property
     def shift(self) -> int:
@@ -113,6 +114,11 @@ class Decay:
     def events(self) -> float:
         """The transitions, both ways, of two states that had this rate and this kurtosis."""
         return 2 * self.frames * max(self.rate, 0) / (self.kurtosis + 3)
+
+    @property
+    def events_in_data(self) -> float:
+        """The `events`, and those in the frames that were not read."""
+        return self.events / self.share
 
     @cached_property
     def rate_error(self) -> float:
@@ -183,5 +189,8 @@ def decay_of(bins: TimeBins, direction: Array, per_width: int, blocks: Blocks) -
     if not variance > 1e-20:
         return None
     kurtosis = float(squares @ squares / len(starts) / variance**2)
-    frames = int((bins.counts[bins.counts >= SPAN * per_width]).sum()) * bins.size
-    return Decay(width, bins.size, blocks.groups(width), same, near, far, kurtosis, frames)
+    # The last window of each unbroken row covers bins in which no other starts.
+    rows = np.count_nonzero(bins.room == SPAN * per_width)
+    frames = int(len(starts) + rows * (SPAN * per_width - 1)) * bins.size
+    groups = blocks.groups(width)
+    return Decay(width, bins.size, groups, same, near, far, kurtosis, frames, bins.share)

@@ -21,8 +21,9 @@ from nbkin.states._labels import UNASSIGNED
 from nbkin.states._partition import Partition, embedded, states_of_frames, unembedded
 from nbkin.states._series import StateSeries, coded, from_features, from_labels
 
-#: In slowest timescales.
-_SHORT_GAP = 0.2
+#: Gaps under this many slowest timescales are always bridged. Longer ones are, up to one timescale,
+#: while together they hide less than the given share of the motion.
+_SHORT_GAP, _MOST_HIDDEN_MOTION = 0.2, 0.06
 
 
 def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
@@ -39,17 +40,25 @@ def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
 def with_gaps_bridged(codes: FrameStore, timescale: float = math.inf) -> FrameStore:
     """Give the frames of each short stretch without a state the state before it.
 
-    Such frames are often those on a barrier, so dropping them would drop the transitions. A gap
-    that is not short beside the slowest `timescale`, in frames, stays: to hold a state through it
-    would make that process look slower.
+    Such frames are often those on a barrier, so dropping them would drop the transitions. But to
+    hold a state for long would make the slowest `timescale`, in frames, look slower.
     """
     flat = codes.read(0, codes.frame_count)[:, 0]
     if flat.min() != UNASSIGNED:
         return codes
     flat = flat.copy()
     longest = min(longest_lag(codes.lengths) // 3, codes.frame_count // 200)
-    _bridge_gaps(flat, codes.offsets, max(int(min(longest, _SHORT_GAP * timescale)), 1))
+    longest = int(min(longest, _longest_harmless_gap(flat, timescale)))
+    _bridge_gaps(flat, codes.offsets, max(longest, 1))
     return codes.replace(parts=(flat.reshape(-1, 1),))
+
+
+def _longest_harmless_gap(codes: Array, timescale: float) -> float:
+    """A gap of g frames hides about the share g / timescale of the motion within it."""
+    borders = np.flatnonzero(np.diff(codes == UNASSIGNED, prepend=False, append=False))
+    gaps = np.sort(borders[1::2] - borders[::2]).astype(float)
+    too_many = gaps[np.cumsum(gaps**2) > _MOST_HIDDEN_MOTION * timescale * len(codes)]
+    return float(np.clip(too_many.min(initial=math.inf) - 1, _SHORT_GAP * timescale, timescale))
 
 
 def from_cores(data: FrameStore, cores: Any) -> StateSeries:

@@ -54,7 +54,7 @@ def build_model(
     if long_time:
         require_measured(processes)
         slowest = processes[0].plateau
-        analysis = analyse(series, point, options, float(round(slowest.chosen.events)))
+        analysis = analyse(series, point, options, float(round(slowest.chosen.events_in_data)))
         corrected = correction(series, options.block_options)
         model = FittedModel(series, analysis, options, choice.reason, corrected)
         doubts = [*(plateau_notes(slowest, clock) if missed is None else ()), *_weight_notes(model)]

@@ -76,9 +76,14 @@ class Equilibrium:
         return np.union1d(self.runs.offsets, np.flatnonzero(np.diff(missing)) + 1)
 
     @property
+    def lengths(self) -> Array:
+        """The lengths of those `stretches` that have states."""
+        return np.diff(self.stretches)[self.codes[self.stretches[:-1]] != UNASSIGNED]
+
+    @property
     def share_left_out(self) -> float:
-        """The share of all frames that lie in runs too short for a window."""
-        lengths = self.series.codes.lengths
+        """The share of the frames that lie in stretches too short for a window."""
+        lengths = self.lengths
         return float(lengths[lengths < SPAN * self.width].sum() / lengths.sum())
 
     def totals(self, keys: Array, size: int, amounts: Array | None = None) -> Array:

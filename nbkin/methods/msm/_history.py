@@ -85,8 +85,7 @@ def arrivals(
 
 def first_passage(equilibrium: Equilibrium, active: Array, source: Array, target: Array) -> Waits:
     """Return the mean time from equilibrium within `source` to `target`."""
-    edges, codes = equilibrium.stretches, equilibrium.codes
-    lengths = np.diff(edges)[codes[edges[:-1]] >= 0]
+    edges, lengths, codes = equilibrium.stretches, equilibrium.lengths, equilibrium.codes
     allowed = 0.75 * np.quantile(lengths, 0.5, weights=lengths, method="inverted_cdf")
     tail = max(min(_TAIL_START * equilibrium.timescale, allowed / _TAIL_SPAN), 1)
     steps = np.geomspace(1, tail, int(_AGES_PER_OCTAVE * np.log2(tail)) + 2)

@@ -63,6 +63,9 @@ def choose_lag(series: StateSeries, reversible: bool) -> LagChoice:
     for lag, longer in zip(ladder, [*ladder[1:], None], strict=True):
         here = at(lag)
         if here is None:
+            # Where every crossing passes through unassigned frames, only longer lags connect.
+            if at(1) is None:
+                continue
             break
         # A timescale that still grows with the lag is not yet the true one, and sets no limit.
         if lag > max(_LONGEST_IN_TIMESCALES * here.slowest[0], 1) and not bias > 0.5:

@@ -81,7 +81,7 @@ def correction(
         return VacCorrection(
             long_time_timescales(search.slowest(MOST_PROCESSES), options, clock),
             correction_text(slowest.chosen, clock),
-            slowest.chosen.events,
+            slowest.chosen.events_in_data,
             tuple(plateau_notes(slowest, clock)),
             tested=True,
         )

@@ -14,6 +14,7 @@ from nbkin.methods.vac._fit import VacFit
 from nbkin.methods.vac._problem import VacProblem
 from nbkin.methods.vac._spectrum import timescales_of
 from nbkin.methods.vac._transform import Projection, component_names
+from nbkin.methods.vac._view import kurtosis_of
 
 _WINDOWS_PER_FUNCTION = 10
 _LARGE_ERROR = 0.5
@@ -23,7 +24,7 @@ _BLOCKS_FOR_DRIFT = 10
 _NEGATIVE_SHARE = 0.01
 #: A normal variable has the kurtosis 3, and its square 15, of which a short run shows about half.
 _HEAVY_KURTOSIS, _FEW_EXCURSIONS = 5, 300
-_FRAMES_FOR_KURTOSIS, _COMPONENTS_IN_SUMMARY = 20_000, 3
+_COMPONENTS_IN_SUMMARY = 3
 
 
 def doubts(
@@ -81,9 +82,8 @@ def heavy_tail_notes(problem: VacProblem, fit: VacFit, projection: Projection, k
     """
     if fit.spread is None or not has_powers(projection.basis):
         return []
-    values = fit.spectrum.values[: max(k, _COMPONENTS_IN_SUMMARY)]
-    frames = problem.data.sample(_FRAMES_FOR_KURTOSIS, 0)[1]
-    kurtosis = (projection.leading(len(values))(frames) ** 4).mean(axis=0)
+    kurtosis = kurtosis_of(problem.data, fit, projection, seed=0)[: max(k, _COMPONENTS_IN_SUMMARY)]
+    values = fit.spectrum.values[: len(kurtosis)]
     times = timescales_of(values, fit.reader.lag, fit.reader.last)
     # Two states with this timescale and this kurtosis make 2 T / (t (kurtosis + 3)) transitions.
     few = 2 * fit.total.windows < _FEW_EXCURSIONS * times * (kurtosis + 3)

@@ -88,6 +88,12 @@ def projection_and_view(
     return projection, VacView(drivers, correlations * signs, density, np.array(edges), shapes)
 
 
+def kurtosis_of(data: FrameStore, fit: VacFit, projection: Projection, seed: int) -> Array:
+    """Return E[u⁴] of the first components u, under the weights that give them variance 1."""
+    sample = _sample(data, fit, projection, seed)
+    return sample.weights @ sample.slow**4 / (sample.weights.sum() or 1)
+
+
 def _drivers(
     data: FrameStore, fit: VacFit, vectors: Array, sample: _ViewSample
 ) -> tuple[tuple[str, ...], Array]:

@@ -256,3 +256,17 @@ def test_long_gaps_count_as_the_ends_of_runs(layout):
         strict=True,
     ):
         assert expected.covers(found.value)
+    assert model.events == pytest.approx(apart.events, rel=0.3)
+
+
+@pytest.mark.parametrize("share", [0.9, 1])
+def test_crossings_that_are_unassigned_for_a_while_still_count(share):
+    generator, dwells = np.random.default_rng(0), 800
+    gaps = generator.geometric(1 / 15, dwells) * (generator.random(dwells) < share)
+    frames = np.column_stack([generator.geometric(1 / 185, dwells), gaps]).ravel()
+    labels = np.repeat(np.resize([0, -1, 1, -1], 2 * dwells), frames)
+    model = nbkin.msm(labels, draws=30)
+    # Each state is left once in two dwells and two gaps; three standard errors of that count.
+    error = 3 / np.sqrt(dwells)
+    assert model.flux([0], [1]).value == pytest.approx(dwells / 2 / len(labels), rel=error)
+    assert model.timescales(1)[0].value == pytest.approx(len(labels) / dwells / 2, rel=2 * error)
