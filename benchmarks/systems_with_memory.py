@@ -216,9 +216,7 @@ def two_steps(seed):
 def drowned(seed):
     """Three wells in two features, each under fast noise of four times the signal's variance."""
     run, timescale = long_run("three_wells", 0, 0.005, 20, 120_000, seed)
-    return Sample(
-        run * [1, -0.01] + 2 * run.std() * [1, 0.01] * noise(seed, (len(run), 2), 6), timescale
-    )
+    return Sample((run + 2 * run.std() * noise(seed, (len(run), 2), 6)) * [1, -0.01], timescale)
 
 
 def blurred(seed):
