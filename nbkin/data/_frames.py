@@ -18,6 +18,7 @@ from nbkin.core._errors import InputError, whole_number
 from nbkin.core._records import read_only, record
 from nbkin.core._text import counted
 from nbkin.core._types import Array
+from nbkin.data._origins import Origins
 from nbkin.data._parts import Part, joined, part_offsets, window
 from nbkin.data._units import FRAMES, Clock
 
@@ -42,6 +43,13 @@ class FrameStore:
     origin: str = ""
     #: What was mended on reading, or is in doubt.
     notes: tuple[str, ...] = ()
+    #: Where the frames came from; None if they are as they were read, with no times or atoms.
+    origins: Origins | None = None
+
+    @property
+    def frame_origins(self) -> Origins:
+        """The `origins`, also where there is nothing to tell."""
+        return self.origins or Origins.as_read(self.lengths)
 
     @property
     def dt(self) -> float:
@@ -146,7 +154,8 @@ class FrameStore:
         if not len(starts):
             raise InputError("No frames are left. Choose a range within the trajectories.")
         parts = [part for a, b in zip(starts, stops, strict=True) for part in self.window(a, b)]
-        return self.replace(parts=compacted(parts), lengths=stops - starts)
+        origins = self.frame_origins.ranges(starts, stops)
+        return self.replace(parts=compacted(parts), lengths=stops - starts, origins=origins)
 
     def stretches(self, starts: Array, stops: Array) -> FrameStore:
         """Some ranges of frames, which stay cut where trajectories end. Nothing is read."""
@@ -155,10 +164,15 @@ class FrameStore:
             parts += self.window(start, stop)
             first, last = np.searchsorted(self.offsets, [start, stop - 1], side="right")
             lengths.append(np.diff([start, *self.offsets[first:last], stop]))
-        return self.replace(parts=compacted(parts), lengths=np.concatenate(lengths))
+        origins = self.origins and self.origins.ranges(starts, stops)
+        return self.replace(
+            parts=compacted(parts), lengths=np.concatenate(lengths), origins=origins
+        )
 
     def replace(self, **changes: Any) -> FrameStore:
-        """A copy with some fields changed."""
+        """A copy with some fields changed. Another number of frames loses the old origins."""
+        if "lengths" in changes and np.sum(changes["lengths"]) != self.frame_count:
+            changes.setdefault("origins", None)
         return dataclasses.replace(self, **changes)
 
     def describe(self) -> str:

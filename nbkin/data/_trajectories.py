@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nbkin.core._errors import InputError, listing
+from nbkin.core._errors import InputError, listing, whole_number
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
+from nbkin.data._origins import NO_SOURCE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,6 +84,21 @@ class Trajectories(Result):
     def cut(self, start: int | str = 0, stop: int | str | None = None) -> Trajectories:
         """Keep frames `start` up to `stop` of each trajectory; both are frames or times."""
         return for_users(self._internals.cut(start, stop), self.settings)
+
+    def frame_origin(self, trajectory: int, frame: int) -> tuple[str, int]:
+        """Return the molecular trajectory file that holds a frame, and its index there, from 0."""
+        store = self._internals
+        run = whole_number("trajectory", trajectory, least=0, most=len(self) - 1)
+        frame = whole_number("frame", frame, least=0, most=self.lengths[run] - 1)
+        origins = store.frame_origins
+        (owner,), (place,) = origins.locate(store.offsets[[run]] + frame)
+        if owner == NO_SOURCE:
+            raise InputError(
+                f"No molecular trajectory is known to hold frame {frame} of trajectory {run}. "
+                "Name the one that does with nbkin.load(..., coordinates='run.xtc', top=...)."
+            )
+        source = origins.sources[owner]
+        return source.path or source.name, int(place)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each frame, indexed by trajectory and time."""

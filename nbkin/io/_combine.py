@@ -75,6 +75,7 @@ def combine(
         tuple(_period(tables, name) for name in names),
         timeline.clock,
         notes=_briefly([*notes, *timeline.notes]),
+        origins=timeline.origins(),
     )
     return data.replace(periods=named_periods(data, any(table.in_degrees for table in tables)))
 

@@ -7,10 +7,13 @@ from typing import Any
 from nbkin.core._errors import InputError
 from nbkin.core._records import internals
 from nbkin.data._columns import Columns, Periodic
+from nbkin.data._origins import Origins
 from nbkin.data._trajectories import Trajectories, for_users
+from nbkin.io._coordinates import with_coordinates
 from nbkin.io._disk import shown
 from nbkin.io._input import read_data
 from nbkin.io._paths import find_files, is_dataset, is_files, listed
+from nbkin.io.molecules._molecular import is_molecular
 from nbkin.io.saved._saving import is_saved, load_saved
 
 
@@ -22,6 +25,7 @@ def load(
     periodic: Periodic = None,
     top: Any = None,
     features: str | None = None,
+    coordinates: Any = None,
 ) -> Any:
     """Read trajectories from files or from memory, or open a saved result.
 
@@ -51,6 +55,10 @@ def load(
         chi1, in radians), ``"backbone"``, ``"sidechains"``, ``"distances"`` (between Cα atoms, in
         nm) or ``"contacts"`` (0 or 1). Commas join several, and a colon adds an MDTraj selection,
         as in ``"contacts: resname LIG"``.
+    coordinates
+        Where to read structures from. For features from a table or an array: the molecular
+        trajectories of the same runs, in the same order, whose frames are matched by time or else
+        row by row. For files that have moved since a result was saved: their new folder or paths.
 
     Returns
     -------
@@ -61,14 +69,59 @@ def load(
     if is_files(source) and not is_dataset(source):
         paths = find_files(source)
         if len(paths) == 1 and is_saved(paths[0]):
-            source = load_saved(paths[0])
+            path, source = paths[0], load_saved(paths[0])
             if not isinstance(source, Trajectories):
-                if any(option is not None for option in (columns, dt, periodic, top, features)):
+                if any(option is not None for option in (columns, dt, periodic, features)):
                     raise InputError(
-                        f"{shown(paths[0])} holds a saved result, which opens without keywords."
+                        f"{shown(path)} holds a saved result, which opens without keywords, "
+                        "other than coordinates and top."
                     )
-                return source
-    store = read_data(source, columns=columns, dt=dt, periodic=periodic, top=top, features=features)
+                is_plain = coordinates is None and top is None
+                return source if is_plain else _saved_with_coordinates(path, coordinates, top)
+    # Features that are computed from molecules need a top of their own.
+    own_top = top if coordinates is None or _is_molecular(source) else None
+    store = read_data(
+        source, columns=columns, dt=dt, periodic=periodic, top=own_top, features=features
+    )
+    if coordinates is not None:
+        store = store.replace(origins=with_coordinates(store.frame_origins, coordinates, top))
     if not isinstance(source, Trajectories):
         return for_users(store)
     return source if store is internals(source) else for_users(store, source.settings)
+
+
+def _is_molecular(source: Any) -> bool:
+    if is_files(source) and not is_dataset(source):
+        source = find_files(source)
+    return any(map(is_molecular, source if isinstance(source, list | tuple) else [source]))
+
+
+def _saved_with_coordinates(path: str, coordinates: Any, top: Any) -> Any:
+    """The result in `path`, with its frames looked for in the files that the user named."""
+    held: list[Origins] = []
+    failures: list[InputError] = []
+
+    def noted(made: Any) -> Any:
+        held.extend([made] if isinstance(made, Origins) else [])
+        return made
+
+    def relocated(made: Any) -> Any:
+        if not isinstance(made, Origins):
+            return made
+        try:
+            # Of two systems, only the contents of the files can tell which one is meant.
+            return with_coordinates(made, coordinates, top, only_moved=len(held) > 1)
+        except InputError as error:
+            failures.append(error)
+            return made
+
+    load_saved(path, noted)
+    if not held:
+        raise InputError(
+            f"{shown(path)} holds a saved result that names no molecular trajectory, so it opens "
+            "without keywords. Give coordinates and top when you ask it for structures."
+        )
+    result = load_saved(path, relocated)
+    if len(failures) == len(held):
+        raise failures[0]
+    return result

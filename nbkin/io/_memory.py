@@ -18,6 +18,7 @@ from nbkin.data._columns import (
     select_columns,
 )
 from nbkin.data._frames import FrameStore, compacted
+from nbkin.data._origins import joined_origins
 from nbkin.data._trajectories import Trajectories
 from nbkin.io._dataframes import from_dataframes
 
@@ -66,11 +67,13 @@ def concatenated(sets: Sequence[FrameStore], columns: Columns) -> FrameStore:
     first = sets[0]
     if len({(t.names, t.periods, t.unit, f"{t.dt:.9g}") for t in sets}) > 1:
         raise InputError("Trajectories can be joined only if features and time step agree.")
+    is_traced = any(t.origins is not None for t in sets)
     joined = first.replace(
         parts=tuple(part for t in sets for part in t.parts),
         lengths=np.concatenate([t.lengths for t in sets]),
         system=first.system if all(t.system == first.system for t in sets) else None,
         origin="",
+        origins=joined_origins([t.frame_origins for t in sets]) if is_traced else None,
         notes=tuple(dict.fromkeys(note for t in sets for note in t.notes)),
     )
     return chosen_columns(joined, columns)

@@ -9,6 +9,7 @@ import numpy as np
 
 from nbkin.core._types import Array
 from nbkin.data._columns import default_names
+from nbkin.data._origins import Source
 from nbkin.data._parts import Part
 from nbkin.data._units import FRAMES
 
@@ -51,6 +52,9 @@ class Table:
     same_file: bool = False
     #: The line in the file of a row.
     line: Callable[[int], int] | None = None
+    #: The molecular trajectory from which the rows were computed, and the frame there of each.
+    atoms: Source | None = None
+    atom_frames: Array | None = None
 
     def place(self, row: int) -> str:
         """Say where a row is, for a message."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._text import counted
+from nbkin.data._origins import Origins, links_between
 from nbkin.data._parts import Part
 from nbkin.data._units import FRAMES, SECONDS, Clock
 from nbkin.io._spacing import GIVE_DT, JITTER, UNLESS_DT, Spacing, find_spacing
@@ -67,6 +68,27 @@ class Timeline:
             start = ranges.pop()[1] if adjoins else stretch.start
             ranges.append((stretch.table, start, stretch.stop))
         return ranges
+
+    def origins(self) -> Origins | None:
+        """Return where the frames lie in time and in molecular trajectories, if that is known."""
+        times = np.full((len(self._runs), 2), np.nan)
+        if self.clock.unit in SECONDS:
+            for row, (first, *_) in zip(times, self._runs, strict=True):
+                if (stated := self._spacings[first.table].times) is not None:
+                    row[:] = stated[first.start], self.clock.dt
+            times *= SECONDS[self.clock.unit] / SECONDS["ps"]
+        origins = Origins.as_read(self.lengths, times)
+        sources = {i: table.atoms for i, table in enumerate(self._tables) if table.atoms}
+        if not sources:
+            return None if np.isnan(times).all() else origins
+        positions = {index: position for position, index in enumerate(sources)}
+        links, done = [origins.links], 0
+        for index, start, stop in self.ranges():
+            if (there := self._tables[index].atom_frames) is not None:
+                frames = np.arange(done, done + stop - start)
+                links.append(links_between(frames, positions[index], there[start:stop]))
+            done += stop - start
+        return origins.replace(links=np.concatenate(links), sources=tuple(sources.values()))
 
     def _spacing(self, index: int) -> Spacing:
         try:

@@ -14,6 +14,7 @@ from nbkin.core._types import Array
 from nbkin.io._angles import RADIANS
 from nbkin.io.molecules._periodic import PairDistances, as_trajectory
 from nbkin.io.molecules._piece import Piece
+from nbkin.io.molecules._selections import select
 from nbkin.io.molecules._structure import Structure
 from nbkin.io.molecules._topology import is_heavy
 
@@ -52,7 +53,7 @@ def features_for(md: Any, structure: Structure, request: str) -> Features:
     kind, _, asked = (word.strip() for word in request.partition(":"))
     one_of("features", kind, [*_TORSIONS, "distances", "contacts"])
     selection = asked or _DEFAULT_SELECTIONS.get(kind, "all")
-    atoms = _select(md, structure, selection)
+    atoms = select(structure, selection)
     if kind == "distances":
         made = _distances(md, structure, atoms)
     elif kind == "contacts":
@@ -72,26 +73,6 @@ def features_for(md: Any, structure: Structure, request: str) -> Features:
             f"select them, as in features='contacts: resname {names[0]}'."
         )
     return made
-
-
-def _select(md: Any, structure: Structure, selection: str) -> Array:
-    """The selected atoms, with MDTraj's words protein and backbone true of every amino acid."""
-
-    class AminoAcid(md.core.topology.Residue):
-        is_protein = True
-
-    topology = structure.topology
-    if unknown := [i for i in structure.protein if not topology.residue(i).is_protein]:
-        topology = topology.copy()
-        for index in unknown:
-            topology.residue(index).__class__ = AminoAcid
-    try:
-        return topology.select(selection)
-    except Exception:
-        raise InputError(
-            f"Cannot read the selection {selection!r:.80}. Use MDTraj's words, as in "
-            "'distances: name CA and resid 0 to 9'."
-        ) from None
 
 
 def _torsions(md: Any, structure: Structure, atoms: Array, kinds: tuple[str, ...]) -> Features:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,18 @@ from nbkin.core._limits import require_memory
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns, has_columns
+from nbkin.data._origins import Source
 from nbkin.io._disk import shown
 from nbkin.io._table import Table, counts_by_one, distinct
 from nbkin.io.molecules._features import Features, features_for
+from nbkin.io.molecules._identity import source_of
 from nbkin.io.molecules._lammps_dump import is_dump
 from nbkin.io.molecules._periodic import can_be_real, has_volume
 from nbkin.io.molecules._piece import Piece, split_at_changes
 from nbkin.io.molecules._sources import ENDINGS, WITH_TOPOLOGY, pieces, require_packages
 from nbkin.io.molecules._structure import Structure
 from nbkin.io.molecules._topology import (
-    is_heavy,
-    is_solvent,
+    heavy_solute,
     numbering_notes,
     read_topology,
     reason,
@@ -45,23 +47,40 @@ def is_molecular(source: Any) -> bool:
     return md is not None and isinstance(source, md.Trajectory)
 
 
+def mdtraj_for(what: str) -> Any:
+    """Return the package MDTraj, or say that reading `what` needs it."""
+    try:
+        import mdtraj
+    except ImportError:
+        raise InputError(f"Reading {what} needs MDTraj: pip install mdtraj.") from None
+    return mdtraj
+
+
+def top_source(top: Any) -> Source:
+    """Return the identity of a `top` that `read_topology` has accepted."""
+    is_path = isinstance(top, str | os.PathLike)
+    return source_of(top if is_path else getattr(top, "topology", top), "The topology")
+
+
 def read_molecular(
-    sources: Sequence[Any], top: Any, features: str | None, columns: Columns
+    sources: Sequence[Any],
+    top: Any,
+    features: str | None,
+    columns: Columns,
+    with_features: bool = True,
 ) -> list[Table]:
     """Return the `features` of each frame, for each path or ``mdtraj.Trajectory``.
 
-    The caller chooses the `columns`; here they only decide how the chains are named.
+    The caller chooses the `columns`; here they only decide how the chains are named. Unless
+    `with_features`, the tables hold only a position, which is enough to tell repeated frames.
     """
     if not sources:
         return []
-    try:
-        import mdtraj as md
-    except ImportError:
-        raise InputError(f"Reading {shown(sources[0])} needs MDTraj: pip install mdtraj.") from None
+    md = mdtraj_for(shown(sources[0]) if isinstance(sources[0], str) else "a trajectory")
     if not isinstance(features := features or "torsions", str | list | tuple):
         raise InputError("features must be text, such as 'torsions' or 'distances: name CA'.")
     requests = features.split(",") if isinstance(features, str) else list(map(str, features))
-    tables, reducer = [], None
+    tables, reducer, given_top = [], None, None
     with warnings.catch_warnings(action="ignore"):
         for i, source in enumerate(sources):
             name = shown(source) if isinstance(source, str) else f"MDTraj trajectory {i}"
@@ -73,16 +92,23 @@ def read_molecular(
                     )
             if reducer is None or top is None:
                 topology = read_topology(md, source if top is None else top)
-                reducer = _Reducer(md, topology, requests, columns)
-            tables.append(reducer.table(source, name))
+                reducer = _Reducer(md, topology, requests if with_features else None, columns)
+                given_top = None if top is None else top_source(top)
+            # Taken before reading, since a running simulation may add to the file meanwhile.
+            identity = source_of(source, name)
+            tables.append(table := reducer.table(source, name))
+            table.atoms = dataclasses.replace(identity, atom_count=topology.n_atoms, top=given_top)
     return tables
 
 
 class _Reducer:
     """Reduces trajectories of one topology to the same features."""
 
-    def __init__(self, md: Any, topology: Any, requests: list[str], columns: Columns) -> None:
+    def __init__(
+        self, md: Any, topology: Any, requests: list[str] | None, columns: Columns
+    ) -> None:
         self._md, self._topology, self._requests, self._columns = md, topology, requests, columns
+        self._heavy = heavy_solute(topology)
         #: Both are set by the first frame, whose positions show the bonds.
         self._structure: Structure
         self._groups: list[Features] = []
@@ -90,7 +116,9 @@ class _Reducer:
     def table(self, source: Any, name: str) -> Table:
         notes: list[str] = []
         values, times, unit, size, tear = [], [], "", 0, ""
-        for piece in self._with_real_box(self._whole_frames(source, name, notes), name, notes):
+        present: list[Array] = []
+        found = self._whole_frames(source, name, notes, present)
+        for piece in self._with_real_box(found, name, notes):
             if not self._groups:
                 box = None if piece.box is None else piece.box[0]
                 self._structure = Structure(self._topology, piece.xyz[0], box)
@@ -117,6 +145,7 @@ class _Reducer:
         names = _names(self._groups)
         periods = (group.period for group in self._groups for _ in group.names)
         table = Table(name, np.concatenate(values), names, "MDTraj")
+        table.atom_frames = np.flatnonzero(np.concatenate(present))
         table.periods = {n: period for n, period in zip(names, periods, strict=True) if period}
         table.notes = [*notes, *(note for group in self._groups for note in group.notes)]
         table.notes += numbering_notes(self._topology)
@@ -129,10 +158,12 @@ class _Reducer:
 
     def _chosen_groups(self) -> list[Features]:
         """The features. If `columns` calls a second chain's phi_ALA2 phi_ALA2_2, so do they."""
+        if (requests := self._requests) is None:
+            return [Features(["x", "y", "z"], lambda piece: piece.xyz[:, 0], 3)]
 
         def groups(marks_chains: bool) -> list[Features]:
             self._structure.marks_chains = marks_chains
-            return [features_for(self._md, self._structure, asked) for asked in self._requests]
+            return [features_for(self._md, self._structure, asked) for asked in requests]
 
         marked = groups(marks_chains=True)
         if has_columns(_names(marked), self._columns):
@@ -140,8 +171,10 @@ class _Reducer:
         counted_through = groups(marks_chains=False)
         return counted_through if has_columns(_names(counted_through), self._columns) else marked
 
-    def _whole_frames(self, source: Any, name: str, notes: list[str]) -> Iterator[Piece]:
-        """The frames that have positions, up to any that cannot be read."""
+    def _whole_frames(
+        self, source: Any, name: str, notes: list[str], masks: list[Array]
+    ) -> Iterator[Piece]:
+        """The frames that have positions, up to any that cannot be read; `masks` says which."""
         atoms, count, empty = self._topology.n_atoms, 0, 0
         try:
             for piece in pieces(
@@ -153,6 +186,7 @@ class _Reducer:
                         f"the topology has {atoms:,}. Give a top with the same atoms."
                     )
                 present = _has_positions(piece.xyz, name, count)
+                masks.append(present)
                 count, empty = count + len(present), empty + int((~present).sum())
                 notes += [f"{name}: {piece.note}."] if piece.note else []
                 if present.any():
@@ -189,11 +223,6 @@ class _Reducer:
                         f"{name}: ignored its box, {sides} nm, which cannot hold its atoms."
                     )
             yield piece if is_real else piece._replace(box=None)
-
-    @cached_property
-    def _heavy(self) -> Array:
-        solute = (residue for residue in self._topology.residues if not is_solvent(residue))
-        return np.array([atom.index for r in solute for atom in r.atoms if is_heavy(atom)], int)
 
 
 def _names(groups: list[Features]) -> tuple[str, ...]:

@@ -27,8 +27,25 @@ _MOST_PROBED = 500
 def nearest_lengths(vectors: Array, box: Array | None) -> Array:
     """Return the lengths of `vectors` ``(..., 3)`` at the nearest image; exact for short ones."""
     if box is not None:
-        vectors = vectors - np.rint(vectors @ np.linalg.inv(box)) @ box
+        vectors = vectors - nearest_shifts(vectors, box)
     return np.linalg.norm(vectors, axis=-1)
+
+
+def nearest_shifts(vectors: Array, box: Array) -> Array:
+    """Return the whole boxes n B by which `vectors` exceed their nearest images."""
+    return np.rint(vectors @ np.linalg.inv(box)) @ box
+
+
+def unbroken(xyz: Array, box: Array, parents: Array) -> Array:
+    """Return `xyz` ``(frames, atoms, 3)`` with each atom beside its parent in a `bond_tree`."""
+    boxes = np.rint((xyz - xyz[:, parents]) @ np.linalg.inv(box))
+    if not boxes.any():
+        return xyz
+    # Each round doubles the number of bonds summed over, until all sums reach their root.
+    ancestors = parents
+    while (ancestors != ancestors[ancestors]).any():
+        boxes, ancestors = boxes + boxes[:, ancestors], ancestors[ancestors]
+    return xyz - boxes @ box
 
 
 def has_volume(boxes: Array) -> Array:
@@ -66,7 +83,7 @@ class PairDistances:
         self._within = molecule[pairs[:, 0]] == molecule[pairs[:, 1]]
         # Only the molecules in which a distance is measured need to be whole.
         self._atoms = np.flatnonzero(np.isin(molecule, molecule[pairs[self._within, 0]]))
-        self._parents = _parents(graph[self._atoms][:, self._atoms], molecule[self._atoms])
+        self._parents = bond_tree(graph[self._atoms][:, self._atoms], molecule[self._atoms])
 
     def __call__(self, piece: Piece) -> Array:
         """Return the distances in each frame, in nm, shape ``(frames, n)``."""
@@ -82,15 +99,10 @@ class PairDistances:
 
     def _whole(self, xyz: Array, box: Array) -> Array:
         own = xyz[:, self._atoms]
-        boxes = np.rint((own - own[:, self._parents]) @ np.linalg.inv(box))
-        if not boxes.any():
+        if (mended := unbroken(own, box, self._parents)) is own:
             return xyz
-        # Each round doubles the number of bonds summed over, until all sums reach their root.
-        ancestors = self._parents
-        while (ancestors != ancestors[ancestors]).any():
-            boxes, ancestors = boxes + boxes[:, ancestors], ancestors[ancestors]
         whole = xyz.copy()
-        whole[:, self._atoms] = own - boxes @ box
+        whole[:, self._atoms] = mended
         return whole
 
 
@@ -100,8 +112,8 @@ def bond_graph(bonds: Any, atom_count: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(first)), (first, second)), (atom_count, atom_count))
 
 
-def _parents(graph: sparse.csr_array, molecule: Array) -> Array:
-    """Each atom's neighbour on the way to the first atom of its molecule, which is its own."""
+def bond_tree(graph: sparse.csr_array, molecule: Array) -> Array:
+    """Return each atom's neighbour on the way to its molecule's first atom, which is its own."""
     if not len(molecule):
         return np.empty(0, int)
     roots = np.unique(molecule, return_index=True)[1]

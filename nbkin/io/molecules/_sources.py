@@ -21,8 +21,8 @@ from nbkin.io.molecules._trr import trr_frames
 from nbkin.io.text._text_file import open_text
 
 WITH_TOPOLOGY = (".h5", ".pdb", ".pdb.gz", ".gro", ".gsd")
-_NETCDF = (".nc", ".ncdf", ".netcdf")
-_WITH_TIMES = (".xtc", ".trr", *_NETCDF, ".h5")
+NETCDF = (".nc", ".ncdf", ".netcdf")
+_WITH_TIMES = (".xtc", ".trr", *NETCDF, ".h5")
 #: These formats are known by their endings, as in MDTraj. A LAMMPS dump may have any name.
 ENDINGS = (*dict.fromkeys(_WITH_TIMES + WITH_TOPOLOGY), ".dcd", ".mdcrd", ".lammpstrj")
 UNREAD_ENDINGS = (".xyz", ".crd", ".trj", ".rst7", ".inpcrd", ".tng", ".cif", ".mol2", ".psf")
@@ -59,7 +59,7 @@ def pieces(md: Any, source: Any, topology: Any, size: int) -> Iterator[Piece]:
         yield from in_pieces(_gro_frames(md, source), size)
     elif source.lower().endswith(".gsd"):
         yield from in_pieces(_gsd_frames(source), size)
-    elif source.lower().endswith(_NETCDF) and is_cut_netcdf(source):
+    elif source.lower().endswith(NETCDF) and is_cut_netcdf(source):
         yield from in_pieces(_before_cut(_by_mdtraj(md, source, topology, 1)), size)
     elif source.lower().endswith(".mdcrd"):
         yield from _mdcrd_pieces(md, source, topology, size)
@@ -79,20 +79,22 @@ def _mdcrd_pieces(md: Any, path: str, topology: Any, size: int) -> Iterator[Piec
         raise EOFError("it ends within a frame")
 
 
-def _by_mdtraj(md: Any, path: str, topology: Any, size: int) -> Iterator[Piece]:
-    def converted(frames: Any) -> Piece:
-        # A NetCDF file need not hold times, and those that MDTraj then makes up are integers.
-        return _piece(frames, path.lower().endswith(_WITH_TIMES) and frames.time.dtype.kind == "f")
+def file_piece(frames: Any, path: str) -> Piece:
+    """Return the ``mdtraj.Trajectory`` that was read from `path`, with its times if it has any."""
+    # A NetCDF file need not hold times, and those that MDTraj then makes up are integers.
+    return _piece(frames, path.lower().endswith(_WITH_TIMES) and frames.time.dtype.kind == "f")
 
+
+def _by_mdtraj(md: Any, path: str, topology: Any, size: int) -> Iterator[Piece]:
     done = 0
     try:
         for frames in md.iterload(path, size, top=topology):
-            yield converted(frames)
+            yield file_piece(frames, path)
             done += len(frames)
     except Exception:  # Each of MDTraj's readers fails in its own way.
         # The piece that failed may begin with whole frames. Seeking needs a whole file.
         singly = itertools.islice(md.iterload(path, 1, top=topology), done, None)
-        yield from in_pieces(map(converted, singly), size)
+        yield from in_pieces((file_piece(frame, path) for frame in singly), size)
 
 
 def _gro_frames(md: Any, path: str) -> Iterator[Piece]:

@@ -6,7 +6,10 @@ import os
 import re
 from typing import Any
 
+import numpy as np
+
 from nbkin.core._errors import InputError
+from nbkin.core._types import Array
 from nbkin.io._disk import opened, shown
 from nbkin.io.molecules._sources import require_packages, whole_models
 
@@ -101,3 +104,9 @@ def is_heavy(atom: Any) -> bool:
     if mass == 0:  # MDTraj did not know the element, as for 1HB, or for a bead.
         return not re.match(r"\d*H|M[NCW]|LP|EP", atom.name)
     return mass > 4.5
+
+
+def heavy_solute(topology: Any) -> Array:
+    """Return the heavy atoms of all but the solvent."""
+    solute = (residue for residue in topology.residues if not is_solvent(residue))
+    return np.array([atom.index for r in solute for atom in r.atoms if is_heavy(atom)], int)

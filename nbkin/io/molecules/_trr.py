@@ -5,6 +5,7 @@ MDTraj returns such a frame with whatever its buffer held, so only the frame's h
 
 from __future__ import annotations
 
+import math
 import os
 import struct
 from collections.abc import Iterator
@@ -20,10 +21,11 @@ _MAGIC = 1993
 _HEADER = struct.Struct(">i20x8x3i8x3ii8x")
 
 
-def trr_frames(path: str) -> Iterator[Piece]:
-    """Yield each frame that has positions."""
+def trr_frames(path: str, chosen: set[int] | None = None) -> Iterator[Piece]:
+    """Yield each frame that has positions, or those among them with the indices `chosen`."""
+    index, last = -1, math.inf if chosen is None else max(chosen)
     with opened(path) as file:
-        while header := file.read(_HEADER.size):
+        while index < last and (header := file.read(_HEADER.size)):
             if len(header) < _HEADER.size:
                 raise EOFError("it ends within a frame")
             magic, box, virial, pressure, positions, velocities, forces, atoms = _HEADER.unpack(
@@ -37,9 +39,12 @@ def trr_frames(path: str) -> Iterator[Piece]:
             wanted = 2 * width + box + virial + pressure + positions
             if file.tell() + wanted > os.fstat(file.fileno()).st_size:
                 raise EOFError("it ends within a frame")
+            index += bool(positions)
+            if not positions or (chosen is not None and index not in chosen):
+                file.seek(wanted + velocities + forces, os.SEEK_CUR)
+                continue
             numbers = np.frombuffer(file.read(wanted), f">f{width}").astype(float)
             file.seek(velocities + forces, os.SEEK_CUR)
-            if positions:
-                xyz = numbers[-3 * atoms :].reshape(1, atoms, 3).astype(np.float32)
-                vectors = numbers[2:11].reshape(1, 3, 3) if box else None
-                yield Piece(xyz, vectors, numbers[:1].copy())
+            xyz = numbers[-3 * atoms :].reshape(1, atoms, 3).astype(np.float32)
+            vectors = numbers[2:11].reshape(1, 3, 3) if box else None
+            yield Piece(xyz, vectors, numbers[:1].copy())

@@ -193,6 +193,6 @@ def rebuilt(value: Any, convert: Callable[[Saved], Any]) -> Any:
     return value
 
 
-def built(content: Any) -> Any:
-    """Return decoded `content` with each `Saved` made into the object that it describes."""
-    return rebuilt(content, lambda saved: schema_named(saved.kind).read(saved.fields))
+def built(content: Any, adapt: Callable[[Any], Any] = lambda made: made) -> Any:
+    """Return decoded `content` with each `Saved` made into its object, and passed to `adapt`."""
+    return rebuilt(content, lambda saved: adapt(schema_named(saved.kind).read(saved.fields)))

@@ -6,6 +6,7 @@ from nbkin.core._estimate import Estimate
 from nbkin.core._records import internals
 from nbkin.core._resampling import Bootstrap, Intervals
 from nbkin.data._frames import FrameStore
+from nbkin.data._origins import Origins, Source
 from nbkin.data._trajectories import Trajectories
 from nbkin.data._units import Clock
 from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, plain_schema
@@ -17,7 +18,7 @@ def trajectory_fields(trajectories: Trajectories) -> Fields:
     """Return the frames of `trajectories`, end to end, with what is known about them."""
     store = internals(trajectories)
     described = members(store, "lengths", "names", "periods", "clock", "system", "origin")
-    return {"frames": store.parts, **described}
+    return {"frames": store.parts, **described, "frame_origins": store.origins}
 
 
 def frame_store(fields: Fields) -> FrameStore:
@@ -31,6 +32,7 @@ def frame_store(fields: Fields) -> FrameStore:
         fields["system"],
         fields["origin"],
         fields["notes"],
+        fields.get("frame_origins"),
     )
 
 
@@ -42,6 +44,18 @@ SCHEMAS = (
         lambda fields: Estimate(*(fields[name] for name in _ESTIMATE)),
     ),
     plain_schema("clock", Clock, "dt", "unit"),
+    # The classes say what each field means. A trajectory or topology in memory is not saved.
+    plain_schema(
+        "frame_origins",
+        Origins,
+        "edges",
+        "firsts",
+        "read_lengths",
+        "read_times",
+        "links",
+        "sources",
+    ),
+    plain_schema("source", Source, "name", "path", "size", "checksum", "atom_count", "top"),
     Schema(
         "interval_rule",
         Intervals,

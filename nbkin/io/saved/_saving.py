@@ -6,6 +6,7 @@ import functools
 import hashlib
 import json
 import zipfile
+from collections.abc import Callable
 from typing import Any
 
 from nbkin.core._errors import InputError
@@ -53,8 +54,11 @@ def is_saved(path: PathLike) -> bool:
         return MANIFEST in names or "arrays/0.npy" in names
 
 
-def load_saved(path: PathLike) -> Any:
-    """Return the result in `path`. Large trajectories stay on disk."""
+def load_saved(path: PathLike, adapt: Callable[[Any], Any] = lambda made: made) -> Any:
+    """Return the result in `path`. Large trajectories stay on disk.
+
+    Each object within the result is passed through `adapt` as soon as it is built.
+    """
     with _archive.open_archive(path) as archive:
         manifest = _read_manifest(archive, shown(path))
         large = sum(info.file_size for info in archive.infolist()) > _npy.IN_MEMORY_BYTES
@@ -66,7 +70,7 @@ def load_saved(path: PathLike) -> Any:
 
         try:
             content = decode(manifest["result"], fetch)
-            return built(migrated(content) if manifest["format_version"] == 1 else content)
+            return built(migrated(content) if manifest["format_version"] == 1 else content, adapt)
         except (TypeError, LookupError, AttributeError) as error:
             raise InputError(
                 f"{shown(path)} holds something that nbkin {__version__} does not know "

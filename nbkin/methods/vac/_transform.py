@@ -72,9 +72,11 @@ class Projection:
             edges = data.offsets if history else data.part_offsets
             ranges = zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
             parts = [self._deferred(data, a, b) for a, b in ranges if b - a > history]
+        stops = data.offsets[1:][usable]
         return data.replace(
             parts=tuple(parts),
             lengths=lengths,
+            origins=data.frame_origins.ranges(stops - lengths, stops) if history else data.origins,
             names=component_names(count),
             periods=(None,) * count,
         )

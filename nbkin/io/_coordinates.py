@@ -1,0 +1,155 @@
+"""What the keyword `coordinates` does: find files that have moved, or match new ones to frames."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._errors import InputError, listing
+from nbkin.core._text import counted
+from nbkin.core._types import Array
+from nbkin.data._origins import Origins, Source, links_between
+from nbkin.io._combine import combine
+from nbkin.io._disk import shown
+from nbkin.io._paths import find_files, listed
+from nbkin.io.molecules._identity import moved
+from nbkin.io.molecules._molecular import is_molecular, mdtraj_for, read_molecular, top_source
+from nbkin.io.molecules._sources import OTHER_FORMATS
+from nbkin.io.molecules._topology import read_topology
+
+#: Two times are the same if they differ by less than this share of the shorter time step.
+_SAME_TIME = 0.1
+#: Features and coordinates whose times overlap by less than this are hardly of one simulation.
+_LEAST_OVERLAP = 0.8
+
+
+def with_coordinates(
+    origins: Origins, coordinates: Any, top: Any, only_moved: bool = False
+) -> Origins:
+    """Return `origins` with the trajectory files and topology that a user named, if any.
+
+    Frames that came from files keep them, so `coordinates` must hold the same files, under any
+    names. Other frames are matched to `coordinates` anew. So are all if `top` has other atoms, as
+    when the features came from a copy without water. `only_moved` rules out such matching.
+    """
+    if coordinates is None:
+        if top is not None and not origins.sources:
+            raise InputError("top is the topology of coordinates, so give those too.")
+        return origins if top is None else _with_top(origins, top)
+    given = listed(coordinates)
+    given = list(given) if isinstance(given, list | tuple) else [given]
+    in_files = bool(origins.sources) and all(source.path for source in origins.sources)
+    are_paths = bool(given) and all(isinstance(item, str | bytes | os.PathLike) for item in given)
+    if in_files and are_paths:
+        if top is None:
+            return _relocated(origins, given)
+        if _atom_count(top) == origins.sources[0].atom_count:
+            return _with_top(_relocated(origins, given), top)
+    if only_moved:
+        raise InputError(
+            "This result holds several systems, and these are not the files that it came from. "
+            "Give coordinates and top when you ask it for structures."
+        )
+    return _matched(origins, find_files(given) if are_paths else given, top)
+
+
+def _atom_count(top: Any) -> int:
+    return read_topology(mdtraj_for("a topology"), top).n_atoms
+
+
+def _with_top(origins: Origins, top: Any) -> Origins:
+    atoms, new = _atom_count(top), top_source(top)
+    for source in origins.sources:
+        if source.atom_count != atoms:
+            raise InputError(
+                f"top has {counted(atoms, 'atom')}, and {source.name} has {source.atom_count:,}. "
+                "Give a top with the same atoms."
+            )
+    return origins.replace(sources=tuple(dataclasses.replace(s, top=new) for s in origins.sources))
+
+
+def _relocated(origins: Origins, given: list[Any]) -> Origins:
+    places = [os.path.expanduser(os.fsdecode(place)) for place in given]
+    folders = list(filter(os.path.isdir, places))
+    files = find_files([place for place in places if place not in folders])
+    found = [moved(source, files, folders) for source in origins.sources]
+    if not any(found):
+        raise InputError(
+            f"The coordinates {listing(map(shown, places), 3)} hold none of the files that were "
+            f"analysed ({listing((source.name for source in origins.sources), 3)}). Those are "
+            "known by their contents: name them, unchanged, or their folder."
+        )
+    # The topology has most likely moved along with the trajectories.
+    beside = [*folders, *(os.path.dirname(new.path) for new in found if new and new.path)]
+    beside = list(dict.fromkeys([*beside, *map(os.path.dirname, beside)]))
+    tops: dict[Any, Source | None] = {}
+    sources = []
+    for old, new in zip(origins.sources, found, strict=True):
+        if old.top is not None and old.top.path not in tops:
+            tops[old.top.path] = moved(old.top, files, beside)
+        top = old.top and (tops[old.top.path] or old.top)
+        sources.append(dataclasses.replace(new or old, top=top))
+    return origins.replace(sources=tuple(sources))
+
+
+def _matched(origins: Origins, given: list[Any], top: Any) -> Origins:
+    for item in given or [given]:
+        if not is_molecular(item):
+            name = shown(item) if isinstance(item, str) else f"a {type(item).__name__}"
+            raise InputError(
+                f"coordinates must be molecular trajectories, and {name} is not one that nbkin "
+                f"reads. {OTHER_FORMATS}"
+            )
+    # Reading them as data joins their restarts, by the same rules as those of the features.
+    atoms = combine(read_molecular(given, top, None, None, with_features=False), None, None, dt=1)
+    theirs, lengths = atoms.frame_origins, origins.read_lengths
+    if len(atoms) == len(lengths):
+        starts = np.array([np.cumsum(lengths) - lengths, atoms.offsets[:-1]])
+        pairs = [
+            _common_frames(run, origins, theirs) + starts[:, [run]] for run in range(len(atoms))
+        ]
+        frames, frames_there = np.hstack(pairs)
+    elif 1 in (len(atoms), len(lengths)) and atoms.frame_count == lengths.sum():
+        frames = frames_there = np.arange(atoms.frame_count)
+    else:
+        raise InputError(
+            f"The data were read as {counted(len(lengths), 'trajectory', 'trajectories')}, and "
+            f"the coordinates form {len(atoms):,}. Give those of each one, in the same order."
+        )
+    links = links_between(frames, *theirs.locate(frames_there))
+    return origins.replace(links=links, sources=theirs.sources)
+
+
+def _common_frames(run: int, ours: Origins, theirs: Origins) -> Array:
+    """The frames that a trajectory's features and coordinates share, shape ``(2, n)``."""
+    length, their_length = ours.read_lengths[run], theirs.read_lengths[run]
+    (start, step), (their_start, their_step) = ours.read_times[run], theirs.read_times[run]
+    times = start + step * np.arange(length)
+    their_end = their_start + their_step * (their_length - 1)
+    slack = max(step, their_step)
+    overlap = min(times[-1], their_end) - max(start, their_start) + slack
+    agree = overlap >= _LEAST_OVERLAP * max(times[-1] - start, their_end - their_start)
+    # A program that computes features from a trajectory often numbers them 0, 1, 2, … ps.
+    is_numbered = (step == 1 and start in (0, 1)) or (their_step == 1 and their_start in (0, 1))
+    same_step = np.isclose(step, their_step, rtol=1e-3)
+    if length == their_length and (is_numbered or not (agree and same_step)):
+        return np.tile(np.arange(length), (2, 1))
+    if agree:
+        nearest = np.clip(np.rint((times - their_start) / their_step), 0, their_length - 1)
+        apart = np.abs(their_start + nearest * their_step - times)
+        if len(frames := np.flatnonzero(apart < _SAME_TIME * min(step, their_step))):
+            return np.array([frames, nearest[frames]], np.int64)
+    if np.isnan(step + their_step):
+        why = "Without times in both, there must be one frame for each row"
+    else:
+        why = (
+            f"Their times do not match either: {start:g} to {times[-1]:g} ps in steps of {step:g}, "
+            f"and {their_start:g} to {their_end:g} ps in steps of {their_step:g}"
+        )
+    raise InputError(
+        f"Trajectory {run} was read with {counted(length, 'frame')}, and its coordinates have "
+        f"{their_length:,}. {why}. Cut or thin them to the same frames."
+    )

@@ -1,0 +1,1 @@
+"""From frames of an analysis back to molecules: choosing, reading and writing them."""
