@@ -1,8 +1,8 @@
-"""Generate the alanine dipeptide data sets with OpenMM; about 16 minutes on one core.
+"""Generate the alanine dipeptide data sets with OpenMM; about 25 minutes on one core.
 
-    pip install openmm
+    pip install openmm mdtraj
     pip install --no-deps openmmtools    # only its topology files are read
-    python scripts/make_alanine.py
+    python scripts/make_alanine.py       # or name one part: features or coordinates
 
 The molecule is Ace-Ala-Nme in vacuum with the AMBER ff96 force field, from the files that
 openmmtools ships (MIT licence). It is hot, so that a short reference run crosses in phi often
@@ -10,8 +10,10 @@ enough to count. The dynamics are chaotic: another machine gives other, equivale
 """
 
 import importlib.util
+import sys
 from pathlib import Path
 
+import mdtraj
 import numpy as np
 import openmm
 from openmm import app
@@ -24,6 +26,8 @@ STEPS_PER_FRAME = 100
 REPLICAS, REPLICA_FRAMES, SETTLING_FRAMES = 8, 30_000, 500
 GRID, FRAGMENT_FRAMES, STEERING_STEPS = 64, 41, 750
 STEERING_KJ_PER_RAD2 = 500.0
+# A frame with all atoms takes about 170 bytes, so these are written less often.
+XTC_RUNS, XTC_FRAMES, XTC_STEPS_PER_FRAME, XTC_SETTLING_FRAMES = 4, 4000, 2000, 25
 
 TORSIONS = {"phi": (4, 6, 8, 14), "psi": (6, 8, 14, 16)}
 PEPTIDE_BONDS = ((1, 4, 6, 8), (8, 14, 16, 18))
@@ -36,9 +40,14 @@ CONTACTS = {
 FOLDER = Path(__file__).parents[1] / "nbkin" / "io" / "datasets"
 
 
-def new_context(seed: int, *forces: openmm.Force) -> openmm.Context:
+def amber_files() -> Path:
+    """The path of the topology and of the first positions, without the ending."""
     package = Path(importlib.util.find_spec("openmmtools").submodule_search_locations[0])
-    stem = package / "data" / "alanine-dipeptide-gbsa" / "alanine-dipeptide"
+    return package / "data" / "alanine-dipeptide-gbsa" / "alanine-dipeptide"
+
+
+def new_context(seed: int, *forces: openmm.Force) -> openmm.Context:
+    stem = amber_files()
     system = app.AmberPrmtopFile(f"{stem}.prmtop").createSystem(constraints=app.HBonds)
     for force in forces:
         system.addForce(force)
@@ -50,11 +59,11 @@ def new_context(seed: int, *forces: openmm.Force) -> openmm.Context:
     return context
 
 
-def run(context: openmm.Context, frames: int) -> np.ndarray:
+def run(context: openmm.Context, frames: int, steps: int = STEPS_PER_FRAME) -> np.ndarray:
     """Positions in nm, shape (frames, atoms, 3); frame 0 is the present state."""
     positions = np.empty((frames, context.getSystem().getNumParticles(), 3))
     for frame in range(frames):
-        context.getIntegrator().step(STEPS_PER_FRAME if frame else 0)
+        context.getIntegrator().step(steps if frame else 0)
         state = context.getState(getPositions=True)
         positions[frame] = state.getPositions(asNumpy=True).value_in_unit(openmm.unit.nanometer)
     return positions
@@ -122,7 +131,7 @@ def write_torsions(name: str, positions: np.ndarray) -> None:
     write(name, {key: torsion(positions, atoms) for key, atoms in TORSIONS.items()}, 0.01, 360)
 
 
-if __name__ == "__main__":
+def features() -> None:
     # One sweep each way, so that any lag behind the steering cancels.
     write_torsions("alanine_fragments", np.concatenate([fragments(1, 1), fragments(3, -1)]))
     positions = reference()
@@ -132,3 +141,23 @@ if __name__ == "__main__":
         for name, (i, j) in CONTACTS.items()
     }
     write("alanine_contacts", distances, 0.001, 0)
+
+
+def coordinates() -> None:
+    """Write runs at equilibrium as XTC files, and their topology as a PDB file."""
+    topology = mdtraj.load_prmtop(f"{amber_files()}.prmtop")
+    for residue in topology.residues:
+        residue.resSeq = residue.index + 1
+    times = np.arange(XTC_FRAMES) * XTC_STEPS_PER_FRAME * STEP_PS
+    for i in range(XTC_RUNS):
+        positions = run(new_context(20 + i), XTC_SETTLING_FRAMES + XTC_FRAMES, XTC_STEPS_PER_FRAME)
+        frames = mdtraj.Trajectory(positions[XTC_SETTLING_FRAMES:], topology, times)
+        frames.center_coordinates()
+        frames.save(FOLDER / f"alanine_{i + 1}.xtc")
+    frames[0].save(FOLDER / "alanine.pdb")
+
+
+if __name__ == "__main__":
+    parts = {"features": features, "coordinates": coordinates}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

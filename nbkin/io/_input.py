@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ from nbkin.data._frames import FrameStore
 from nbkin.data._trajectories import Trajectories
 from nbkin.io._angles import period_notes, radian_notes, refuse_contradicted_periods
 from nbkin.io._combine import combine
-from nbkin.io._datasets import load_dataset
+from nbkin.io._datasets import WITH_ATOMS, files_with_atoms, load_dataset
 from nbkin.io._doubts import rising_notes, shape_notes
 from nbkin.io._files import read_files
 from nbkin.io._glimpse import glimpse
@@ -63,6 +64,9 @@ class Reading:
 
         A column that some files or DataFrames lack is filled with `absent`, if that is given.
         """
+        if is_dataset(data) and data == WITH_ATOMS:
+            files, top = files_with_atoms()
+            return dataclasses.replace(self, top=self.top or top).read(files, absent)
         data = load_dataset(data) if is_dataset(data) else listed(data)
         is_new = not _was_read(data[0] if isinstance(data, list | tuple) and data else data)
         store = self._frames(data, absent)
