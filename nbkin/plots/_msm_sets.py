@@ -12,9 +12,9 @@ from nbkin.core._estimate import Estimate
 from nbkin.core._records import internals
 from nbkin.core._text import number
 from nbkin.core._types import Array
-from nbkin.methods.msm._metastable import MetastableSets
-from nbkin.methods.msm._pathways import Pathways
-from nbkin.methods.msm._projection import ProjectedModel
+from nbkin.methods.msm.sets._metastable import MetastableSets
+from nbkin.methods.msm.sets._pathways import Pathways
+from nbkin.methods.msm.sets._projection import ProjectedModel
 from nbkin.plots._msm import StateLayout, on_states
 from nbkin.plots._style import axes, color, colorbar, legend_beside, plain
 

@@ -28,8 +28,8 @@ from nbkin.core._types import Array
 from nbkin.data._regions import describe
 from nbkin.data._units import Clock
 from nbkin.methods.msm._analysis import analyse_at
-from nbkin.methods.msm._metastable import metastable_sets
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm.sets._metastable import metastable_sets
 from nbkin.states._selection import states_in
 
 if TYPE_CHECKING:

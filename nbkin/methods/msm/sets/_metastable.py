@@ -8,6 +8,7 @@ divided by the share of time for which a's core was the last one visited.
 from __future__ import annotations
 
 import itertools
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,8 +25,10 @@ from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._model import FittedModel
-from nbkin.methods.msm._pathways import Pathways, pathways
-from nbkin.methods.msm._projection import ProjectedModel, project
+from nbkin.methods.msm.sets._pathways import Pathways, pathways
+from nbkin.methods.msm.sets._projection import ProjectedModel, project
+from nbkin.methods.structures._reader import StructureReader
+from nbkin.methods.structures._typical import typical_frames
 
 _MOST_SETS = 20
 _MOST_SETS_CHOSEN = 8
@@ -112,6 +115,43 @@ class MetastableSets(Result):
         """Return up to `n` (trajectory, frame) pairs from equilibrium within the core of a set."""
         return self._internals.model.representatives(self._core_labels(index), n, seed)
 
+    def structures(
+        self,
+        n: int = 10,
+        *,
+        atoms: str | None = None,
+        superpose: bool | str = True,
+        seed: int = 0,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> list[Any]:
+        """Return one ``mdtraj.Trajectory`` for each set, with up to `n` typical frames of its core.
+
+        The states of a core share the frames by their populations. All frames are superposed on the
+        first of set 0. `atoms`, `superpose`, `coordinates` and `top` are as in `nbkin.structures`.
+        """
+        reader = StructureReader(self._internals.model.series.codes, coordinates, top)
+        return reader.read(self._typical_frames(reader, n, seed), atoms, superpose)
+
+    def save_structures(
+        self,
+        path: str | os.PathLike[str],
+        n: int = 10,
+        *,
+        atoms: str | None = None,
+        superpose: bool | str = True,
+        seed: int = 0,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> list[str]:
+        """Write the `structures` of each set to a file, and return the files' names.
+
+        The set's number takes the place of ``{}`` in `path`, as in ``"set_{}.pdb"``.
+        """
+        reader = StructureReader(self._internals.model.series.codes, coordinates, top)
+        groups = self._typical_frames(reader, n, seed)
+        return reader.save(path, range(len(self)), groups, atoms, superpose)
+
     def project(self) -> ProjectedModel:
         """Return Hummer and Szabo's transition matrix between the whole sets."""
         filled = {i: members for i, members in enumerate(self.sets) if len(members)}
@@ -136,6 +176,21 @@ class MetastableSets(Result):
 
     def _core_labels(self, indices: Any) -> Array:
         return self._internals.model.labels[self._internals.cores @ self._chosen(indices)]
+
+    def _typical_frames(self, reader: StructureReader, n: int, seed: int) -> list[Array]:
+        model, groups = self._internals.model, []
+        for index, core in enumerate(self._internals.cores.T):
+            if not core.any():
+                raise InputError(f"Set {index} is empty and has no structure. Ask for fewer sets.")
+            weights = np.zeros(len(model.series.labels))
+            weights[model.active] = core * model.populations.value
+            groups.append(typical_frames(reader, model.series, weights, n, seed))
+            if not len(groups[-1]):
+                raise InputError(
+                    f"No frame in the core of set {index} has coordinates. Give a trajectory that "
+                    "was written more often, or ask for fewer sets."
+                )
+        return groups
 
     def _between_cores(self, quantity: Callable[..., Estimate], A: Any, B: Any) -> Estimate:
         model = self._internals.model
