@@ -85,6 +85,7 @@ def analyse(
         facts=facts | _checks(negative, *committor_range),
         notes=(*setup.data.notes, *notes),
         settings={"A": A, "B": B, **setup.settings(found.layout.lag), **other_settings},
+        origins=setup.data.frame_origins,
         data=setup.data,
         client=setup.passes.client,
         chose_memory=chose_memory,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from nbkin.methods.dga._bins import CURRENT_BINS, Variables
 from nbkin.methods.dga._maps import DgaMap
 from nbkin.methods.dga._paths import BACKWARD, FORWARD, PASSAGE, WEIGHT
 from nbkin.methods.dga._scan import DgaScan, scan
+from nbkin.methods.dga._structures import reader_for, region_frames, transition_frames
 from nbkin.methods.dga._transition import Transition
 
 _BINS = 40
@@ -109,6 +111,80 @@ class DGA(Result):
         around this one, and this basis with two smaller ones.
         """
         return scan(self._internals, lags, bases)
+
+    def transition_state(
+        self,
+        n: int = 10,
+        *,
+        width: float = 0.1,
+        atoms: str | None = None,
+        superpose: bool | str = True,
+        seed: int = 0,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> Any:
+        """Return up to `n` frames whose committor is within `width` of ½, with their atoms.
+
+        They are drawn by their stationary weights, and form one ``mdtraj.Trajectory``. `atoms`,
+        `superpose`, `coordinates` and `top` are as in `nbkin.structures`.
+        """
+        reader = reader_for(self._internals, coordinates, top)
+        frames = transition_frames(self._internals, reader, width, n, seed)
+        return reader.read([frames], atoms, superpose)[0]
+
+    def save_transition_state(
+        self,
+        path: str | os.PathLike[str],
+        n: int = 10,
+        *,
+        width: float = 0.1,
+        atoms: str | None = None,
+        superpose: bool | str = True,
+        seed: int = 0,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> list[str]:
+        """Write `transition_state` to `path`, and return the names of the files.
+
+        With ``{}`` in `path`, each frame gets a file. To simulate from them, set
+        ``superpose=False``, which keeps the box.
+        """
+        reader = reader_for(self._internals, coordinates, top)
+        frames = transition_frames(self._internals, reader, width, n, seed)
+        return reader.save_group(path, frames, atoms, superpose)
+
+    def structures(
+        self,
+        region: RegionLike,
+        n: int = 10,
+        *,
+        atoms: str | None = None,
+        superpose: bool | str = True,
+        seed: int = 0,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> Any:
+        """Return up to `n` frames from equilibrium within `region`; see `transition_state`."""
+        reader = reader_for(self._internals, coordinates, top)
+        frames = region_frames(self._internals, reader, region, n, seed)
+        return reader.read([frames], atoms, superpose)[0]
+
+    def save_structures(
+        self,
+        path: str | os.PathLike[str],
+        region: RegionLike,
+        n: int = 10,
+        *,
+        atoms: str | None = None,
+        superpose: bool | str = True,
+        seed: int = 0,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> list[str]:
+        """Write `structures` to `path`, or each frame to a file if that holds ``{}``."""
+        reader = reader_for(self._internals, coordinates, top)
+        frames = region_frames(self._internals, reader, region, n, seed)
+        return reader.save_group(path, frames, atoms, superpose)
 
     def plot_committor(
         self, ax: Any = None, variables: Variables = None, backward: bool = False

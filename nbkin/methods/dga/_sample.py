@@ -31,12 +31,15 @@ class Sample:
         The features, the block, and the number of windows that each frame stands for.
     kept_rows
         The basis at these frames, where it depends on their past and so cannot be recomputed.
+    frames
+        The index of each across all trajectories; for labels, of one frame with that label.
     """
 
     points: Array
     blocks: Array
     counts: Array
     kept_rows: Any = None
+    frames: Array | None = None
 
     def rows(self, space: Space) -> BasisRows:
         """Return the basis at the frames."""
@@ -51,7 +54,10 @@ def sample_of(windows: DgaWindows, space: Space, seed: int) -> list[Sample]:
     """Return one chunk's part, in a list so that the parts add up."""
     starts, blocks, history = windows.starts, windows.blocks, space.basis.history
     if space.holds_labels and not history:
-        return [_distinct(Sample(windows.frames[starts], blocks, np.ones(len(starts))))]
+        frames = starts + windows.chunk.start
+        return [
+            _distinct(Sample(windows.frames[starts], blocks, np.ones(len(starts)), None, frames))
+        ]
     width = max(len(space.names), row_width(space.basis) if history else 0)
     wanted = np.clip(_MOST_VALUES // width, _FEWEST_FRAMES, _MOST_FRAMES)
     count = min(len(starts), math.ceil(len(starts) * wanted / windows.layout.windows))
@@ -59,7 +65,8 @@ def sample_of(windows: DgaWindows, space: Space, seed: int) -> list[Sample]:
     edges = np.arange(count + 1) * len(starts) // max(count, 1)
     chosen = np.random.default_rng([seed, windows.chunk.start]).integers(edges[:-1], edges[1:])
     rows = windows.rows.values[starts[chosen]] if history else None
-    return [Sample(windows.frames[starts[chosen]], blocks[chosen], np.diff(edges), rows)]
+    frames = starts[chosen] + windows.chunk.start
+    return [Sample(windows.frames[starts[chosen]], blocks[chosen], np.diff(edges), rows, frames)]
 
 
 def merged(parts: Sequence[Sample], space: Space) -> Sample:
@@ -71,6 +78,7 @@ def merged(parts: Sequence[Sample], space: Space) -> Sample:
         np.concatenate([part.blocks for part in parts]).astype(np.int16),
         np.concatenate([part.counts for part in parts]).astype(float),
         stack(rows) if space.basis.history else None,
+        np.concatenate([part.frames for part in parts if part.frames is not None]),
     )
     return _distinct(sample) if space.holds_labels and not space.basis.history else sample
 
@@ -78,6 +86,11 @@ def merged(parts: Sequence[Sample], space: Space) -> Sample:
 def _distinct(sample: Sample) -> Sample:
     """Keep each label once for each block."""
     labels, states = np.unique(sample.points[:, 0], return_inverse=True)
-    counts = np.bincount(sample.blocks.astype(np.int64) * len(labels) + states, sample.counts)
-    blocks, states = np.divmod(np.flatnonzero(counts), max(len(labels), 1))
-    return Sample(labels[states, None], blocks.astype(np.int16), counts[counts > 0])
+    keys = sample.blocks.astype(np.int64) * len(labels) + states
+    counts = np.bincount(keys, sample.counts)
+    examples = np.zeros(len(counts), np.int64)
+    assert sample.frames is not None
+    examples[keys] = sample.frames
+    seen = np.flatnonzero(counts)
+    blocks, states = np.divmod(seen, max(len(labels), 1))
+    return Sample(labels[states, None], blocks.astype(np.int16), counts[seen], None, examples[seen])

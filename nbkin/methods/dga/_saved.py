@@ -65,6 +65,8 @@ def _write_dga(result: DGA) -> Fields:
             "points": sample.points,
             "blocks": sample.blocks,
             "windows": sample.counts,
+            # The index of each across all trajectories.
+            "indices": sample.frames,
             # Only for a delayed basis, which cannot be evaluated at single points.
             "basis_values": sample.kept_rows,
             # The rest is saved since regions and bases may be functions, which files do not hold.
@@ -78,6 +80,7 @@ def _write_dga(result: DGA) -> Fields:
         # The simulated system, which gives the exact values.
         "system": transition.answers.system,
         "summary": transition.facts,
+        "frame_origins": transition.origins,
     }
 
 
@@ -90,13 +93,18 @@ def _read_dga(fields: Fields) -> DGA:
         fields=tuple(_read_solution(fields["solutions"][name]) for name in _SOLUTIONS),
         bootstrap=fields["bootstrap"],
         sample=Sample(
-            sample["points"], sample["blocks"], sample["windows"], sample["basis_values"]
+            sample["points"],
+            sample["blocks"],
+            sample["windows"],
+            sample["basis_values"],
+            sample.get("indices"),
         ),
         zones=np.select([sample["in_A"], sample["in_B"]], [IN_A, IN_B], BETWEEN),
         values=np.array([sample["solutions"][name] for name in _SOLUTIONS]),
         usual_current=fields["current"],
         answers=ExactAnswers(fields["system"], space.names),
         facts=fields["summary"],
+        origins=fields.get("frame_origins"),
         **notes_and_settings(fields),
     )
     return result_of(transition)

@@ -15,6 +15,7 @@ from nbkin.core._records import record
 from nbkin.core._resampling import Bootstrap, Scale
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
+from nbkin.data._origins import Origins
 from nbkin.data._regions import RegionLike, inside
 from nbkin.dynamics.reference._answers import ExactAnswers
 from nbkin.methods.dga._bins import CURRENT_BINS, Bins, Variables, bins_over, current_draws
@@ -57,6 +58,8 @@ class Transition:
     facts: Mapping[str, str]
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
+    #: None in a result that was saved before these were kept.
+    origins: Origins | None = None
     #: A saved result has neither of these.
     data: FrameStore | None = None
     client: Any = None

@@ -174,6 +174,11 @@ def mutant(
         clock=base.clock,
         wild_states=len(base.labels),
         restart_frames=frames,
+        restart_origins={
+            name: {"origins": series.codes.frame_origins, "offsets": series.codes.offsets}
+            for name, series in (("mutant", seen.series), ("wild", base.series))
+            if series is not None
+        },
         wild_source=base.description,
         mutant_source=seen.description,
         data_notes=(

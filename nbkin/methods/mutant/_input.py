@@ -17,6 +17,7 @@ from nbkin.data._blocks import Chunk
 from nbkin.data._columns import matched
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
+from nbkin.data._origins import NO_SOURCE
 from nbkin.data._units import FRAMES, Clock
 from nbkin.io._input import read_data
 from nbkin.methods.msm._discretise import discretise
@@ -190,8 +191,11 @@ def _from_series(series: StateSeries, clock: Clock, lag: int, seed: int) -> Obse
     starts, ends, weights = independent_counts(series, lag)
     counts[np.searchsorted(used, starts), np.searchsorted(used, ends)] = weights
     order, rng = np.argsort(codes, kind="stable"), np.random.default_rng(seed)
-    places = []
+    places, origins = [], series.codes.frame_origins
     for state, group in enumerate(np.split(order, np.searchsorted(codes[order], used))[1:]):
+        # Features are often written more often than coordinates, which a restart needs.
+        if origins.sources and (has_atoms := origins.locate(group)[0] != NO_SOURCE).any():
+            group = group[has_atoms]
         chosen = rng.choice(group, min(len(group), _FRAMES_PER_STATE), replace=False)
         places.append(np.column_stack([np.full(len(chosen), state), *series.codes.locate(chosen)]))
     frames = np.concatenate([np.empty((0, 3), dtype=np.int64), *places])

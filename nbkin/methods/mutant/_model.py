@@ -20,7 +20,9 @@ from nbkin.methods.mutant._loop import History
 from nbkin.methods.mutant._posterior import Assumptions, Posterior
 from nbkin.methods.mutant._scores import Policy, Scorer
 from nbkin.methods.mutant._spectrum import PosteriorChains
+from nbkin.methods.mutant._starts import Start, StartPicker
 
+_MOST_STARTS = 100_000
 #: The standard errors of the slowest eigenvalue at which the mutant's counts contradict the model.
 _CONFLICT = 2.0
 #: Each set of draws has its own stream of random numbers. Stream 2 is the sampling loop's.
@@ -47,6 +49,29 @@ class MutantModel:
     history: History | None
     exact: ExactKinetics
     settings: Mapping[str, Any]
+    #: For each system with frames, the "origins" of those and the "offsets" of its trajectories.
+    restart_origins: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+
+    def frames_of(self, source: str | None) -> dict[str, Array]:
+        """The `restart_frames` of one system, or of both with the mutant's first."""
+        if source is None:
+            return {name: self.restart_frames[name] for name in ("mutant", "wild")}
+        if not len(rows := self.restart_frames[one_of("source", source, ("mutant", "wild"))]):
+            raise InputError(
+                f"There are no {source} trajectories to restart from. Leave out source."
+            )
+        return {source: rows}
+
+    def next_starts(
+        self, n: int, policy: Policy | None, frames: Mapping[str, Array]
+    ) -> list[Start]:
+        """The best `n` starts among `frames`, which are some of the `restart_frames`."""
+        n, picker = whole_number("n", n, most=_MOST_STARTS), StartPicker(frames)
+        allowed = (
+            np.isin(np.arange(len(self.labels)), list(picker.places)) if picker.places else None
+        )
+        labels = self.labels.tolist()
+        return [picker.next(i, labels[i]) for i in self.scorer(policy).batch(n, allowed)]
 
     @property
     def lag_time(self) -> float:

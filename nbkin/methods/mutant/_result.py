@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy import special
 
-from nbkin.core._errors import InputError, one_of, whole_number
+from nbkin.core._errors import one_of, whole_number
 from nbkin.core._estimate import Estimate, estimate_columns
 from nbkin.core._records import record
 from nbkin.core._result import Result
@@ -19,13 +20,13 @@ from nbkin.methods.mutant._model import MutantModel
 from nbkin.methods.mutant._notes import facts_of, notes_of
 from nbkin.methods.mutant._scores import Policy
 from nbkin.methods.mutant._spectrum import summarised
-from nbkin.methods.mutant._starts import Start, StartPicker
+from nbkin.methods.mutant._starts import Start
+from nbkin.methods.mutant._structures import Restarts
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_SAMPLED_ENTRIES = 20_000_000
-_MOST_STARTS = 100_000
 _MOST_STATES_SHOWN = 6
 
 
@@ -181,19 +182,41 @@ class Mutant(Result):
         one. States without frames are passed over. If there are only count matrices, the pairs
         hold None.
         """
-        n = whole_number("n", n, most=_MOST_STARTS)
-        frames = self._internals.restart_frames
-        sources = ["mutant", "wild"] if source is None else [one_of("source", source, list(frames))]
-        picker = StartPicker({name: frames[name] for name in sources})
-        if source is not None and not picker.places:
-            raise InputError(
-                f"There are no {source} trajectories to restart from. Leave out source."
-            )
-        allowed = (
-            np.isin(np.arange(len(self.labels)), list(picker.places)) if picker.places else None
-        )
-        labels = self.labels.tolist()
-        return [picker.next(i, labels[i]) for i in self._internals.scorer(policy).batch(n, allowed)]
+        return self._internals.next_starts(n, policy, self._internals.frames_of(source))
+
+    def next_structures(
+        self,
+        n: int = 1,
+        policy: Policy | None = None,
+        source: Literal["mutant", "wild"] | None = None,
+        *,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> list[Any]:
+        """Return each of `next_starts` as an ``mdtraj.Trajectory`` of one frame, to restart from.
+
+        It has all atoms and the box; molecules are whole, and not rotated. A start from the wild
+        type has the wild type's atoms, which ``source="mutant"`` rules out. `coordinates` and
+        `top` are as in `nbkin.structures`, for the system that `source` names, or else the mutant.
+        """
+        return Restarts(self._internals, n, policy, source, coordinates, top).read()
+
+    def save_next_structures(
+        self,
+        path: str | os.PathLike[str],
+        n: int = 1,
+        policy: Policy | None = None,
+        source: Literal["mutant", "wild"] | None = None,
+        *,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> list[str]:
+        """Write each of `next_structures` to a file, and return the names.
+
+        ``"start_{}.gro"`` gives start_0.gro, start_1.gro, and so on. A start that has the wild
+        type's atoms is named like start_2_wild.gro.
+        """
+        return Restarts(self._internals, n, policy, source, coordinates, top).save(path)
 
     def plot_transfer(self, ax: Any = None) -> Any:
         """Draw each state's q with its interval."""

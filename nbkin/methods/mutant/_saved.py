@@ -32,6 +32,8 @@ def _write(result: Mutant) -> Fields:
     model = internals(result)
     return {
         **members(model, *_FIELDS),
+        # For each of those systems, the "origins" of its frames and its trajectories' "offsets".
+        "restart_origins": model.restart_origins,
         "loop": None if model.history is None else _write_loop(model.history),
         # Any of "matrix", "timescales", "populations", "wild_timescales" and "wild_populations".
         "exact": dict(model.exact.known),
@@ -55,6 +57,7 @@ def _write_loop(history: History) -> Fields:
 def _read(fields: Fields) -> Mutant:
     model = MutantModel(
         **picked(fields, *_FIELDS, "settings"),
+        restart_origins=fields.get("restart_origins", {}),
         history=None if fields["loop"] is None else _read_loop(fields["loop"]),
         exact=ExactKinetics(functools.partial(dict, fields["exact"])),
     )
