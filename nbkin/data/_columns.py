@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -28,21 +29,34 @@ def default_names(count: int) -> tuple[str, ...]:
 
 
 def column_indices(names: Sequence[str], columns: Columns) -> list[int]:
-    """Return the positions of `columns`: names, positions from 0, or ``"phi,psi"``."""
+    """Return the positions of `columns`: names, positions from 0, ``"phi,psi"`` or ``"phi*"``."""
     if columns is None:
         return list(range(len(names)))
-    indices = []
+    indices: list[int] = []
+    by_pattern: set[int] = set()
     for column in _each_column(names, columns):
         position = str(column).removeprefix("-").isdecimal()
         if isinstance(column, str) and column in names:
             indices.append(names.index(column))
         elif position and -len(names) <= int(column) < len(names):
             indices.append(int(column) % len(names))
+        elif isinstance(column, str) and (found := _matching(names, column)):
+            by_pattern.update(found)
+            indices += found
         else:
             raise InputError(f"There is no column {column!r}. {suggestion(column, names)}")
-    if not indices or len(set(indices)) < len(indices):
+    # Patterns may overlap each other and the names.
+    named = [index for index in indices if index not in by_pattern]
+    if not indices or len(set(named)) < len(named):
         raise InputError("columns must name at least one column, and each only once.")
-    return indices
+    return list(dict.fromkeys(indices))
+
+
+def _matching(names: Sequence[str], pattern: str) -> list[int]:
+    """The positions of the names that fit `pattern`, with * for any text and ? for one letter."""
+    # Brackets stand for themselves, as in LAMMPS' c_1[2].
+    plain = pattern.replace("[", "[[]")
+    return [i for i, name in enumerate(names) if fnmatch.fnmatchcase(name, plain)]
 
 
 def has_columns(names: Sequence[str], columns: Columns) -> bool:
@@ -149,5 +163,6 @@ def declared_periods(data: FrameStore, periodic: Periodic) -> tuple[float | None
         return (period(periodic),) * len(data.names)
     periods = list(data.periods)
     for name, value in periodic.items():
-        periods[column_indices(data.names, [name])[0]] = None if value is None else period(value)
+        for index in column_indices(data.names, [name]):
+            periods[index] = None if value is None else period(value)
     return tuple(periods)

@@ -118,7 +118,7 @@ class Reading:
     def _declared(self, store: FrameStore) -> set[str]:
         """The features of which `periodic` says that they have a period, or none."""
         names = self.periodic if isinstance(self.periodic, Mapping) else {}
-        return {store.names[column_indices(store.names, [name])[0]] for name in names}
+        return {store.names[i] for name in names for i in column_indices(store.names, [name])}
 
 
 def _was_read(data: Any) -> bool:

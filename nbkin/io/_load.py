@@ -41,8 +41,9 @@ def load(
         set that comes with nbkin; or an array, a DataFrame, `Trajectories`, an
         ``mdtraj.Trajectory``, or a list of one of these.
     columns
-        The features to keep: names, ``"phi,psi"``, or positions from 0. A time or frame column is
-        no feature, and has no position. For a .npz file, also the name of an array in it.
+        The features to keep: names, ``"phi,psi"``, a pattern such as ``"phi*"``, or positions from
+        0. A time or frame column is no feature, and has no position. For a .npz file, also the
+        name of an array in it.
     dt
         The time between frames, such as ``"10 ps"``. It replaces the one in the files, also
         where their times are wrong.
@@ -53,8 +54,10 @@ def load(
     features
         What to compute from a molecular trajectory: ``"torsions"`` (the default: phi, psi and
         chi1, in radians), ``"backbone"``, ``"sidechains"``, ``"distances"`` (between Cα atoms, in
-        nm) or ``"contacts"`` (0 or 1). Commas join several, and a colon adds an MDTraj selection,
-        as in ``"contacts: resname LIG"``.
+        nm), ``"contacts"`` (0 or 1), ``"rg"``, ``"rmsd"`` or superposed ``"positions"`` (all in
+        nm). Commas join several, and a colon adds an MDTraj selection, as in
+        ``"contacts: resname LIG"``, ``"distances: resname LIG to protein"`` or
+        ``"rmsd: name CA to native.pdb"``.
     coordinates
         Where to read structures from. For features from a table or an array: the molecular
         trajectories of the same runs, in the same order, whose frames are matched by time or else

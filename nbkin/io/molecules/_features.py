@@ -1,10 +1,12 @@
-"""Torsions, distances and contacts of a molecular structure."""
+"""Torsions, distances, contacts and the shape of a molecular structure."""
 
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,11 @@ from nbkin.core._types import Array
 from nbkin.io._angles import RADIANS
 from nbkin.io.molecules._periodic import PairDistances, as_trajectory
 from nbkin.io.molecules._piece import Piece
-from nbkin.io.molecules._selections import select
+from nbkin.io.molecules._reference import References
+from nbkin.io.molecules._selections import alpha_or_heavy, select, selected
 from nbkin.io.molecules._structure import Structure
 from nbkin.io.molecules._topology import is_heavy
+from nbkin.io.molecules._whole import WholeMolecules, superposed
 
 CONTACT_NM = 0.45
 MAX_FEATURES = 100_000
@@ -33,7 +37,10 @@ _BACKBONE = {
     "psi": (["N", "CA", "C"], ["N"]),
     "omega": (["CA", "C"], ["N", "CA"]),
 }
-_DEFAULT_SELECTIONS = {"distances": "name CA and protein", "contacts": "protein"}
+_DEFAULT_SELECTIONS = {"distances": "name CA and protein", "contacts": "protein", "rg": "protein"}
+_SUPERPOSED = ("rmsd", "positions")
+#: The word that parts two selections. Before a number, it belongs to one of MDTraj's ranges.
+_TO = re.compile(r"(?:^|\s)to(?:\s+(?!\s*-?\d+(?:\.\d*)?(?:[\s)]|$))|$)")
 
 
 @dataclass
@@ -48,16 +55,29 @@ class Features:
     notes: list[str] = field(default_factory=list)
 
 
-def features_for(md: Any, structure: Structure, request: str) -> Features:
+def features_for(md: Any, structure: Structure, request: str, references: References) -> Features:
     """Return the features for a request such as ``torsions`` or ``contacts: resname LIG``."""
-    kind, _, asked = (word.strip() for word in request.partition(":"))
-    one_of("features", kind, [*_TORSIONS, "distances", "contacts"])
+    kind, _, rest = (word.strip() for word in request.partition(":"))
+    one_of("features", kind, [*_TORSIONS, "distances", "contacts", "rg", *_SUPERPOSED])
+    asked, *second = (part.strip() for part in _TO.split(rest, maxsplit=1))
+    if second and (not second[0] or kind == "rg" or kind in _TORSIONS):
+        raise InputError(
+            f"Cannot read the features {request.strip()!r:.80}. The word 'to' leads to a second "
+            "selection or to a reference, as in 'distances: resname LIG to protein' and "
+            "'rmsd: name CA to native.pdb'."
+        )
+    if kind in _SUPERPOSED:
+        return _superposed(structure, kind, asked, "".join(second).strip("'\""), references)
     selection = asked or _DEFAULT_SELECTIONS.get(kind, "all")
     atoms = select(structure, selection)
-    if kind == "distances":
+    if second:
+        made = _between(md, structure, kind, atoms, selected(structure, second[0]))
+    elif kind == "distances":
         made = _distances(md, structure, atoms)
     elif kind == "contacts":
         made = _contacts(md, structure, atoms)
+    elif kind == "rg":
+        made = _gyration(structure, selected(structure, selection))
     else:
         made = _torsions(md, structure, atoms, _TORSIONS[kind])
     if not made.names:
@@ -66,7 +86,7 @@ def features_for(md: Any, structure: Structure, request: str) -> Features:
             "selection in MDTraj's words, as in 'distances: name CA' or 'contacts: resname LIG'."
         )
     others = sorted(structure.atoms.keys() - structure.protein)
-    if others and not asked:
+    if others and not asked and not second:
         names = list(dict.fromkeys(structure.topology.residue(i).name for i in others))
         made.notes.append(
             f"Left out the residues {listing(names, 8)}, which are not protein. To use them, "
@@ -76,10 +96,10 @@ def features_for(md: Any, structure: Structure, request: str) -> Features:
 
 
 def _torsions(md: Any, structure: Structure, atoms: Array, kinds: tuple[str, ...]) -> Features:
-    names, quartets, selected = [], [], set(atoms.tolist())
+    names, quartets, chosen = [], [], set(atoms.tolist())
     for kind in kinds:
         for quartet in _quartets(md, structure, kind):
-            if quartet[1] in selected:
+            if quartet[1] in chosen:
                 residue = structure.topology.atom(quartet[1]).residue
                 names.append(f"{kind}_{structure.label(residue)}")
                 quartets.append(quartet)
@@ -113,10 +133,7 @@ def _quartets(md: Any, structure: Structure, kind: str) -> list[list[int]]:
 
 def _distances(md: Any, structure: Structure, atoms: Array) -> Features:
     _limit(len(atoms) * (len(atoms) - 1) // 2, "distances")
-    labels = [
-        structure.label(atom.residue) + ("" if atom.name == "CA" else f"_{atom.name}")
-        for atom in map(structure.topology.atom, atoms)
-    ]
+    labels = [_atom_label(structure, atom) for atom in atoms]
     names = [f"d_{first}_{second}" for first, second in itertools.combinations(labels, 2)]
     pairs = np.array(list(itertools.combinations(atoms, 2)), int).reshape(-1, 2)
     measure = PairDistances(md, pairs, structure.bonds, structure.topology.n_atoms)
@@ -131,27 +148,118 @@ def _contacts(md: Any, structure: Structure, atoms: Array) -> Features:
         for residue in topology.residues
         if not residue.is_water
     }
-    selected = dict.fromkeys(topology.atom(i).residue.index for i in atoms)
-    chosen = [residue for residue in selected if heavy.get(residue)]
-    others = [r for r in sorted(structure.protein) if heavy[r] and r not in selected]
+    residues = dict.fromkeys(topology.atom(i).residue.index for i in atoms)
+    chosen = [residue for residue in residues if heavy.get(residue)]
+    others = [r for r in sorted(structure.protein) if heavy[r] and r not in residues]
     _limit(len(chosen) * len(others) or len(chosen) * (len(chosen) - 1) // 2, "contacts")
     candidates = itertools.product(chosen, others) if others else itertools.combinations(chosen, 2)
     # Residues that are one or two peptide bonds apart always touch.
     following = structure.following
     near = {*following.items(), *((a, following.get(b)) for a, b in following.items())}
     pairs = [(a, b) for a, b in candidates if (a, b) not in near and (b, a) not in near]
+    labels = {residue: structure.label(topology.residue(residue)) for residue in chosen + others}
+    names = [f"{labels[a]}_{labels[b]}" for a, b in pairs]
+    return _closest(md, structure, "contacts", names, [(heavy[a], heavy[b]) for a, b in pairs])
+
+
+def _between(md: Any, structure: Structure, kind: str, first: Array, second: Array) -> Features:
+    """Distances or contacts from each residue of one selection to each of another."""
+    ours, theirs = _by_residue(structure, first), _by_residue(structure, second)
+    _limit(len(ours) * len(theirs), kind)
+    # Where the selections overlap, a pair would otherwise come twice.
+    pairs: dict[frozenset[tuple[int, ...]], tuple[Any, Any]] = {}
+    for a, b in itertools.product(ours, theirs):
+        if not set(a) & set(b):
+            pairs.setdefault(frozenset((a, b)), (a, b))
+    prefix = "d_" if kind == "distances" else ""
+    names = [f"{prefix}{ours[a]}_{theirs[b]}" for a, b in pairs.values()]
+    return _closest(md, structure, kind, names, list(pairs.values()))
+
+
+def _by_residue(structure: Structure, atoms: Array) -> dict[tuple[int, ...], str]:
+    """The `atoms` of each residue, without hydrogens unless there is nothing else; and a label."""
+    groups = {}
+    found = map(structure.topology.atom, atoms)
+    for residue, members in itertools.groupby(found, lambda atom: atom.residue):
+        every = list(members)
+        group = tuple(atom.index for atom in [*filter(is_heavy, every)] or every)
+        is_one_atom = len(every) == 1 < residue.n_atoms
+        groups[group] = (
+            _atom_label(structure, group[0]) if is_one_atom else structure.label(residue)
+        )
+    return groups
+
+
+def _closest(
+    md: Any, structure: Structure, kind: str, names: list[str], pairs: list[Any]
+) -> Features:
+    """The least distance within each pair of groups of atoms, or whether that is a contact."""
     if not pairs:
         return Features([], np.asarray, 0)
-    blocks = [np.stack(np.meshgrid(heavy[a], heavy[b]), -1).reshape(-1, 2) for a, b in pairs]
+    blocks = [np.stack(np.meshgrid(a, b), -1).reshape(-1, 2) for a, b in pairs]
     atom_pairs = np.concatenate(blocks)
     starts = np.cumsum([0, *map(len, blocks[:-1])])
-    measure = PairDistances(md, atom_pairs, structure.bonds, topology.n_atoms)
+    measure = PairDistances(md, atom_pairs, structure.bonds, structure.topology.n_atoms)
 
-    def formed(piece: Piece) -> Array:
-        return (np.minimum.reduceat(measure(piece), starts, axis=1) < CONTACT_NM).view(np.int8)
+    def compute(piece: Piece) -> Array:
+        least = np.minimum.reduceat(measure(piece), starts, axis=1)
+        return least if kind == "distances" else (least < CONTACT_NM).view(np.int8)
 
-    labels = {residue: structure.label(topology.residue(residue)) for residue in chosen + others}
-    return Features([f"{labels[a]}_{labels[b]}" for a, b in pairs], formed, len(atom_pairs))
+    return Features(names, compute, len(atom_pairs))
+
+
+def _gyration(structure: Structure, atoms: Array) -> Features:
+    """The radius of gyration: Rg² = Σ m |x - centre of mass|² / Σ m."""
+    found = list(map(structure.topology.atom, atoms))
+    masses, notes = np.array([getattr(atom.element, "mass", 0.0) for atom in found]), []
+    if not masses.any() or any(is_heavy(a) and not m for a, m in zip(found, masses, strict=True)):
+        masses = np.ones(len(atoms))
+        notes = ["The topology does not give every atom's element, so rg weighs all atoms alike."]
+    shares, whole = masses / masses.sum(), WholeMolecules(structure, atoms)
+
+    def radius(piece: Piece) -> Array:
+        xyz = whole(piece)
+        squares = np.square(xyz - (shares @ xyz)[:, None]).sum(axis=2)
+        return np.sqrt(squares @ shares)[:, None].astype(np.float32)
+
+    return Features(["rg"], radius, whole.cost, notes=notes)
+
+
+def _superposed(
+    structure: Structure, kind: str, selection: str, path: str, references: References
+) -> Features:
+    """The positions of some atoms after their best fit to a reference, or their RMSD from it."""
+    reference = references.named(path)
+    atoms, own = (
+        selected(system, selection) if selection else alpha_or_heavy(system)
+        for system in (structure, reference.structure)
+    )
+    if len(atoms) < 3:
+        raise InputError(f"{kind} needs at least 3 atoms to superpose. Select more.")
+    target, whole = reference.positions(own, structure, atoms), WholeMolecules(structure, atoms)
+
+    def compute(piece: Piece) -> Array:
+        xyz = whole(piece)
+        xyz = superposed(xyz, xyz, target)
+        if kind == "rmsd":
+            xyz = np.sqrt(np.square(xyz - target).sum(axis=2).mean(axis=1))
+        return xyz.reshape(len(xyz), -1).astype(np.float32)
+
+    if kind == "rmsd":
+        names = ["rmsd_" + re.sub(r"\W", "_", Path(path).name.split(".")[0]) if path else "rmsd"]
+    else:
+        _limit(3 * len(atoms), kind)
+        names = [f"{axis}_{_atom_label(structure, atom)}" for atom in atoms for axis in "xyz"]
+    note = (
+        f"The reference for {kind} is {reference.name}, so other data would get another. "
+        f"To fix it, name a structure, as in features='{kind}: name CA to native.pdb'."
+    )
+    return Features(names, compute, whole.cost, notes=[note] if reference.is_first_frame else [])
+
+
+def _atom_label(structure: Structure, index: int) -> str:
+    atom = structure.topology.atom(index)
+    return structure.label(atom.residue) + ("" if atom.name == "CA" else f"_{atom.name}")
 
 
 def _limit(count: int, kind: str) -> None:

@@ -25,6 +25,7 @@ from nbkin.io.molecules._identity import source_of
 from nbkin.io.molecules._lammps_dump import is_dump
 from nbkin.io.molecules._periodic import can_be_real, has_volume
 from nbkin.io.molecules._piece import Piece, split_at_changes
+from nbkin.io.molecules._reference import References
 from nbkin.io.molecules._sources import ENDINGS, WITH_TOPOLOGY, pieces, require_packages
 from nbkin.io.molecules._structure import Structure
 from nbkin.io.molecules._topology import (
@@ -81,6 +82,7 @@ def read_molecular(
         raise InputError("features must be text, such as 'torsions' or 'distances: name CA'.")
     requests = features.split(",") if isinstance(features, str) else list(map(str, features))
     tables, reducer, given_top = [], None, None
+    references = References(md, top)
     with warnings.catch_warnings(action="ignore"):
         for i, source in enumerate(sources):
             name = shown(source) if isinstance(source, str) else f"MDTraj trajectory {i}"
@@ -92,7 +94,8 @@ def read_molecular(
                     )
             if reducer is None or top is None:
                 topology = read_topology(md, source if top is None else top)
-                reducer = _Reducer(md, topology, requests if with_features else None, columns)
+                asked = requests if with_features else None
+                reducer = _Reducer(md, topology, asked, columns, references)
                 given_top = None if top is None else top_source(top)
             # Taken before reading, since a running simulation may add to the file meanwhile.
             identity = source_of(source, name)
@@ -105,10 +108,15 @@ class _Reducer:
     """Reduces trajectories of one topology to the same features."""
 
     def __init__(
-        self, md: Any, topology: Any, requests: list[str] | None, columns: Columns
+        self,
+        md: Any,
+        topology: Any,
+        requests: list[str] | None,
+        columns: Columns,
+        references: References,
     ) -> None:
         self._md, self._topology, self._requests, self._columns = md, topology, requests, columns
-        self._heavy = heavy_solute(topology)
+        self._heavy, self._references = heavy_solute(topology), references
         #: Both are set by the first frame, whose positions show the bonds.
         self._structure: Structure
         self._groups: list[Features] = []
@@ -120,8 +128,8 @@ class _Reducer:
         found = self._whole_frames(source, name, notes, present)
         for piece in self._with_real_box(found, name, notes):
             if not self._groups:
-                box = None if piece.box is None else piece.box[0]
-                self._structure = Structure(self._topology, piece.xyz[0], box)
+                self._structure = Structure.of(self._topology, piece)
+                self._references.see(name, self._structure, piece)
                 self._groups = self._chosen_groups()
             if piece.box is None:
                 tear = tear or self._structure.tear(piece.xyz)
@@ -163,7 +171,10 @@ class _Reducer:
 
         def groups(marks_chains: bool) -> list[Features]:
             self._structure.marks_chains = marks_chains
-            return [features_for(self._md, self._structure, asked) for asked in requests]
+            return [
+                features_for(self._md, self._structure, asked, self._references)
+                for asked in requests
+            ]
 
         marked = groups(marks_chains=True)
         if has_columns(_names(marked), self._columns):

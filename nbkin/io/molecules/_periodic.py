@@ -65,6 +65,14 @@ def can_be_real(box: Array, xyz: Array, heavy: Array) -> bool:
     return int(overlaps.sum()) // 2 < 3
 
 
+def with_real_box(frame: Piece, heavy: Array) -> Piece:
+    """Return one frame, without its box unless that `can_be_real`."""
+    if frame.box is None or not has_volume(frame.box)[0]:
+        return frame._replace(box=None)
+    is_real = frame.box_is_sure or can_be_real(frame.box[0], frame.xyz[0], heavy)
+    return frame if is_real else frame._replace(box=None)
+
+
 def as_trajectory(md: Any, piece: Piece) -> Any:
     """Return `piece` as MDTraj's functions take it."""
     frames = md.Trajectory(piece.xyz, None)

@@ -43,6 +43,13 @@ def selected(structure: Structure, selection: Any) -> Array:
     return atoms
 
 
+def alpha_or_heavy(structure: Structure) -> Array:
+    """Return the Cα atoms or, where those are too few to give a shape, the solute's heavy atoms."""
+    residues = (structure.atoms[residue] for residue in sorted(structure.protein))
+    alpha = [atoms["CA"] for atoms in residues if "CA" in atoms]
+    return np.array(alpha) if len(alpha) >= 4 else heavy_solute(structure.topology)
+
+
 def backbone_or_heavy(structure: Structure) -> Array:
     """Return the atoms to superpose: the protein's N, Cα and C, or else the solute's heavy ones."""
     residues = (structure.atoms[residue] for residue in sorted(structure.protein))

@@ -19,6 +19,7 @@ from scipy.sparse import csgraph
 from nbkin.core._errors import listing
 from nbkin.core._types import Array
 from nbkin.io.molecules._periodic import bond_graph, nearest_lengths
+from nbkin.io.molecules._piece import Piece
 from nbkin.io.molecules._topology import is_amino_acid, is_cap, is_heavy, is_solvent
 
 # In nm: the longest bond between heavy atoms, and the nearest that they come without one.
@@ -61,6 +62,11 @@ class Structure:
         # A modified residue of any name is protein if it has a backbone, and is part of a chain.
         bonded = {*self.following, *self.following.values()}
         self.protein |= {residue for residue in bonded if "CA" in self.atoms[residue]}
+
+    @classmethod
+    def of(cls, topology: Any, piece: Piece) -> Structure:
+        """Return the structure in the first frame of `piece`."""
+        return cls(topology, piece.xyz[0], None if piece.box is None else piece.box[0])
 
     def label(self, residue: Any) -> str:
         """Return a name such as ``ALA2``, or ``ALA2_B`` where several chains have an ALA2."""

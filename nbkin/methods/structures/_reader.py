@@ -27,7 +27,7 @@ from nbkin.io._coordinates import with_coordinates
 from nbkin.io.molecules._chosen_frames import chosen_frames
 from nbkin.io.molecules._identity import current
 from nbkin.io.molecules._molecular import mdtraj_for
-from nbkin.io.molecules._periodic import can_be_real, has_volume
+from nbkin.io.molecules._periodic import with_real_box
 from nbkin.io.molecules._piece import Piece
 from nbkin.io.molecules._selections import backbone_or_heavy, selected
 from nbkin.io.molecules._structure import Structure
@@ -75,10 +75,7 @@ class StructureReader:
             raise InputError("There are no frames with coordinates to choose from.")
         with warnings.catch_warnings(action="ignore"):
             topology, frames = self._frames(np.concatenate(groups))
-            first = frames[0]
-            structure = Structure(
-                topology, first.xyz[0], None if first.box is None else first.box[0]
-            )
+            structure = Structure.of(topology, frames[0])
             kept = np.arange(topology.n_atoms) if atoms is None else selected(structure, atoms)
             if isinstance(superpose, str):
                 fitted = selected(structure, superpose)
@@ -147,7 +144,7 @@ class StructureReader:
             wanted = np.unique(places[owners == owner])
             read = chosen_frames(self._md, opened[owner], source.name, topology, wanted)
             for place, frame in zip(wanted, read, strict=True):
-                found[owner, place] = _timed(_with_real_box(frame, heavy), place)
+                found[owner, place] = _timed(with_real_box(frame, heavy), place)
         return topology, [found[key] for key in zip(owners, places, strict=True)]
 
     def _trajectory(self, topology: Any, xyz: Array, frames: list[Piece], has_box: bool) -> Any:
@@ -171,13 +168,6 @@ def frames_of(data: FrameStore, pairs: Any) -> Array:
         if not (0 <= run < len(data) and 0 <= frame < data.lengths[run]):
             raise InputError(f"The data have no frame {frame} in trajectory {run}.")
     return data.offsets[array[:, 0]] + array[:, 1].astype(np.int64)
-
-
-def _with_real_box(frame: Piece, heavy: Array) -> Piece:
-    if frame.box is None or not has_volume(frame.box)[0]:
-        return frame._replace(box=None)
-    is_real = frame.box_is_sure or can_be_real(frame.box[0], frame.xyz[0], heavy)
-    return frame if is_real else frame._replace(box=None)
 
 
 def _timed(frame: Piece, place: int) -> Piece:
