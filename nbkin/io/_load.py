@@ -81,12 +81,14 @@ def load(
                     )
                 is_plain = coordinates is None and top is None
                 return source if is_plain else _saved_with_coordinates(path, coordinates, top)
-    # Features that are computed from molecules need a top of their own.
-    own_top = top if coordinates is None or _is_molecular(source) else None
+    # The topology belongs to the structures alone, unless features are computed from molecules.
+    is_traced = isinstance(source, Trajectories) and bool(internals(source).frame_origins.sources)
+    names_atoms = coordinates is not None or (is_traced and top is not None)
+    own_top = None if names_atoms and not _is_molecular(source) else top
     store = read_data(
         source, columns=columns, dt=dt, periodic=periodic, top=own_top, features=features
     )
-    if coordinates is not None:
+    if names_atoms:
         store = store.replace(origins=with_coordinates(store.frame_origins, coordinates, top))
     if not isinstance(source, Trajectories):
         return for_users(store)

@@ -3,8 +3,10 @@
 Set NBKIN_SCREENSHOTS to a folder to keep a picture of every tab, in both themes.
 """
 
+import io
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -13,12 +15,18 @@ import time
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
+from matplotlib.colors import rgb_to_hsv, to_rgb
+from matplotlib.image import imread
+
+from nbkin.plots._style import COLORS
 
 TOUR = Path(__file__).parents[2] / "tutorials" / "00_tour.ipynb"
 PATIENCE_MS = 240_000
 BROWSER_FLAGS = [
     "--disable-gpu",
+    "--enable-unsafe-swiftshader",  # WebGL in software, for the 3-D tab.
     "--disable-quic",
     "--disable-background-networking",
     "--disable-component-update",
@@ -177,6 +185,52 @@ def test_the_tours_slider_changes_the_numbers(run_notebook):
     expect(widget).to_contain_text("still rises with the lag")
     line = '%msm traj --states 100 --metric "kinetic" --lag '
     assert widget.locator(".nbkin-line").inner_text().startswith(line)
+
+
+def test_the_3d_tabs_draw_molecules_without_a_network(run_notebook):
+    from playwright.sync_api import expect
+
+    pytest.importorskip("nglview")
+    regions = '--A "-2.9 < phi_ALA2 < -1" --B "0.7 < phi_ALA2 < 1.6"'
+    page = run_notebook(
+        "molecules.ipynb",
+        [
+            "%load_ext nbkin",
+            "wild = %msm alanine_trajectory --states 20 --lag 2\nwild",
+            f"%dga alanine_trajectory {regions} --lag 1 --basis gaussians(30)",
+            "%mutant wild alanine_trajectory",
+        ],
+    )
+    outside = []
+    page.route(re.compile(r"^https?://(?!127\.0\.0\.1)"), lambda r: (outside.append(r), r.abort()))
+
+    def wait_for_colours(canvas, wanted):
+        """Wait until the picture has just these of the first three series' colours."""
+        deadline = time.monotonic() + PATIENCE_MS / 1000
+        while (found := series_in(canvas.screenshot())) != wanted:
+            assert time.monotonic() < deadline, found
+            page.wait_for_timeout(200)
+
+    for index, (name, wanted) in enumerate({"msm": {0, 1}, "dga": {2}, "mutant": {1}}.items()):
+        widget = page.locator(".nbkin-widget").nth(index)
+        expect(widget.locator("canvas")).to_have_count(0)
+        widget.locator(".lm-TabBar-tab", has_text="3-D").click()
+        wait_for_colours(widget.locator("canvas"), wanted)
+        photograph(page, widget, f"{name}-3d")
+    widget = page.locator(".nbkin-widget").first
+    for choice, wanted in (("set 1", {1}), ("set 0", {0})):
+        widget.locator(".nbkin-viewer select").nth(1).select_option(label=choice)
+        wait_for_colours(widget.locator("canvas"), wanted)
+    assert outside == []
+
+
+def series_in(png):
+    """Which of the first three series' colours fill much of a picture, in any shade."""
+    hue, saturation, _ = rgb_to_hsv(imread(io.BytesIO(png))[..., :3]).T
+    hues = [rgb_to_hsv(to_rgb(colour))[0] for colour in COLORS[:3]]
+    return {
+        i for i, h in enumerate(hues) if np.sum((abs(hue - h) < 0.01) & (saturation > 0.7)) > 500
+    }
 
 
 def test_every_widget_tab_and_control(run_notebook):

@@ -15,7 +15,12 @@ from nbkin.methods.dga._bins import CURRENT_BINS, Variables
 from nbkin.methods.dga._maps import DgaMap
 from nbkin.methods.dga._paths import BACKWARD, FORWARD, PASSAGE, WEIGHT
 from nbkin.methods.dga._scan import DgaScan, scan
-from nbkin.methods.dga._structures import reader_for, region_frames, transition_frames
+from nbkin.methods.dga._structures import (
+    DEFAULT_WIDTH,
+    reader_for,
+    region_frames,
+    transition_frames,
+)
 from nbkin.methods.dga._transition import Transition
 
 _BINS = 40
@@ -116,7 +121,7 @@ class DGA(Result):
         self,
         n: int = 10,
         *,
-        width: float = 0.1,
+        width: float = DEFAULT_WIDTH,
         atoms: str | None = None,
         superpose: bool | str = True,
         seed: int = 0,
@@ -137,7 +142,7 @@ class DGA(Result):
         path: str | os.PathLike[str],
         n: int = 10,
         *,
-        width: float = 0.1,
+        width: float = DEFAULT_WIDTH,
         atoms: str | None = None,
         superpose: bool | str = True,
         seed: int = 0,

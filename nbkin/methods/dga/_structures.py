@@ -15,6 +15,9 @@ from nbkin.methods.dga._transition import Transition, without_draws
 from nbkin.methods.structures._reader import StructureReader
 from nbkin.methods.structures._typical import evenly_by_weight
 
+#: The transition state holds the frames whose committor is this near to 1/2.
+DEFAULT_WIDTH = 0.1
+
 #: From the features and the committor of some frames to whether each is wanted.
 _Condition = Callable[[Array, Array], Array]
 

@@ -51,7 +51,7 @@ class Restarts:
             )
         self.starts: list[Start] = model.next_starts(n, policy, frames)
 
-    def read(self) -> list[Any]:
+    def read(self, superpose: bool = False) -> list[Any]:
         """Return one ``mdtraj.Trajectory`` of one frame for each start."""
         if any(start.source not in self._readers for start in self.starts):
             raise InputError(
@@ -63,7 +63,7 @@ class Restarts:
         for name, reader in self._readers.items():
             if own := [i for i, start in enumerate(self.starts) if start.source == name]:
                 frames = self._frames(name, np.array([self.starts[i] for i in own]))
-                read = reader.read(list(frames[:, None]), superpose=False)
+                read = reader.read(list(frames[:, None]), superpose=superpose)
                 found.update(zip(own, read, strict=True))
         return [found[i] for i in range(len(self.starts))]
 

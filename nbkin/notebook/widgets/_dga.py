@@ -20,9 +20,17 @@ from nbkin.methods.dga._analysis import analyse
 from nbkin.methods.dga._bins import CURRENT_BINS
 from nbkin.methods.dga._result import DGA, result_of
 from nbkin.methods.dga._scan import DgaScan, setup_like
+from nbkin.methods.dga._structures import (
+    DEFAULT_WIDTH,
+    reader_for,
+    region_frames,
+    transition_frames,
+)
 from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider, slider
+from nbkin.notebook.widgets._viewer import FRAMES_SHOWN, Group, Viewer
 from nbkin.plots import _dga as plots
 
+_BARRIER = "transition state"
 _SIZE = (8.4, 3.8)
 _READING = ("columns", "dt", "periodic", "top", "features")
 
@@ -36,11 +44,33 @@ def build(result: DGA) -> Explorer:
         Tab("Current", _current, _axes(names) if live else {}, _SIZE),
         Tab("Free energy", _free_energy, _axes(names), _SIZE),
     ]
+    viewer = None
+    if (origins := internals(result).origins) and origins.sources:
+        options = [_BARRIER, "A", "B", "all three"]
+        which = w.Dropdown(description="show", options=options, layout={"width": "18em"})
+        viewer = Viewer(_structures, {"which": which})
     if not live:
-        return Explorer(result, tabs)
+        return Explorer(result, tabs, viewer=viewer)
     tabs.append(Tab("Rate against lag", _Scans(), size=_SIZE))
     controls = _controls(result)
-    return Explorer(result, tabs, controls=controls, recompute=_recomputing(result), line="dga")
+    return Explorer(
+        result, tabs, controls=controls, recompute=_recomputing(result), line="dga", viewer=viewer
+    )
+
+
+def _structures(result: DGA, which: str) -> list[Group]:
+    transition, names = internals(result), ("A", "B", _BARRIER)
+    reader = reader_for(transition, None, None)
+    shown = [name for name in names if which in (name, "all three")]
+    count = FRAMES_SHOWN // len(shown)
+    frames = [
+        transition_frames(transition, reader, DEFAULT_WIDTH, count, seed=0)
+        if name == _BARRIER
+        else region_frames(transition, reader, result.settings[name], count, seed=0)
+        for name in shown
+    ]
+    found = zip(shown, reader.read(frames), strict=True)
+    return [Group(name, names.index(name), molecules) for name, molecules in found]
 
 
 def _controls(result: DGA) -> dict[str, w.ValueWidget]:

@@ -19,6 +19,7 @@ from nbkin.core._result import Result, summary_of
 from nbkin.core._summary import as_html
 from nbkin.notebook._lines import magic_line
 from nbkin.notebook._pictures import DPI, png
+from nbkin.notebook.widgets._viewer import Viewer
 
 _RESULTS_KEPT = 24
 _PICTURES_KEPT = 24
@@ -40,7 +41,8 @@ class Explorer(w.VBox):
 
     When one of `controls` changes, ``recompute(**values)`` gives the new result; recent ones are
     kept. `line` is the name of the result's magic, or a function from a result to its cell.
-    `panel` shows the controls in an arrangement of its own, in place of one row.
+    `panel` shows the controls in an arrangement of its own, in place of one row. A `viewer` of
+    molecules becomes the last tab.
 
     Attributes
     ----------
@@ -59,6 +61,7 @@ class Explorer(w.VBox):
         panel: Sequence[w.Widget] | None = None,
         recompute: Callable[..., Result] | None = None,
         line: str | Callable[[Any], str] | None = None,
+        viewer: Viewer | None = None,
     ) -> None:
         self.result, self.line = result, ""
         self._controls, self._tabs, self._recompute = dict(controls or {}), list(tabs), recompute
@@ -75,7 +78,10 @@ class Explorer(w.VBox):
             w.VBox([_row(tab.controls.values()), image])
             for tab, image in zip(tabs, self._images, strict=True)
         ]
-        self._pages = w.Tab(pages, titles=[tab.title for tab in tabs])
+        titles, self._viewer = [tab.title for tab in tabs], viewer
+        if viewer is not None:
+            pages, titles = [*pages, viewer], [*titles, "3-D"]
+        self._pages = w.Tab(pages, titles=titles)
         if panel is None:
             top = _row([*self._controls.values(), self._status])
         else:
@@ -85,8 +91,8 @@ class Explorer(w.VBox):
         self.add_class("nbkin-widget")
         for control in self._controls.values():
             control.observe(self._on_setting, "value")
-        for tab in tabs:
-            for control in tab.controls.values():
+        for views in [*(tab.controls for tab in tabs), viewer.controls if viewer else {}]:
+            for control in views.values():
                 control.observe(self._on_view, "value")
         self._pages.observe(self._on_view, "selected_index")
         with self._working():
@@ -135,6 +141,9 @@ class Explorer(w.VBox):
 
     def _draw(self) -> None:
         index = self._pages.selected_index or 0
+        if self._viewer is not None and index == len(self._tabs):
+            self._viewer.show(self.result)
+            return
         image = self._images[index]
         try:
             image.value = self._picture(

@@ -13,7 +13,9 @@ from nbkin.methods.mutant._drift import DEFAULT_DRIFT
 from nbkin.methods.mutant._posterior import DEFAULT_PRIOR, Support
 from nbkin.methods.mutant._result import Mutant, mutant_of
 from nbkin.methods.mutant._scores import Policy
+from nbkin.methods.mutant._structures import Restarts
 from nbkin.notebook.widgets._explorer import Explorer, Tab
+from nbkin.notebook.widgets._viewer import Group, Viewer
 from nbkin.plots._mutant import SAMPLING_SIZE
 
 _PRIORS = {
@@ -24,6 +26,7 @@ _PRIORS = {
     "q = 1, pooled": 1.0,
 }
 _DRIFTS = (0.0, DEFAULT_DRIFT, 1.5, 3.0)
+_STARTS = 10
 _LABEL = {"description_width": "initial"}
 
 
@@ -40,16 +43,39 @@ def build(result: Mutant) -> Explorer:
         Tab("Timescales", functools.partial(_plot, "timescales")),
         Tab("Scores", functools.partial(_plot, "scores"), {"policy": policy}),
     ]
+    viewer = None
+    if any(system["origins"].sources for system in internals(result).restart_origins.values()):
+        rank = w.Dropdown(description="start", options=range(_STARTS), layout={"width": "12em"})
+        viewer = Viewer(_next_start, {"policy": policy, "rank": rank})
     if internals(result).history is None:
         recompute = functools.partial(_with_prior, result)
         return Explorer(
-            result, tabs, controls=_prior_controls(result), recompute=recompute, line="mutant"
+            result,
+            tabs,
+            controls=_prior_controls(result),
+            recompute=recompute,
+            line="mutant",
+            viewer=viewer,
         )
     last = result.settings["steps"]
     steps = w.IntSlider(last, min=0, max=last, description="step", continuous_update=False)
     steps.style, steps.layout = _LABEL, {"width": "36em"}
     tabs.insert(0, Tab("Sampling", Mutant.plot_sampling, size=SAMPLING_SIZE))
-    return Explorer(result, tabs, controls={"steps": steps}, recompute=result.after, line="mutant")
+    return Explorer(
+        result,
+        tabs,
+        controls={"steps": steps},
+        recompute=result.after,
+        line="mutant",
+        viewer=viewer,
+    )
+
+
+def _next_start(result: Mutant, policy: Policy, rank: int) -> list[Group]:
+    restarts = Restarts(internals(result), rank + 1, policy, None)
+    restarts.starts = restarts.starts[-1:]
+    (start,), (frames,) = restarts.starts, restarts.read(superpose=True)
+    return [Group(repr(start).strip("<>"), int(start.source == "mutant"), frames)]
 
 
 def _plot(name: str, result: Mutant, figure: Figure, **view: Any) -> None:

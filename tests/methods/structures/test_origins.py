@@ -158,6 +158,7 @@ def test_a_changed_topology_is_refused(short):
     with pytest.raises(InputError, match=r"top\.pdb has changed.*top="):
         structures(data, (0, 0))
     assert_atoms_match(data, top=short.topology)
+    assert_atoms_match(nbkin.load(data, top=short))
 
 
 def test_a_colvar_is_matched_to_coordinates_by_time(short):
