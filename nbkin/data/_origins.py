@@ -27,7 +27,7 @@ class Source:
 
     #: As messages give it. For a file, that is its path from the working folder of the time.
     name: str
-    #: The absolute path, or None for an object of MDTraj's.
+    #: The absolute path; a bare name if the file comes with nbkin; None for an object in memory.
     path: str | None = None
     #: The bytes that it had when it was read, and their checksum.
     size: int = 0

@@ -134,22 +134,24 @@ def _common_frames(run: int, ours: Origins, theirs: Origins) -> Array:
     agree = overlap >= _LEAST_OVERLAP * max(times[-1] - start, their_end - their_start)
     # A program that computes features from a trajectory often numbers them 0, 1, 2, … ps.
     is_numbered = (step == 1 and start in (0, 1)) or (their_step == 1 and their_start in (0, 1))
-    same_step = np.isclose(step, their_step, rtol=1e-3)
-    if length == their_length and (is_numbered or not (agree and same_step)):
+    is_untimed = np.isnan(step + their_step)
+    same_ends = abs(start - their_start) + abs(times[-1] - their_end) < _SAME_TIME * slack
+    if length == their_length and (is_untimed or is_numbered or same_ends):
         return np.tile(np.arange(length), (2, 1))
     if agree:
         nearest = np.clip(np.rint((times - their_start) / their_step), 0, their_length - 1)
         apart = np.abs(their_start + nearest * their_step - times)
         if len(frames := np.flatnonzero(apart < _SAME_TIME * min(step, their_step))):
             return np.array([frames, nearest[frames]], np.int64)
-    if np.isnan(step + their_step):
-        why = "Without times in both, there must be one frame for each row"
-    else:
-        why = (
-            f"Their times do not match either: {start:g} to {times[-1]:g} ps in steps of {step:g}, "
-            f"and {their_start:g} to {their_end:g} ps in steps of {their_step:g}"
+    if is_untimed:
+        raise InputError(
+            f"Trajectory {run} was read with {counted(length, 'frame')}, and its coordinates have "
+            f"{their_length:,}. Without times in both, there must be one frame for each row. "
+            "Cut or thin them to the same frames."
         )
     raise InputError(
-        f"Trajectory {run} was read with {counted(length, 'frame')}, and its coordinates have "
-        f"{their_length:,}. {why}. Cut or thin them to the same frames."
+        f"Trajectory {run} runs from {start:g} to {times[-1]:g} ps in steps of {step:g}, and its "
+        f"coordinates from {their_start:g} to {their_end:g} ps in steps of {their_step:g}. Since "
+        "the times do not match, check that the files belong together. If only the times are "
+        "wrong, give the features as an array, with one row for each frame."
     )

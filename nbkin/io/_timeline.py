@@ -74,7 +74,10 @@ class Timeline:
         times = np.full((len(self._runs), 2), np.nan)
         if self.clock.unit in SECONDS:
             for row, (first, *_) in zip(times, self._runs, strict=True):
-                if (stated := self._spacings[first.table].times) is not None:
+                table, stated = self._tables[first.table], self._spacings[first.table].times
+                # The times that MDTraj makes up are integers.
+                made_up = table.atoms and table.times is not None and table.times.dtype.kind != "f"
+                if stated is not None and not made_up:
                     row[:] = stated[first.start], self.clock.dt
             times *= SECONDS[self.clock.unit] / SECONDS["ps"]
         origins = Origins.as_read(self.lengths, times)

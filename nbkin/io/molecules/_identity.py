@@ -56,9 +56,7 @@ def current(source: Source) -> Any:
                 "If its frames are still the same ones, give it with coordinates=..."
             )
         return source.held
-    # The name leads to the file if the working folder was moved together with it.
-    places = [source.path, source.name, str(SHIPPED / source.name)]
-    if found := next((place for place in places if is_same(source, place)), None):
+    if found := next((place for place in known_places(source) if is_same(source, place)), None):
         return found
     if os.path.isfile(source.path):
         raise InputError(
@@ -71,6 +69,16 @@ def current(source: Source) -> Any:
         f"{shown(source.path)} is no longer there. If it has moved, name the new place with "
         f"{keyword}={example!r}, here or in nbkin.load."
     )
+
+
+def known_places(source: Source) -> list[str]:
+    """Return the paths at which the file of `source` is looked for, unless a user names others."""
+    if source.path is None:
+        return []
+    if not os.path.isabs(source.path):
+        return [str(SHIPPED / source.path)]
+    # The name leads to the file if the working folder was moved together with it.
+    return [source.path, source.name]
 
 
 def is_same(source: Source, path: str) -> bool:

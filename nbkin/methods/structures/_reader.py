@@ -25,7 +25,7 @@ from nbkin.data._frames import FrameStore
 from nbkin.data._origins import NO_SOURCE, Origins
 from nbkin.io._coordinates import with_coordinates
 from nbkin.io.molecules._chosen_frames import chosen_frames
-from nbkin.io.molecules._identity import current
+from nbkin.io.molecules._identity import current, known_places
 from nbkin.io.molecules._molecular import mdtraj_for
 from nbkin.io.molecules._periodic import with_real_box
 from nbkin.io.molecules._piece import Piece
@@ -116,7 +116,7 @@ class StructureReader:
     def files(self) -> list[str]:
         """The paths from which frames are read, and which must never be written to."""
         sources = [*self._origins.sources, *(s.top for s in self._origins.sources if s.top)]
-        return [name for source in sources if source.path for name in (source.path, source.name)]
+        return [place for source in sources for place in known_places(source)]
 
     def _frames(self, frames: Array) -> tuple[Any, list[Piece]]:
         """The topology, and each frame as its source holds it."""

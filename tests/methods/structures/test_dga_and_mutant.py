@@ -50,7 +50,7 @@ def test_the_transition_state_has_a_committor_near_a_half(transition):
 
 
 def test_structures_of_a_region_lie_within_it(transition):
-    (name,) = transition.save_structures("B.pdb", B, 20, atoms="not element H")
+    (name,) = transition.save_structures("alanine.pdb", B, 20, atoms="not element H")
     phi = md.compute_phi(md.load(name))[1]
     assert phi.shape == (20, 1)
     assert ((phi > 0.69) & (phi < 1.61)).all()

@@ -190,6 +190,11 @@ def test_rows_without_real_times_are_matched_one_by_one(short):
     write_colvar("COLVAR", short[::2], np.arange(30))
     with pytest.raises(InputError, match="times do not match"):
         nbkin.load("COLVAR", **named)
+    write_colvar("COLVAR", short, short.time + 240)
+    with pytest.raises(InputError, match="check that the files belong together"):
+        nbkin.load("COLVAR", **named)
+    unknown_times = md.Trajectory(short.xyz, short.topology, 3 * np.arange(60))
+    assert_atoms_match(nbkin.load("COLVAR", coordinates=unknown_times))
     with pytest.raises(InputError, match="read as 2 trajectories"):
         nbkin.load([torsions(short)] * 2, **named)
     with pytest.raises(InputError, match="must be molecular trajectories"):
