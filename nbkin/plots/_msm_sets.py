@@ -15,16 +15,19 @@ from nbkin.core._types import Array
 from nbkin.methods.msm.sets._metastable import MetastableSets
 from nbkin.methods.msm.sets._pathways import Pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel
+from nbkin.methods.msm.sets._tables import ways_shown
 from nbkin.plots._msm import StateLayout, on_states
 from nbkin.plots._style import axes, color, colorbar, legend_beside, plain
 
-_ARROWS_SHOWN = 12
 _WEAKEST_ARROW = 0.01
-_BEND = 0.2
+_BEND = 0.13
+#: Where along an arrow its label may go, best first, and the width and height that it needs.
+_LABEL_PLACES = np.array([0.45, 0.38, 0.55, 0.31, 0.62, 0.25, 0.69, 0.2, 0.75])
+_LABEL_SIZE = (0.55, 0.2)
 
 
 def network(sets: MetastableSets, ax: Axes | None) -> Axes:
-    """Draw the sets as discs by population, with the rates between them."""
+    """Draw the sets as discs by population, with the rates out of each in its colour."""
     flux = sets.populations.value[:, None] * sets.rates.value
     return _graph(sets.populations, ax, sets.rates.value, flux, f"rates ({sets.rates.unit})")
 
@@ -60,8 +63,8 @@ def _graph(
     spots = np.column_stack([1.5 * np.cos(angles), np.sin(angles)])
     diameters = 16 + 22 * np.sqrt(populations.value)
     strengths = np.nan_to_num(strengths)
-    least = max(np.sort(strengths, axis=None)[-_ARROWS_SHOWN:][0], _WEAKEST_ARROW * strengths.max())
-    for i, j in np.argwhere((strengths >= 0.999 * least) & (strengths > 0)):
+    taken = spots
+    for i, j in np.argwhere(ways_shown(numbers, strengths, _WEAKEST_ARROW)):
         arrow = FancyArrowPatch(
             spots[i],
             spots[j],
@@ -71,13 +74,12 @@ def _graph(
             shrinkA=diameters[i] / 2 + 2,
             shrinkB=diameters[j] / 2 + 2,
             linewidth=0.6 + 2.2 * np.sqrt(strengths[i, j] / strengths.max()),
-            color="#555555",
+            color=color(i),
         )
         ax.add_patch(arrow)
-        # At 40% of the way, so that the labels of crossing arrows miss one another.
-        chord = spots[j] - spots[i]
-        x, y = spots[i] + 0.4 * chord + 0.48 * _BEND * np.array([chord[1], -chord[0]])
-        box = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
+        x, y = _label_spot(spots[i], spots[j], taken)
+        taken = np.vstack([taken, (x, y)])
+        box = {"facecolor": "white", "edgecolor": color(i), "pad": 1.0, "linewidth": 0.5}
         ax.text(
             x, y, number(numbers[i, j], 2), ha="center", va="center", fontsize="x-small", bbox=box
         )
@@ -86,7 +88,8 @@ def _graph(
         ax.text(x, y, str(i), ha="center", va="center", color="white", weight="bold")
         reach = diameters[i] / 2
         offset = (reach + 17) * np.cos(angles[i]), (reach + 8) * np.sin(angles[i])
-        share = f"{populations.value[i]:.1%}"
+        percent = 100 * populations.value[i]
+        share = f"{percent:.1f}%" if percent >= 1 else f"{number(percent, 2)}%"
         ax.annotate(
             share,
             (x, y),
@@ -100,6 +103,14 @@ def _graph(
     ax.set_title(f"populations and {title}", fontsize="medium")
     ax.set_axis_off()
     return ax
+
+
+def _label_spot(start: Array, end: Array, taken: Array) -> Array:
+    """A point on the arrow from `start` to `end`, near its middle and clear of those `taken`."""
+    chord, along = end - start, _LABEL_PLACES[:, None]
+    points = start + along * chord + 2 * along * (1 - along) * _BEND * chord[::-1] * (1, -1)
+    room = (np.abs(points[:, None] - taken) / _LABEL_SIZE).max(axis=2).min(axis=1)
+    return points[np.argmax(np.minimum(room, 1))]
 
 
 def projected_matrix(model: ProjectedModel, ax: Axes | None) -> Axes:

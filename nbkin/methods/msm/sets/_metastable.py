@@ -1,8 +1,8 @@
 """Metastable sets of a Markov model: their populations, rates and pathways.
 
-PCCA+ gives each state a membership of each set, and the state goes to the set of its largest. The
-rate from set a to set b is the flux that leaves a's core and reaches b's before any other core,
-divided by the share of time for which a's core was the last one visited.
+PCCA+ gives each state a membership of each set, and the state goes to the set of its largest.
+`_gaps` chooses the processes that it works on, and `_traffic` measures the kinetics between the
+sets' cores.
 """
 
 from __future__ import annotations
@@ -10,30 +10,32 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from nbkin.chains._chain import Chain, implied_timescales
+from nbkin.chains._chain import Chain
 from nbkin.chains._pcca import memberships
-from nbkin.core._errors import InputError, listing, whole_number
-from nbkin.core._estimate import Estimate
+from nbkin.core._errors import InputError, listing, true_or_false, whole_number
+from nbkin.core._estimate import Estimate, text_cells
 from nbkin.core._records import record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
-from nbkin.core._text import number
+from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm.sets._gaps import MOST_SETS, separating_processes
 from nbkin.methods.msm.sets._pathways import Pathways, pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel, project
+from nbkin.methods.msm.sets._tables import MAIN_SHARE, TableSummary, interval_heading, ways_shown
+from nbkin.methods.msm.sets._traffic import core_rates, passage_times
 from nbkin.methods.structures._reader import StructureReader
 from nbkin.methods.structures._typical import typical_frames
 
-_MOST_SETS = 20
-_MOST_SETS_CHOSEN = 8
-_CLEAR_GAP = 2.0
-_RATES_SHOWN = 12
+#: As shares of a set's weight: its rim towards each other set, and the least that its core keeps.
+_RIM, _SMALLEST_CORE = 0.1, 0.1
 
 
 @record
@@ -51,7 +53,8 @@ class Lumping:
 class MetastableSets(Result):
     """PCCA+ sets, numbered from 0 in order of rising population.
 
-    Kinetics are measured between the sets' cores: the purest half of each, by weight.
+    Kinetics are measured between the sets' cores: the purest half of each by weight, without
+    the states that lie nearest to another set.
 
     Attributes
     ----------
@@ -77,6 +80,19 @@ class MetastableSets(Result):
 
     def __len__(self) -> int:
         return len(self.sets)
+
+    @property
+    def cores(self) -> tuple[Array, ...]:
+        """The labels in the core of each set."""
+        return tuple(self._internals.model.labels[core] for core in self._internals.cores.T)
+
+    @cached_property
+    def mfpts(self) -> Estimate:
+        """`mfpt` from the row's set to the column's, shape ``(sets, sets)``; it shows as a table.
+
+        The diagonal is zero, and the times of an empty set are NaN.
+        """
+        return passage_times(self._internals.model, self._internals.cores)
 
     def mfpt(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
         """Return the mean first-passage time between the cores of sets, in the time unit."""
@@ -198,112 +214,77 @@ class MetastableSets(Result):
         return quantity(model, source, target, stopped=model.has_frames)
 
     def _summary(self) -> Summary:
-        rows = [(f"population of set {i}", share) for i, share in enumerate(self.populations)]
-        flux = np.nan_to_num(self.populations.value[:, None] * self.rates.value)
-        busiest = np.argsort(-np.round(flux / max(flux.max(), 1e-300), 9), axis=None, kind="stable")
-        for i, j in sorted(divmod(int(k), len(self)) for k in busiest[:_RATES_SHOWN]):
-            if flux[i, j] > 0:
-                rows.append((f"rate {i} → {j}", self.rates[i, j]))
+        rates = self.rates.value
+        shown = ways_shown(rates, self.populations.value[:, None] * rates)
+        populations = [(f"population of set {i}", p) for i, p in enumerate(self.populations)]
+
+        def with_rates(marked: Array) -> list[tuple[str, Estimate]]:
+            pairs = np.argwhere(marked).tolist()
+            return populations + [(f"rate {i} → {j}", self.rates[i, j]) for i, j in pairs]
+
         facts = {
-            "states in each": listing(map(len, self.sets), _MOST_SETS),
+            "states in each": listing(map(len, self.sets), MOST_SETS),
             "spectral gap": self._internals.gap,
         }
-        return Summary(f"{len(self)} metastable sets (PCCA+)", facts, rows)
+        if left_out := int(np.sum((rates > 0) & ~shown)):
+            facts["not shown"] = (
+                f"{counted(left_out, 'rate')}, under {MAIN_SHARE:.0%} of all that leaves the set; "
+                "see rates"
+            )
+        cells = [["", "estimate", interval_heading(self.rates), "exact", "unit"]]
+        cells += [[name, *text_cells(row), row.unit] for name, row in with_rates(shown)]
+        title = f"{len(self)} metastable sets (PCCA+)"
+        return TableSummary(title, facts, with_rates(rates > 0), cells)
 
 
-def metastable_sets(model: FittedModel, count: int | None) -> MetastableSets:
-    """Return `count` sets, or as many as the spectrum suggests."""
+def metastable_sets(
+    model: FittedModel, count: int | None, keep_rare: bool = False
+) -> MetastableSets:
+    """Return `count` sets, or as many as the spectrum suggests; see `MarkovModel.pcca`."""
     chain, states = model.chain, len(model.labels)
     if not chain.reversible or states < 2:
         raise InputError("PCCA+ needs a reversible model with two or more connected states.")
-    asked = count is not None
-    count = whole_number("sets", count, least=2, most=min(states, _MOST_SETS)) if asked else 0
-    values, vectors = chain.spectrum(min(max(count, _MOST_SETS_CHOSEN), states - 1))
-    # Below the lag nothing is resolved, so the ratios of such timescales mean nothing.
-    times = np.maximum(np.append(implied_timescales(values, 0.0), 0), 0.25)
-    gaps = times[:-1] / times[1:]
-    clear = np.flatnonzero(gaps[: _MOST_SETS_CHOSEN - 1] >= _CLEAR_GAP)
-    natural = 2 + int(clear[-1] if len(clear) else np.argmax(gaps))
-    count = count or natural
-    shares = memberships(vectors[:, : count - 1])
+    if count is not None:
+        count = whole_number("sets", count, least=2, most=min(states, MOST_SETS))
+    keep_rare = true_or_false("keep_rare", keep_rare)
+    vectors, gap, notes = separating_processes(model, count, keep_rare)
+    shares = memberships(vectors)
+    count = shares.shape[1]
     members = shares.argmax(axis=1)[:, None] == np.arange(count)
     order = np.argsort(model.populations.value @ members, kind="stable")
     shares, members = shares[:, order], members[:, order]
-    notes = []
-    if times[count - 2] < 1 and gaps[count - 2] < _CLEAR_GAP:
-        notes.append(
-            f"The lag outlasts timescale {count - 1}, so no spectral gap shows after {count} sets. "
-            f"It supports {natural}; a shorter lag may resolve more."
-        )
-    elif gaps[count - 2] < _CLEAR_GAP:
-        advice = f"The spectrum supports {natural}." if len(clear) else "No number of sets has one."
-        notes.append(f"No spectral gap follows {count} sets, so they are not metastable. {advice}")
     if not members.any(axis=0).all():
         notes.append(
             f"The sets {listing(np.flatnonzero(~members.any(axis=0)))} are empty. Ask for fewer."
         )
     cores = _cores(shares, chain.stationary)
-    gap = f"timescale {count - 1} is {number(gaps[count - 2], 2)} times the next resolved"
     return MetastableSets(
         tuple(model.labels[column] for column in members.T),
         shares,
         _kinetics.summed_populations(model, members, model.truth.populations(members)),
-        _rates(model, cores),
+        core_rates(model, cores),
         Lumping(model, cores, gap),
         notes=tuple(notes),
-        settings={"sets": count},
+        settings={"sets": count, **({"keep_rare": True} if keep_rare else {})},
     )
 
 
 def _cores(shares: Array, stationary: Array) -> Array:
-    """Mark the purest half, by weight, of each set; shape ``(states, sets)``.
+    """Mark the purest half, by weight, of each set, without its rim; shape ``(states, sets)``.
 
     A threshold on membership would not do: an outer state can be pure and still reach the barrier.
+    Nor would purity alone, since the states farthest from a near set can face a distant one. So
+    the rim, where the membership of any one other set is highest, is left out too.
     """
-    cores = shares.argmax(axis=1)[:, None] == np.arange(shares.shape[1])
-    for core, share in zip(cores.T, np.round(shares, 9).T, strict=True):
-        if core.any():
-            core &= share >= np.quantile(
-                share[core], 0.5, weights=stationary[core], method="inverted_cdf"
-            )
-    return cores
-
-
-def _rates(model: FittedModel, cores: Array) -> Estimate:
-    """Rates from core to core; between whole sets, every recrossing of a border would count."""
-    unit = model.clock.rate_unit
-    if not model.has_frames:
-        return model.analysis.estimate(
-            lambda chain: _chain_rates(chain, cores) / model.lag_time, "log", unit=unit
+    members, shares = shares.argmax(axis=1)[:, None] == np.arange(shares.shape[1]), shares.round(9)
+    cores = np.zeros_like(members)
+    for index in np.flatnonzero(members.any(axis=0)):
+        own, weights = shares[members[:, index]], stationary[members[:, index]]
+        middle, rim = np.quantile(
+            own, [0.5, 1 - _RIM], axis=0, weights=weights, method="inverted_cdf"
         )
-    count, filled = cores.shape[1], np.flatnonzero(cores.any(axis=0))
-    if model.correction is not None:
-        cases = np.zeros((1 + model.correction.equilibrium.bootstrap.draws, count, count))
-        for i in filled:
-            flux, share = model.arrivals(cores, int(i))
-            with np.errstate(invalid="ignore"):
-                cases[:, i] = flux / share / model.clock.dt
-        # If some set is never left under these weights, the chain's windows answer.
-        if (cases[0, filled].sum(axis=1) > 0).all():
-            return model.rate_intervals.estimate(cases[0], cases[1:], "log", unit=unit)
-    solvers = [
-        model.windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
-        for i in filled
-    ]
-
-    def solve(weights: Array, stationary: Array) -> Array:
-        rates = np.zeros((count, count))
-        rates[filled] = [solver(weights, stationary) for solver in solvers]
-        return rates / model.clock.dt
-
-    return model.resampled(solve, "log", unit=unit)
-
-
-def _chain_rates(chain: Chain, cores: Array) -> Array:
-    anywhere = cores.any(axis=1)
-    nearest = np.column_stack([chain.committor(anywhere & ~core, core) for core in cores.T])
-    onward = chain.pattern.sparse(chain.probabilities) @ nearest
-    with np.errstate(invalid="ignore"):
-        rates = (cores.T * chain.stationary) @ onward / (chain.stationary @ nearest)[:, None]
-    np.fill_diagonal(rates, 0)
-    return rates
+        pure = own[:, index] >= middle[index]
+        inner = pure & np.delete(own <= rim, index, axis=1).all(axis=1)
+        is_enough = weights @ inner >= _SMALLEST_CORE * weights.sum()
+        cores[members[:, index], index] = inner if is_enough else pure
+    return cores

@@ -1,0 +1,83 @@
+"""Rates and first-passage times between all pairs of cores.
+
+The rate from set a to set b is the flux that leaves a's core and reaches b's before any other core,
+divided by the share of time for which a's core was the last one visited. A first-passage time may
+pass through other cores. In both, `cores` marks the states of each, shape ``(states, sets)``.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from nbkin.chains._chain import Chain
+from nbkin.core._estimate import Estimate, stacked
+from nbkin.core._types import Array
+from nbkin.methods.msm import _kinetics
+from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm.sets._tables import PassageTimes
+
+
+def passage_times(model: FittedModel, cores: Array) -> PassageTimes:
+    """Return the model's own first-passage time for each ordered pair of cores."""
+    labels = [model.labels[core] for core in cores.T]
+    count, has_exact = len(labels), model.truth.has_positions
+    times = {
+        (i, j): _kinetics.mfpt(model, labels[i], labels[j], stopped=model.has_frames)
+        for i, j in np.ndindex(count, count)
+        if i != j and len(labels[i]) and len(labels[j])
+    }
+    draws = max((len(time.samples) for time in times.values()), default=0)
+
+    def fixed(value: float) -> Estimate:
+        end, exact = value if draws else np.nan, value if has_exact else None
+        samples = np.full(draws, value)
+        return Estimate(value, end, end, samples, exact, model.options.level, model.clock.unit)
+
+    entries = [
+        times[i, j] if (i, j) in times else fixed(0.0 if i == j else np.nan)
+        for i, j in np.ndindex(count, count)
+    ]
+    table = stacked(entries, (count, count))
+    return PassageTimes(*(getattr(table, field.name) for field in dataclasses.fields(table)))
+
+
+def core_rates(model: FittedModel, cores: Array) -> Estimate:
+    """Rates from core to core; between whole sets, every recrossing of a border would count."""
+    unit = model.clock.rate_unit
+    if not model.has_frames:
+        return model.analysis.estimate(
+            lambda chain: _chain_rates(chain, cores) / model.lag_time, "log", unit=unit
+        )
+    count, filled = cores.shape[1], np.flatnonzero(cores.any(axis=0))
+    if model.correction is not None:
+        cases = np.zeros((1 + model.correction.equilibrium.bootstrap.draws, count, count))
+        for i in filled:
+            flux, share = model.arrivals(cores, int(i))
+            with np.errstate(invalid="ignore"):
+                cases[:, i] = flux / share / model.clock.dt
+        # If some set is never left under these weights, the chain's windows answer.
+        if (cases[0, filled].sum(axis=1) > 0).all():
+            return model.rate_intervals.estimate(cases[0], cases[1:], "log", unit=unit)
+    solvers = [
+        model.windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
+        for i in filled
+    ]
+
+    def solve(weights: Array, stationary: Array) -> Array:
+        rates = np.zeros((count, count))
+        rates[filled] = [solver(weights, stationary) for solver in solvers]
+        return rates / model.clock.dt
+
+    return model.resampled(solve, "log", unit=unit)
+
+
+def _chain_rates(chain: Chain, cores: Array) -> Array:
+    anywhere = cores.any(axis=1)
+    nearest = np.column_stack([chain.committor(anywhere & ~core, core) for core in cores.T])
+    onward = chain.pattern.sparse(chain.probabilities) @ nearest
+    with np.errstate(invalid="ignore"):
+        rates = (cores.T * chain.stationary) @ onward / (chain.stationary @ nearest)[:, None]
+    np.fill_diagonal(rates, 0)
+    return rates
