@@ -51,6 +51,8 @@ class StateSeries:
     reduction: Any = None
     #: The core of each state as a region, or the radius of all cores.
     cores: tuple[Any, ...] | float | None = None
+    #: The features of all frames, before any reduction. A saved file does not hold them.
+    features: FrameStore | None = None
 
     @property
     def flat(self) -> Array:
@@ -177,6 +179,7 @@ def from_features(data: FrameStore, codes: Array, labels: Array, **fields: Any) 
         periods=data.periods,
         sample_frames=frames,
         sample=sample.copy(),
+        features=data,
         **fields,
     )
 

@@ -49,11 +49,13 @@ def discretise(
     min_visit: int | str | None = None,
     seed: int = 0,
     client: Any = None,
+    reduction: Any = None,
 ) -> tuple[StateSeries, dict[str, Any]]:
     """Return the states of `data`, and the options that repeat them; see `nbkin.msm`.
 
     `prefers_kinetic` decides the `metric` of k-means where the user has not. With the kinetic
     metric, a reduction by VAC also measures long-time timescales, with the intervals of `errors`.
+    A `reduction` that is already fitted takes the place of a new one.
     """
     is_radius = isinstance(cores, numbers.Real)
     by_kmeans = isinstance(states, numbers.Real) or (states is None and not data.holds_labels)
@@ -79,10 +81,10 @@ def discretise(
             )
         series = from_labels(data)
     else:
-        if not components:
+        if not components and reduction is None:
             data = divided_features(data, states)
         series, states, components = _clustered(
-            data, states, components, kinetic, errors, seed, client
+            data, states, components, kinetic, errors, seed, client, reduction
         )
         if kinetic and len(data.names) > 1:
             metric = "kinetic"
@@ -107,16 +109,19 @@ def _clustered(
     errors: ErrorOptions | None,
     seed: int,
     client: Any,
+    reduction: Any,
 ) -> tuple[StateSeries, Any, int | None]:
     facts, notes = {"data": data.describe()}, data.notes
-    reduction, space = None, data
+    space = data
     many = len(data.names) > _MOST_FEATURES_CLUSTERED and states is None
-    if many if components is None else whole_number("components", components, least=0):
+    wanted = many if components is None else whole_number("components", components, least=0)
+    if wanted and reduction is None:
         # A faint process can be the slowest of all, and is lost with the components left out.
         if kinetic and errors is not None:
             reduction = vac(data, client=client, **vars(errors))
         else:
             reduction = vac(data, client=client, errors="none", long_time=False, seed=seed)
+    if reduction is not None:
         why = "" if components else ", since clustering blurs slow motion in many dimensions"
         components = components or _enough_components(reduction)
         space = internals(reduction.transform(data, components))

@@ -28,9 +28,9 @@ from nbkin.methods.msm._building import build_model
 from nbkin.methods.msm._chapman import ChapmanKolmogorov, chapman_kolmogorov
 from nbkin.methods.msm._lag_choice import LagChoice
 from nbkin.methods.msm._lag_scan import LagScan, lag_scan
-from nbkin.methods.msm._metastable import MetastableSets, metastable_sets
 from nbkin.methods.msm._model import FittedModel
-from nbkin.methods.msm._projection import ProjectedModel, project
+from nbkin.methods.msm.sets._metastable import MetastableSets, metastable_sets
+from nbkin.methods.msm.sets._projection import ProjectedModel, project
 from nbkin.states._series import StateSeries
 
 _POPULATIONS_SHOWN = 6
@@ -217,9 +217,12 @@ class MarkovModel(Result):
         self._internals.need_frames("The Chapman–Kolmogorov test")
         return chapman_kolmogorov(self._internals, sets, whole_number("steps", steps, most=100))
 
-    def pcca(self, sets: int | None = None) -> MetastableSets:
-        """Lump the states into `sets` metastable sets; by default, at the spectral gap."""
-        return metastable_sets(self._internals, sets)
+    def pcca(self, sets: int | None = None, *, keep_rare: bool = False) -> MetastableSets:
+        """Lump the states into `sets` metastable sets; by default, at the spectral gap.
+
+        A process that rests on a few brief visits makes no set, unless `keep_rare` is true.
+        """
+        return metastable_sets(self._internals, sets, keep_rare)
 
     def project(self, sets: Any = None, *, labels: Any = None) -> ProjectedModel:
         """Return Hummer and Szabo's transition matrix between sets of states.

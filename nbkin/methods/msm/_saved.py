@@ -10,26 +10,21 @@ from nbkin.chains._fit import ChainFit
 from nbkin.chains._pattern import Pattern
 from nbkin.core._records import internals
 from nbkin.data._units import Clock
-from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked, plain_schema
+from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked
 from nbkin.methods.msm._analysis import Analysis, Options
 from nbkin.methods.msm._chapman import ChapmanKolmogorov
 from nbkin.methods.msm._equilibrium import Equilibrium
 from nbkin.methods.msm._lag_scan import LagScan
 from nbkin.methods.msm._long_time import Correction
-from nbkin.methods.msm._metastable import Lumping, MetastableSets
 from nbkin.methods.msm._model import FittedModel
-from nbkin.methods.msm._pathways import Pathways
-from nbkin.methods.msm._projection import ProjectedModel
 from nbkin.methods.msm._result import MarkovModel
+from nbkin.methods.msm._saved_sets import set_schemas
 from nbkin.states._series import StateSeries
 
 _OPTIONS = ("counts", "errors", "reversible", "level", "draws", "burn_in", "seed")
 # These are the public attributes of the same names.
 _SCAN = ("lags", "timescales", "connected", "model_lag", "method", "long_time_timescales")
 _TEST = ("names", "lags", "predicted", "observed", "difference", "passed")
-_SETS = ("sets", "memberships", "populations", "rates")
-_PROJECTED = ("labels", "lag", "transition_matrix", "populations")
-_PATHWAYS = ("paths", "shares", "net_flux", "populations")
 
 
 def _model_fields(model: FittedModel) -> Fields:
@@ -144,24 +139,6 @@ def _draws(fields: Fields | None, point: ChainFit) -> Draws | None:
     return BootstrapDraws(pattern, edges, counts, fields["bootstrap"], point.multipliers)
 
 
-def _sets_fields(sets: MetastableSets) -> Fields:
-    lumping = internals(sets)
-    return {
-        **members(sets, *_SETS),
-        "model": _model_fields(lumping.model),
-        # States × sets: whether the state is in the core of the set.
-        "cores": lumping.cores,
-        "gap_description": lumping.gap,
-    }
-
-
-def _sets(fields: Fields) -> MetastableSets:
-    lumping = Lumping(_model(fields["model"]), fields["cores"], fields["gap_description"])
-    return MetastableSets(
-        **picked(fields, *_SETS), _internals=lumping, **notes_and_settings(fields)
-    )
-
-
 def _timed(
     kind: str, cls: type[LagScan | ChapmanKolmogorov], names: tuple[str, ...]
 ) -> Schema[Any]:
@@ -187,7 +164,5 @@ SCHEMAS = (
     ),
     _timed("lag_scan", LagScan, _SCAN),
     _timed("chapman_kolmogorov", ChapmanKolmogorov, _TEST),
-    Schema("metastable_sets", MetastableSets, _sets_fields, _sets),
-    plain_schema("projected_model", ProjectedModel, *_PROJECTED, internals_as="timescales"),
-    plain_schema("pathways", Pathways, *_PATHWAYS),
+    *set_schemas(_model_fields, _model),
 )
