@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -12,13 +13,26 @@ from nbkin.core._estimate import Estimate
 from nbkin.core._records import internals
 from nbkin.core._text import number
 from nbkin.core._types import Array
+from nbkin.methods.msm.sets._binding import Binding
+from nbkin.methods.msm.sets._description import SetDescription
 from nbkin.methods.msm.sets._metastable import MetastableSets
 from nbkin.methods.msm.sets._pathways import Pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel
 from nbkin.methods.msm.sets._tables import ways_shown
 from nbkin.plots._msm import StateLayout, on_states
-from nbkin.plots._style import axes, color, colorbar, legend_beside, plain
+from nbkin.plots._style import (
+    EXACT,
+    axes,
+    band,
+    color,
+    colorbar,
+    legend_above,
+    legend_beside,
+    log_scale,
+    plain,
+)
 
+_FEATURES_SHOWN = 12
 _WEAKEST_ARROW = 0.01
 _BEND = 0.13
 #: Where along an arrow its label may go, best first, and the width and height that it needs.
@@ -52,6 +66,40 @@ def members(sets: MetastableSets, ax: Axes | None) -> Axes:
         ax.plot([], [], "o", color=color(index), label=f"set {index}")
     legend_beside(ax)
     return ax
+
+
+def description(result: SetDescription, ax: Axes | None) -> Axes:
+    """Draw the sets' best features: the mean as a number, and the separation as a shade."""
+    ranks = itertools.zip_longest(*(names[: result.settings["n"]] for names in result.ranking))
+    best = [name for name in dict.fromkeys(itertools.chain(*ranks)) if name is not None]
+    columns = sorted(map(result.names.index, best[:_FEATURES_SHOWN]))
+    shades, means = result.separation.value.T[columns], result.means.value.T[columns]
+    ax = axes(ax, "set")
+    image = ax.imshow(shades, vmin=0, vmax=1, cmap="Blues", aspect="auto")
+    size = "small" if len(result.ranking) < 7 else "x-small"
+    for row, index in np.argwhere(~np.isnan(means)):
+        ink = "white" if shades[row, index] > 0.6 else "black"
+        text = number(means[row, index])
+        ax.text(index, row, text, ha="center", va="center", color=ink, fontsize=size)
+    ax.set_xticks(range(len(result.ranking)))
+    ax.set_yticks(range(len(columns)), [plain(result.names[column]) for column in columns])
+    ax.set_title("mean of each feature", fontsize="medium")
+    ax.grid(False)
+    colorbar(ax, image, "separation from the other sets")
+    return ax
+
+
+def binding_curve(result: Binding, ax: Axes | None) -> Axes:
+    """Draw the share of receptors that are bound, c / (c + K_d), with its interval."""
+    k_d, simulated = result.dissociation_constant, result.concentration
+    c = np.geomspace(min(k_d.value / 100, simulated / 2), max(k_d.value * 100, simulated * 2), 200)
+    ax = axes(ax, "concentration of free ligand (M)", "share of receptors bound")
+    band(ax, c, Estimate(*(c / (c + k) for k in (k_d.value, k_d.high, k_d.low))))
+    if k_d.exact is not None:
+        ax.plot(c, c / (c + k_d.exact), label="exact", **EXACT)
+    ax.plot(simulated, simulated / (simulated + k_d.value), "o", color=color(1), label="simulated")
+    log_scale(ax, "x")
+    return legend_above(ax)
 
 
 def _graph(
@@ -99,7 +147,7 @@ def _graph(
             va="center",
             fontsize="small",
         )
-    ax.set(xlim=(-2.3, 2.3), ylim=(-1.5, 1.5), aspect="equal")
+    ax.set(xlim=(-2.1, 2.1), ylim=(-1.35, 1.35), aspect="equal")
     ax.set_title(f"populations and {title}", fontsize="medium")
     ax.set_axis_off()
     return ax

@@ -1,4 +1,4 @@
-"""What a saved file holds of metastable sets, projected models and pathways."""
+"""What a saved file holds of metastable sets, and of the results that they give."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import Any
 from nbkin.core._records import internals
 from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked, plain_schema
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm.sets._binding import Binding
+from nbkin.methods.msm.sets._description import SetDescription
 from nbkin.methods.msm.sets._metastable import Lumping, MetastableSets
 from nbkin.methods.msm.sets._pathways import Pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel
@@ -16,6 +18,9 @@ from nbkin.methods.msm.sets._projection import ProjectedModel
 _SETS = ("sets", "memberships", "populations", "rates")
 _PROJECTED = ("labels", "lag", "transition_matrix", "populations")
 _PATHWAYS = ("paths", "shares", "net_flux", "populations")
+_DESCRIBED = ("names", "periods", "ranking")
+_STATISTICS = ("separation", "means", "spreads", "means_elsewhere")
+_BINDING = ("k_on", "k_off", "dissociation_constant", "free_energy", "concentration")
 
 
 def set_schemas(
@@ -43,4 +48,6 @@ def set_schemas(
         Schema("metastable_sets", MetastableSets, write, read),
         plain_schema("projected_model", ProjectedModel, *_PROJECTED, internals_as="timescales"),
         plain_schema("pathways", Pathways, *_PATHWAYS),
+        plain_schema("set_description", SetDescription, *_DESCRIBED, *_STATISTICS),
+        plain_schema("binding", Binding, *_BINDING),
     )

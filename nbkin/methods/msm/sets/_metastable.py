@@ -24,8 +24,11 @@ from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted
 from nbkin.core._types import Array
+from nbkin.data._energies import EnergyUnit
 from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm.sets._binding import Binding, binding, cubic_nanometres
+from nbkin.methods.msm.sets._description import SetDescription, describe
 from nbkin.methods.msm.sets._gaps import MOST_SETS, separating_processes
 from nbkin.methods.msm.sets._pathways import Pathways, pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel, project
@@ -126,6 +129,46 @@ class MetastableSets(Result):
         source, target = map(self._chosen, self._apart(A, B))
         intervals = self._internals.model.rate_intervals
         return pathways(self.rates, self.populations, intervals, source, target)
+
+    def binding(
+        self,
+        bound: int | Sequence[int],
+        unbound: int | Sequence[int],
+        volume: float | str,
+        *,
+        temperature: float | str | None = None,
+        unit: str | None = None,
+    ) -> Binding:
+        """Return k_on, k_off, K_d and the standard free energy of binding of one ligand.
+
+        Parameters
+        ----------
+        bound, unbound
+            The numbers of the sets on either side.
+        volume
+            What the unbound ligand can reach, which is the box less the receptor: in nm³, or as
+            text such as ``"343 nm^3"`` or ``"343000 A^3"``.
+        temperature, unit
+            The free energy is in kT. With a temperature such as ``"300K"`` it is in kJ/mol, or in
+            the `unit` ``"kcal/mol"``.
+        """
+        sides = np.column_stack([self._chosen(bound), self._chosen(unbound)])
+        if sides.all(axis=1).any():
+            raise InputError("bound and unbound must be different sets.")
+        energy = EnergyUnit.checked(unit, temperature)
+        settings = {"bound": bound, "unbound": unbound, "volume": cubic_nanometres(volume)}
+        rates = self.rate(unbound, bound), self.rate(bound, unbound)
+        states = sides[self.memberships.argmax(axis=1)]
+        return binding(self._internals.model, states, rates, energy, settings)
+
+    def describe(self, n: int = 3) -> SetDescription:
+        """Rank the data's own features by how well each tells a set from the rest.
+
+        The result holds all features, and shows the best `n` for each set with their typical
+        values. They are the features that were given, also where VAC reduced them.
+        """
+        owners = self.memberships.argmax(axis=1)
+        return describe(self._internals.model, owners, len(self), whole_number("n", n))
 
     def representatives(self, index: int, n: int = 1, seed: int = 0) -> list[tuple[int, int]]:
         """Return up to `n` (trajectory, frame) pairs from equilibrium within the core of a set."""
