@@ -5,7 +5,8 @@ One step of overdamped dynamics takes each coordinate to
     x - (D dt / kT) ∂U/∂x + √(2 D dt) ξ,
 
 where ξ is a standard normal. The second term is the drift, which the potential supplies, and the
-factor √(2 D dt) is the kick. A lane is one slot of a vector register.
+factor √(2 D dt) is the kick. In an umbrella window, a restrained coordinate also moves by
+``pull (center - x)``, where the pull is the spring times D dt / kT. A lane is one slot of a vector register.
 
 `_compiled` does not run these loops. Its arithmetic emits LLVM instructions, which are then
 compiled; see `codegen._lanes`.
@@ -46,6 +47,8 @@ class _Arrays(NamedTuple):
     drift_parameters: Any
     #: One number, √(2 D dt).
     kick: Any
+    #: Shape ``(particles, 2, restrained coordinates)``: the centres, and then the pulls.
+    restraints: Any
 
 
 class _Integers(NamedTuple):
@@ -71,26 +74,32 @@ def advance(
     steps: range,
     stride: int,
     frames: Array,
+    restraints: Array | None = None,
 ) -> Array:
     """Return `positions`, shape ``(particles, dimensions)``, moved through `steps`.
 
     Step s leads from time s to s + 1. The positions at each new time that is a multiple of
-    `stride` go to `frames`, shape ``(particles, such times, dimensions)``.
+    `stride` go to `frames`, shape ``(particles, such times, dimensions)``. See `_restraints`
+    for the form of `restraints`.
     """
     count, dimensions = positions.shape
     stored = steps.stop // stride - steps.start // stride
-    if frames.shape != (count, stored, dimensions) or dimensions != len(system.names):
+    restraints = np.empty((count, 2, 0)) if restraints is None else restraints
+    restrained = restraints.shape[2]
+    fits = restraints.shape[:2] == (count, 2) and restrained <= dimensions == len(system.names)
+    if frames.shape != (count, stored, dimensions) or not fits:
         raise ValueError("The kernel checks no bounds, and these shapes do not match.")
     lanes = 1 if count == 1 else _REGISTER if count <= _REGISTER else GROUP
     model = internals(system.potential)
     with _compiling:
-        run = _compiled(model.drift(), dimensions, lanes)
+        run = _compiled(model.drift(), dimensions, lanes, restrained)
     moved = np.array(positions, dtype=float, order="C")
     arrays = _Arrays(
         positions=moved,
         frames=frames,
         drift_parameters=model.drift_parameters(system.D * system.dt, system.kT),
         kick=np.sqrt([2 * system.D * system.dt]),
+        restraints=np.ascontiguousarray(restraints * [[1], [system.D * system.dt / system.kT]]),
     )
     key_low, key_high = key_for(seed)
     integers = _Integers(
@@ -108,7 +117,9 @@ def advance(
 
 
 @functools.lru_cache(maxsize=256)
-def _compiled(drift: DriftWriter, dimensions: int, lanes: int) -> Callable[..., None]:
+def _compiled(
+    drift: DriftWriter, dimensions: int, lanes: int, restrained: int
+) -> Callable[..., None]:
     code = Code(arrays=len(_Arrays._fields), integers=len(_Integers._fields))
     arrays, run = _Arrays(*code.arrays), _Integers(*code.integers)
     x, moved = code.local(dimensions, lanes), code.local(dimensions, lanes)
@@ -117,6 +128,19 @@ def _compiled(drift: DriftWriter, dimensions: int, lanes: int) -> Callable[..., 
     # Lanes are picked out of this copy, so that x itself can stay in registers.
     copy = code.local(dimensions, lanes)
     numbers = copy.window(1)
+
+    centers, pulls = (code.local(max(restrained, 1), lanes) for _ in range(2))
+
+    def load(
+        target: Memory, axes: int, source: Memory, offset: Value, apart: int, present: Value
+    ) -> None:
+        for lane in code.range(0, lanes):
+            # Spare lanes copy the last particle, and are never stored.
+            first = offset + minimum(lane, present - 1) * apart
+            for axis in code.range(0, axes):
+                numbers[axis * lanes + lane] = source[first + axis]
+        for axis in code.range(0, axes):
+            target[axis] = copy[axis]
 
     def store(target: Memory, offset: Value, apart: Any, present: Value) -> None:
         for axis in code.range(0, dimensions):
@@ -127,13 +151,11 @@ def _compiled(drift: DriftWriter, dimensions: int, lanes: int) -> Callable[..., 
 
     for group in code.range(0, run.particles, lanes):
         present = minimum(run.particles - group, lanes)
-        for lane in code.range(0, lanes):
-            # Spare lanes start where the last particle does, and are never stored.
-            particle = minimum(group + lane, run.particles - 1)
-            for axis in code.range(0, dimensions):
-                numbers[axis * lanes + lane] = arrays.positions[particle * dimensions + axis]
-        for axis in code.range(0, dimensions):
-            x[axis] = copy[axis]
+        load(x, dimensions, arrays.positions, group * dimensions, dimensions, present)
+        if restrained:
+            row = 2 * restrained
+            load(centers, restrained, arrays.restraints, group * row, row, present)
+            load(pulls, restrained, arrays.restraints, group * row + restrained, row, present)
         until_frame[0], written[0] = run.stride - run.first_step % run.stride, 0
         for batch in code.range(run.first_step, run.end_step, noise.steps):
             end = minimum(batch + noise.steps, run.end_step)
@@ -142,6 +164,8 @@ def _compiled(drift: DriftWriter, dimensions: int, lanes: int) -> Callable[..., 
                 for axis in code.range(0, dimensions):
                     moved[axis] = fma(arrays.kick[0], noise.normal(step, axis), x[axis])
                 drift(code, x, moved, arrays.drift_parameters)
+                for axis in code.range(0, restrained):
+                    moved[axis] = fma(pulls[axis], centers[axis] - x[axis], moved[axis])
                 for axis in code.range(0, dimensions):
                     x[axis] = moved[axis]
                 until_frame[0] -= 1

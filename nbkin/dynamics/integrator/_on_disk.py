@@ -134,6 +134,8 @@ def _identity(run: Run) -> str:
     settings = source, system.D, system.kT, system.dt, run.steps, run.stride
     digest = hashlib.sha256(repr((settings, run.shape)).encode())
     digest.update(np.ascontiguousarray(run.starts, "<f8").data)
+    if run.restraints is not None:
+        digest.update(np.ascontiguousarray(run.restraints, "<f8").data)
     return digest.hexdigest()
 
 

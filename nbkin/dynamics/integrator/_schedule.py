@@ -44,6 +44,8 @@ class Run:
     steps: int
     stride: int
     seed: int
+    #: For umbrella windows; see `_restraints`.
+    restraints: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -66,6 +68,7 @@ class _Task:
     positions: Array
     steps: range
     frames: Array | None
+    restraints: Array | None
 
 
 class _TaskSizes(NamedTuple):
@@ -83,7 +86,8 @@ def integrate(run: Run, out: Any, cursor: Cursor | None, client: Any) -> Iterato
     direct = client is None and isinstance(out, np.ndarray)
     sizes = _sizes(run, last_step, direct, client)
     noise = np.sqrt(2 * run.system.D * run.system.dt)
-    limit = _RUNAWAY * max(1.0, noise, float(np.abs(run.starts).max()))
+    centers = 0 if run.restraints is None else run.restraints[:, 0]
+    limit = _RUNAWAY * max(1.0, noise, float(np.abs(run.starts).max()), np.abs(centers).max())
     work = functools.partial(_run_task, run.system, run.seed, run.stride, limit)
     cursor = cursor or Cursor(0, 0, run.starts[: sizes.particles_in_round])
     with progress(count * last_step, "Simulating") as report:
@@ -97,8 +101,10 @@ def integrate(run: Run, out: Any, cursor: Cursor | None, client: Any) -> Iterato
             tasks = []
             for i in range(0, len(positions), sizes.particles):
                 own = positions[i : i + sizes.particles]
-                place = out[first + i : first + i + len(own), stored] if direct else None
-                tasks.append(_Task(first + i, own, steps, place))
+                rows = slice(first + i, first + i + len(own))
+                place = out[rows, stored] if direct else None
+                held = None if run.restraints is None else run.restraints[rows]
+                tasks.append(_Task(first + i, own, steps, place, held))
             moved = []
             answers = parallel_map(work, tasks, client=client)
             for (ends, made), task in zip(answers, tasks, strict=True):
@@ -139,7 +145,9 @@ def _run_task(
     count, dimensions = task.positions.shape
     stored = task.steps.stop // stride - task.steps.start // stride
     frames = np.empty((count, stored, dimensions)) if task.frames is None else task.frames
-    ends = advance(system, seed, task.first, task.positions, task.steps, stride, frames)
+    ends = advance(
+        system, seed, task.first, task.positions, task.steps, stride, frames, task.restraints
+    )
     if not np.all(np.abs(ends) < limit):
         raise _blow_up(system, seed, limit, task)
     return ends, frames
@@ -150,7 +158,16 @@ def _blow_up(system: System, seed: int, limit: float, task: _Task) -> BlowUp:
     nothing = np.empty((len(task.positions), 0, task.positions.shape[1]))
 
     def after(steps: int) -> Array:
-        return advance(system, seed, task.first, task.positions, task.steps[:steps], 2**62, nothing)
+        return advance(
+            system,
+            seed,
+            task.first,
+            task.positions,
+            task.steps[:steps],
+            2**62,
+            nothing,
+            task.restraints,
+        )
 
     def lost(steps: int) -> Array:
         return ~np.all(np.abs(after(steps)) < limit, axis=1)

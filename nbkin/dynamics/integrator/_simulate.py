@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import secrets
 from typing import Any
 
 import numpy as np
 
-from nbkin.core._errors import InputError, positive_number, whole_number
+from nbkin.core._errors import InputError, listing, positive_number, whole_number
 from nbkin.core._limits import available_memory, byte_size
-from nbkin.core._records import read_only, record
+from nbkin.core._records import internals, read_only, record
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted
 from nbkin.core._types import Array
@@ -18,6 +19,12 @@ from nbkin.data._frames import FrameStore
 from nbkin.data._parts import Part
 from nbkin.data._trajectories import Trajectories
 from nbkin.data._units import TIME_UNITS, Clock
+from nbkin.dynamics.integrator._restraints import (
+    BIASED_NOTE,
+    checked_windows,
+    shared_out,
+    starts_in,
+)
 from nbkin.dynamics.integrator._schedule import Run, integrate
 from nbkin.dynamics.potentials import _potentials
 from nbkin.dynamics.potentials._landscape import Potential
@@ -47,6 +54,14 @@ class Simulation(Trajectories):
         """The potential in which the particles moved."""
         return self._internals.system.potential
 
+    def cut(self, start: int | str = 0, stop: int | str | None = None) -> Trajectories:
+        """Keep frames `start` up to `stop` of each trajectory; both are frames or times."""
+        kept = super().cut(start, stop)
+        if "centers" not in self.settings:
+            return kept
+        # Every particle is still there and in order, so the runs still know their windows.
+        return dataclasses.replace(self, _internals=internals(kept))
+
     def plot_paths(self, ax: Any = None) -> Any:
         """Draw the first particles' paths: on the landscape, or in 1-D against time."""
         return self._draw("paths", ax)
@@ -58,6 +73,9 @@ class Simulation(Trajectories):
     def _summary(self) -> Summary:
         steps = f"{counted(self.settings['steps'], 'step')} of {self._internals.system.dt:g}"
         facts = {"system": repr(self._internals.system), "run": f"{steps}, seed {self.seed}"}
+        if (centers := self.settings.get("centers")) is not None:
+            along = listing(self.names[: centers.shape[1]])
+            facts["bias"] = f"{counted(len(centers), 'umbrella window')} along {along}"
         return Summary("Brownian dynamics", facts | {"data": self._internals.describe()})
 
 
@@ -66,7 +84,7 @@ def bd_simulate(
     *,
     steps: int,
     dt: float,
-    x0: Any,
+    x0: Any = None,
     particles: int | None = None,
     D: float = 1,
     kT: float = 1,
@@ -74,6 +92,8 @@ def bd_simulate(
     seed: int | None = None,
     path: str | os.PathLike[str] | None = None,
     client: Any = None,
+    centers: Any = None,
+    springs: Any = None,
 ) -> Simulation:
     """Simulate independent particles by overdamped Brownian dynamics.
 
@@ -90,9 +110,10 @@ def bd_simulate(
     dt
         The time step.
     x0
-        The start, which is frame 0: one point, or one for each particle.
+        The start, which is frame 0: one point, or one for each particle. With umbrella windows, it
+        may also be one for each window, and by default it is the centre, with 0 on other axes.
     particles
-        The number of particles. The default is one for each point in `x0`.
+        The number of particles. The default is one for each point in `x0`, or for each window.
     D
         The diffusion coefficient.
     kT
@@ -106,6 +127,12 @@ def bd_simulate(
         After an interrupt or a crash, the same call goes on from where the run stopped.
     client
         A ``dask.distributed.Client`` whose workers share the particles.
+    centers
+        The centres of umbrella windows: numbers for windows along x, or one row for each window
+        with its first coordinates. The particles are shared equally among the windows, in order.
+    springs
+        Each window adds spring / 2 · (x - center)² to the energy. One number, one for each
+        window, or in the shape of `centers`.
 
     Returns
     -------
@@ -117,8 +144,19 @@ def bd_simulate(
     stride = whole_number("stride", stride)
     if stride > steps:
         raise InputError(f"stride is {stride:,}, so {counted(steps, 'step')} would store no frame.")
-    points = _start_points(x0, landscape.dimensions)
-    count = _particle_count(particles, len(points))
+    points = None if x0 is None else _start_points(x0, landscape.dimensions)
+    restraints, umbrella = None, {}
+    if centers is not None or springs is not None:
+        windows = checked_windows(centers, springs)
+        points = starts_in(windows, points, landscape.dimensions)
+        count = len(points) if particles is None else _particle_count(particles, 1)
+        restraints = shared_out(windows, count, "windows")
+        points = shared_out(points, count, "points in x0")
+        umbrella = {"centers": read_only(windows[:, 0]), "springs": read_only(windows[:, 1])}
+    elif points is None:
+        raise InputError("Give x0, the point where the particles start.")
+    else:
+        count = _particle_count(particles, len(points))
     system = System(
         landscape if landscape.dimensions else _potentials.flat(points.shape[1]),
         positive_number("D", D),
@@ -126,7 +164,8 @@ def bd_simulate(
         positive_number("dt", dt),
     )
     chosen = secrets.randbelow(2**32) if seed is None else whole_number("seed", seed, least=0)
-    run = Run(system, np.broadcast_to(points, (count, points.shape[1])), steps, stride, chosen)
+    starts = np.broadcast_to(points, (count, points.shape[1]))
+    run = Run(system, starts, steps, stride, chosen, restraints)
     if path is None:
         part: Part = _in_memory(run, client)
     else:
@@ -143,6 +182,7 @@ def bd_simulate(
         "kT": system.kT,
         "stride": stride,
         "seed": run.seed,
+        **umbrella,
     } | ({} if path is None else {"path": os.fspath(path)})
     store = FrameStore(
         (part,),
@@ -151,7 +191,7 @@ def bd_simulate(
         (None,) * len(system.names),
         Clock(stride * system.dt, TIME_UNITS),
         system,
-        notes=_time_step_notes(system, part),
+        notes=(*([BIASED_NOTE] if umbrella else []), *_time_step_notes(system, part, restraints)),
     )
     return Simulation(store, notes=store.notes, settings=settings)
 
@@ -199,7 +239,7 @@ def _in_memory(run: Run, client: Any) -> Array:
     return out.reshape(-1, dimensions)
 
 
-def _time_step_notes(system: System, frames: Part) -> tuple[str, ...]:
+def _time_step_notes(system: System, frames: Part, restraints: Array | None) -> tuple[str, ...]:
     """Warn where the step is too long for the curvature that the particles typically meet."""
     rows = np.linspace(0, frames.shape[0] - 1, 64).astype(int).tolist()
     points = np.concatenate([frames[row : row + 1] for row in rows])
@@ -211,6 +251,8 @@ def _time_step_notes(system: System, frames: Part) -> tuple[str, ...]:
             energy(points + kick) + energy(points - kick) - 2 * energy(points) for kick in kicks
         ]
         stiffness = float(np.median(np.nan_to_num(np.max(bends, axis=0), nan=0.0))) / 2
+    if restraints is not None:
+        stiffness += system.D * system.dt * restraints[:, 1].max() / system.kT
     if stiffness < _COARSE_STEP:
         return ()
     return (
