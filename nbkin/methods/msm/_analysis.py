@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nbkin.chains._chain import Chain, implied_timescales
+from nbkin.chains._constrained import KnownEquilibrium, constrained, constrained_fit
 from nbkin.chains._draws import BootstrapDraws, Draws
 from nbkin.chains._fit import ChainFit, bootstrap, fit, slow_events
 from nbkin.core._estimate import Estimate
@@ -38,6 +39,8 @@ class Options:
     draws: int | None
     burn_in: int
     seed: int
+    #: The populations of the states, where biased runs fix them.
+    equilibrium: KnownEquilibrium | None = None
 
     @property
     def block_options(self) -> ErrorOptions:
@@ -95,6 +98,9 @@ class Analysis:
 
 def analyse_at(series: StateSeries, lag: int, options: Options) -> Analysis:
     """Estimate a chain at `lag` frames from the states of all frames."""
+    if options.equilibrium is not None:
+        point = constrained_fit(series, lag, options.counts, options.equilibrium)
+        return analyse(series, point, options)
     return analyse(series, fit(series, lag, options.counts, options.reversible), options)
 
 
@@ -175,7 +181,11 @@ def _draws(
     notes += few_blocks_notes(blocks)
     if not len(draws):
         return None, Intervals("none", options.level), "none"
-    return draws, draws.bootstrap.intervals, bootstrap_text(draws.bootstrap)
+    method = bootstrap_text(draws.bootstrap)
+    if options.equilibrium is not None:
+        draws = constrained(draws, point, options.equilibrium)
+        method += ", each with a draw of the equilibrium"
+    return draws, draws.bootstrap.intervals, method
 
 
 def bootstrap_text(draws: Bootstrap) -> str:

@@ -144,6 +144,7 @@ def msm(
         "min_visit": min_visit,
     }
     settings = {**vars(options), "dt": dt}
+    del settings["equilibrium"]
     if counts is _SLIDING:
         del settings["counts"]
     if data is None:

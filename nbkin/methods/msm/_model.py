@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nbkin.chains._chain import Chain
+from nbkin.chains._constrained import ChainPassages, constrained
 from nbkin.chains._draws import BootstrapDraws, each_draw
 from nbkin.chains._fit import bootstrap
 from nbkin.core._errors import InputError, whole_number
@@ -129,12 +130,15 @@ class FittedModel:
         analysis, options = self.analysis, self.options
         if isinstance(analysis.draws, BootstrapDraws):
             return analysis.draws
-        return bootstrap(self.series, analysis.point, options.block_options, analysis.events)
+        draws = bootstrap(self.series, analysis.point, options.block_options, analysis.events)
+        return constrained(draws, analysis.point, options.equilibrium)
 
     @property
-    def windows(self) -> StoppedWindows:
-        """The maker of solvers for `resampled`."""
+    def windows(self) -> StoppedWindows | ChainPassages:
+        """The maker of solvers for `resampled`. With a given equilibrium, the chain answers."""
         self.need_frames("stopped=True")
+        if self.options.equilibrium is not None:
+            return ChainPassages(self.block_draws, self.lag)
         return StoppedWindows(self.series, self.analysis.point, self.block_draws.edges)
 
     def resampled(self, solve: Solver, scale: Scale, **known: Any) -> Estimate:
