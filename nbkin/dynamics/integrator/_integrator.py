@@ -6,7 +6,8 @@ One step of overdamped dynamics takes each coordinate to
 
 where ξ is a standard normal. The second term is the drift, which the potential supplies, and the
 factor √(2 D dt) is the kick. In an umbrella window, a restrained coordinate also moves by
-``pull (center - x)``, where the pull is the spring times D dt / kT. A lane is one slot of a vector register.
+``pull (center - x)``, where the pull is the spring times D dt / kT. A lane is one slot of a
+vector register.
 
 `_compiled` does not run these loops. Its arithmetic emits LLVM instructions, which are then
 compiled; see `codegen._lanes`.
