@@ -9,10 +9,14 @@ if the slow functions no longer drift. So each window gets the weight ``u = 1 + 
 The frames from x to the end of y, under these weights, are at equilibrium. This is the limit of an
 observable operator model (Nüske and others, *Markov state models from short non-equilibrium
 simulations*, 2017). On long runs nothing drifts, so β is about zero and every frame counts alike.
+
+A quantity may have a slow variable of its own, such as the set that a run visited last. That
+variable then joins the slow functions, so that it is brought to rest as well.
 """
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from functools import cached_property
 from typing import NamedTuple
@@ -25,7 +29,7 @@ from nbkin.core._resampling import Bootstrap
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk
 from nbkin.data._frames import FrameStore
-from nbkin.long_time._bins import SlowFunctions, bin_starts, first_share, time_bins
+from nbkin.long_time._bins import SlowFunctions, TimeBins, bin_starts, first_share, time_bins
 from nbkin.long_time._decay import NEAR, SPAN, window_averages
 from nbkin.states._cleanup import with_gaps_bridged
 from nbkin.states._labels import UNASSIGNED
@@ -33,6 +37,8 @@ from nbkin.states._series import StateSeries
 
 #: Where the data would make more bins than this, an even share of every block stands for them.
 _MOST_BINS = 2**20
+#: A combination of functions whose drift is this small beside the largest is a repetition.
+_REPEATED = 1e-9
 
 
 class _WeightedBins(NamedTuple):
@@ -43,6 +49,26 @@ class _WeightedBins(NamedTuple):
     blocks: Array
     #: The sum of (1, f) over the windows that cover each bin, shape ``(bins, functions + 1)``.
     terms: Array
+
+
+class FrameWeights(NamedTuple):
+    """A weight for each frame: for the estimate, and then for each draw."""
+
+    bins: _WeightedBins
+    #: Block weight × (1, β), shape ``(1 + draws, blocks, functions + 1)``.
+    factors: Array
+
+    def totals(self, keys: Array, size: int, amounts: Array | None = None) -> Array:
+        """Add up the weight of the frames by their `keys`, times their `amounts` if given.
+
+        Keys lie below `size`, and a negative one leaves its frame out. The answer has shape
+        ``(1 + draws, size)``, and the scale of each row is arbitrary.
+        """
+        _, blocks, terms = self.factors.shape
+        sums = np.zeros((blocks, size, terms))
+        amounts = np.empty(0, np.float32) if amounts is None else amounts
+        _add_by_key(read_only(keys), amounts, self.bins, sums)
+        return np.tensordot(self.factors, sums, axes=([1, 2], [0, 2]))
 
 
 @record
@@ -87,16 +113,16 @@ class Equilibrium:
         return float(lengths[lengths < SPAN * self.width].sum() / lengths.sum())
 
     def totals(self, keys: Array, size: int, amounts: Array | None = None) -> Array:
-        """Add up the weight of the frames by their `keys`, times their `amounts` if given.
+        """`FrameWeights.totals` under the weights that bring the slow functions to rest."""
+        return self._weights.totals(keys, size, amounts)
 
-        Keys lie below `size`, and a negative one leaves its frame out. The answer has shape
-        ``(1 + draws, size)``, and the scale of each row is arbitrary.
-        """
-        bins, factors = self._weights
-        sums = np.zeros((self.bootstrap.blocks, size, bins.terms.shape[1]))
-        amounts = np.empty(0, np.float32) if amounts is None else amounts
-        _add_by_key(read_only(keys), amounts, bins, sums)
-        return np.tensordot(factors, sums, axes=([1, 2], [0, 2]))
+    def also_at_rest(self, values: Array) -> FrameWeights:
+        """Weights under which `values`, one for each of `codes`, do not drift either."""
+        frames = bin_starts(self.runs, self.bin_size)[0]
+        running = np.append(0, np.cumsum(values, dtype=float))
+        means = (running[frames + self.bin_size] - running[frames]) / self.bin_size
+        extended = np.column_stack([self._bins.means, means])
+        return self._without_drift(dataclasses.replace(self._bins, means=extended))
 
     @cached_property
     def _sample(self) -> tuple[FrameStore, Array]:
@@ -108,10 +134,15 @@ class Equilibrium:
         return with_gaps_bridged(self.runs, self.timescale)
 
     @cached_property
-    def _weights(self) -> tuple[_WeightedBins, Array]:
-        """The bins, and block weight × (1, β), shape ``(1 + draws, blocks, functions + 1)``."""
-        runs, edges = self._sample
-        bins = time_bins(functions_of_states(self._bridged, self.functions), edges, self.bin_size)
+    def _bins(self) -> TimeBins:
+        functions = functions_of_states(self._bridged, self.functions)
+        return time_bins(functions, self._sample[1], self.bin_size)
+
+    @cached_property
+    def _weights(self) -> FrameWeights:
+        return self._without_drift(self._bins)
+
+    def _without_drift(self, bins: TimeBins) -> FrameWeights:
         per_width = self.width // self.bin_size
         starts, first, near, far = window_averages(bins, bins.means, per_width)
         terms = np.column_stack([np.ones(len(starts)), first - first.mean(axis=0)])
@@ -123,7 +154,7 @@ class Equilibrium:
             drifts[:, i, j] = np.bincount(owners, terms[:, i] * (far - near)[:, j], len(drifts))
         block_weights = np.vstack([np.ones(len(drifts)), self.bootstrap.weights])
         drift = np.tensordot(block_weights, drifts, 1)
-        slopes = -drift[:, :1] @ np.linalg.pinv(drift[:, 1:])
+        slopes = -drift[:, :1] @ np.linalg.pinv(drift[:, 1:], rtol=_REPEATED)
         coefficients = np.concatenate([np.ones((len(drift), 1, 1)), slopes], axis=2)
 
         steps = np.zeros((len(bins.means) + 1, terms.shape[1]))
@@ -132,9 +163,9 @@ class Equilibrium:
         covering = np.cumsum(steps[:-1], axis=0)
         # The first column counts windows exactly, so it tells where the others are rounding alone.
         covering[covering[:, 0] == 0] = 0
-        frames = bin_starts(runs, self.bin_size)[0]
+        frames = bin_starts(self.runs, self.bin_size)[0]
         weighted = _WeightedBins(frames, self.bin_size, bins.blocks, covering)
-        return weighted, block_weights[:, :, None] * coefficients
+        return FrameWeights(weighted, block_weights[:, :, None] * coefficients)
 
 
 def functions_of_states(codes: FrameStore, table: Array) -> SlowFunctions:

@@ -76,8 +76,9 @@ def arrivals(
     chances = _by_code(equilibrium, active, came_from_source.astype(float), 0.0)
     keys, labels = np.empty(len(codes), np.int8), np.empty(len(codes), np.float32)
     _label_history(codes, equilibrium.stretches, set_of, count, source, chances, keys, labels)
-    labelled = np.maximum(equilibrium.totals(keys, count + 1, labels), 0)
-    everything = equilibrium.totals(keys, count + 1).sum(axis=1, keepdims=True)
+    weights = equilibrium.also_at_rest(labels)
+    labelled = np.maximum(weights.totals(keys, count + 1, labels), 0)
+    everything = weights.totals(keys, count + 1).sum(axis=1, keepdims=True)
     flux = labelled[:, :count] / everything
     flux[:, source] = 0
     return Arrivals(flux, labelled.sum(axis=1, keepdims=True) / everything)
@@ -171,6 +172,8 @@ def _label_history(
                 label = 1.0 if here == source else 0.0
             elif here == sets and label < 0:
                 label = chances[codes[t]]
+            if keys[t] < 0:
+                labels[t] = max(label, 0.0)
 
 
 @kernel
