@@ -7,10 +7,11 @@ Each is counted along the runs, under the weights of `Equilibrium`, with no tran
   2016). The flux from A to B is the weight of the arrivals in B with the label A, over the weight
   of all frames. For the rate, it is over the weight of the frames with the label A. On one long
   run, that is direct counting. Until a run first visits a set, the chain's backward committor of
-  its first state stands in for the label.
+  its first state stands in for the label. The weights bring the label to rest too, since it lags
+  behind a crossing for as long as the run takes to find the other set.
 - A first-passage time is ``∫ S(t) dt``, where S(t) is the chance that a frame in A waits longer
   than t for B. A life table gives S, allowing for the waits that the end of a run cuts short. Past
-  twice the slowest timescale S is an exponential, whose rate is arrivals over time spent waiting.
+  the slowest timescale S is an exponential, whose rate is arrivals over time spent waiting.
 
 Every function returns the estimate and then its draws, along the first axis. Times are in frames.
 """
@@ -27,10 +28,13 @@ from nbkin.methods.msm._equilibrium import Equilibrium
 
 #: The exponential tail begins at this many slowest timescales, if the runs allow, and is fitted to
 #: waits of up to this many times that age.
-_TAIL_START, _TAIL_SPAN = 2, 3
+_TAIL_START, _TAIL_SPAN = 1, 3
 #: A chance of arriving that rises by this factor into the tail is still growing.
 _GROWTH = 1.2
 _AGES_PER_OCTAVE = 3
+#: The mean of n exponential waits has the relative variance 1 / n. The life table makes less of
+#: them, as it assumes an exponential for their tail alone.
+_VARIANCE_OF_A_WAIT = 1.3
 
 
 class Arrivals(NamedTuple):
@@ -69,13 +73,8 @@ def arrivals(
 
     `came_from_source` is each state's chance that `source` was the set visited last.
     """
-    count, codes = sets.shape[1], equilibrium.codes
-    set_of = _by_code(
-        equilibrium, active, np.where(sets.any(axis=1), sets.argmax(axis=1), count), -1
-    )
-    chances = _by_code(equilibrium, active, came_from_source.astype(float), 0.0)
-    keys, labels = np.empty(len(codes), np.int8), np.empty(len(codes), np.float32)
-    _label_history(codes, equilibrium.stretches, set_of, count, source, chances, keys, labels)
+    count = sets.shape[1]
+    keys, labels = _histories(equilibrium, active, sets, source, came_from_source)
     weights = equilibrium.also_at_rest(labels)
     labelled = np.maximum(weights.totals(keys, count + 1, labels), 0)
     everything = weights.totals(keys, count + 1).sum(axis=1, keepdims=True)
@@ -102,7 +101,36 @@ def first_passage(equilibrium: Equilibrium, active: Array, source: Array, target
     late, early = table.arrived[0, -1], table.arrived[0, before].sum()
     growing = late * exposure[before].sum() >= _GROWTH * early * exposure[-1]
     settled = tail >= equilibrium.timescale
-    return Waits(_mean_wait(table, np.diff(ages)), bool(settled), bool(growing))
+    labels = _histories(equilibrium, active, np.column_stack([source, target]), 0, source)[1]
+    mean = _with_counting_error(_mean_wait(table, np.diff(ages)), float(labels.sum(dtype=float)))
+    return Waits(mean, bool(settled), bool(growing))
+
+
+def _histories(
+    equilibrium: Equilibrium, active: Array, sets: Array, source: int, came_from_source: Array
+) -> tuple[Array, Array]:
+    """The set of each frame, and the chance that `source` was the last set before that frame."""
+    count, codes = sets.shape[1], equilibrium.codes
+    set_of = _by_code(
+        equilibrium, active, np.where(sets.any(axis=1), sets.argmax(axis=1), count), -1
+    )
+    chances = _by_code(equilibrium, active, came_from_source.astype(float), 0.0)
+    keys, labels = np.empty(len(codes), np.int8), np.empty(len(codes), np.float32)
+    _label_history(codes, equilibrium.stretches, set_of, count, source, chances, keys, labels)
+    return keys, labels
+
+
+def _with_counting_error(means: Array, frames_waited: float) -> Array:
+    """Spread the draws of a mean wait at least as far as the number of waits calls for.
+
+    Data that lack long waits by chance give both a short mean and too little scatter.
+    """
+    if len(means) < 3 or not (np.isfinite(means) & (means > 0)).all():
+        return means
+    moves = np.log(means / means[0])
+    least = np.sqrt(_VARIANCE_OF_A_WAIT * min(means[0] / frames_waited, 1))
+    spread = moves[1:].std()
+    return means[0] * np.exp(moves * least / spread) if 1e-6 * least < spread < least else means
 
 
 class _LifeTable(NamedTuple):
