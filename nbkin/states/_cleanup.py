@@ -55,6 +55,8 @@ def with_gaps_bridged(codes: FrameStore, timescale: float = math.inf) -> FrameSt
 
 def _longest_harmless_gap(codes: Array, timescale: float) -> float:
     """A gap of g frames hides about the share g / timescale of the motion within it."""
+    if math.isinf(timescale):
+        return timescale
     borders = np.flatnonzero(np.diff(codes == UNASSIGNED, prepend=False, append=False))
     gaps = np.sort(borders[1::2] - borders[::2]).astype(float)
     too_many = gaps[np.cumsum(gaps**2) > _MOST_HIDDEN_MOTION * timescale * len(codes)]

@@ -19,6 +19,7 @@ from nbkin.long_time._estimates import (
 )
 from nbkin.long_time._processes import Evidence
 from nbkin.methods.msm._analysis import Options, analyse
+from nbkin.methods.msm._constrained import constrained_model
 from nbkin.methods.msm._lag_choice import LagChoice, next_lag_doubts
 from nbkin.methods.msm._long_time import (
     correction,
@@ -42,6 +43,9 @@ def build_model(
     series: StateSeries, choice: LagChoice, options: Options, long_time: bool | None
 ) -> BuiltModel:
     """Return the model at a lag. If `long_time` is None, it is corrected only where it must be."""
+    # The runs' own correlations say nothing of a barrier that only a given equilibrium knows of.
+    if options.equilibrium is not None:
+        return BuiltModel(*constrained_model(series, choice, options, long_time))
     point = fit(series, choice.lag, options.counts, options.reversible)
     processes = slow_processes(series) if spans(series, point) else []
     tested = bool(processes) and not long_time

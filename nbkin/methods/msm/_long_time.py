@@ -73,6 +73,16 @@ def slow_processes(series: StateSeries, count: int = 1) -> list[SlowProcess]:
     return [] if search is None else search.processes.slowest(count)
 
 
+def process_shapes(series: StateSeries) -> Array:
+    """Return the function of each long-time timescale, shape ``(labels, processes)``.
+
+    It is NaN in states that are not connected.
+    """
+    processes, search = slow_processes(series, MOST_PROCESSES), _search(series)
+    assert search is not None
+    return search.functions @ np.transpose([process.direction for process in processes])
+
+
 def spans(series: StateSeries, point: ChainFit) -> bool:
     """Whether the slow processes were sought on the states where the chain has its frames."""
     search = _search(series)
@@ -142,8 +152,9 @@ def _search(series: StateSeries) -> _Search | None:
         search = _search_in(dataclasses.replace(series, codes=bridged))
         # Only a first search can tell which gaps were too long to bridge.
         if bridged is not series.codes and search and (found := search.processes.slowest(1)):
-            bridged = with_gaps_bridged(series.codes, found[0].plateau.timescale)
-            search = _search_in(dataclasses.replace(series, codes=bridged))
+            fewer = with_gaps_bridged(series.codes, found[0].plateau.timescale)
+            if not np.array_equal(fewer.parts[0], bridged.parts[0]):
+                search = _search_in(dataclasses.replace(series, codes=fewer))
         _searches[series] = search
     return _searches[series]
 
