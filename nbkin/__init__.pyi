@@ -28,6 +28,8 @@ from .dynamics.reference._exact import exact as exact
 from .io._load import load as load
 from .methods.calibrate._call import calibrate as calibrate
 from .methods.calibrate._result import Calibration as Calibration
+from .methods.compare._call import compare as compare
+from .methods.compare._result import Comparison as Comparison
 from .methods.counts._effective import EffectiveCounts as EffectiveCounts
 from .methods.counts._effective import effective_counts as effective_counts
 from .methods.counts._inefficiency import statistical_inefficiency as statistical_inefficiency
@@ -62,6 +64,8 @@ from .methods.msm.sets._pathways import Pathways as Pathways
 from .methods.msm.sets._projection import ProjectedModel as ProjectedModel
 from .methods.mutant._call import mutant as mutant
 from .methods.mutant._result import Mutant as Mutant
+from .methods.score._call import score as score
+from .methods.score._result import Scores as Scores
 from .methods.structures._call import structures as structures
 from .methods.vac._call import vac as vac
 from .methods.vac._distances import projection_distance as projection_distance

@@ -17,6 +17,8 @@ MAGICS = {
     "dga": ("%dga DATA --A … --B …", "committors, rates and currents from short trajectories"),
     "fingerprint": ("%fingerprint DATA", "how often each contact is formed, and for how long"),
     "mutant": ("%mutant WILD DATA", "a mutant's kinetics, with the wild type as prior"),
+    "score": ("%score CANDIDATES", "which features hold the slow motion best"),
+    "compare": ("%compare A B", "how kinetics and free energies differ between two systems"),
 }
 
 

@@ -33,6 +33,8 @@ PACKAGES = (
     "methods.fingerprint",
     "methods.mutant",
     "methods.calibrate",
+    "methods.score",
+    "methods.compare",
 )
 
 
