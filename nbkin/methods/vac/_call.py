@@ -120,7 +120,8 @@ def vac(
     data = reading.read(data)
     # A lag that cannot work should fail before any clustering.
     check_lag(data.lengths, _window(data, settings)[1], data.clock)
-    return solved(_problem(data, settings, client), settings | reading.settings)
+    problem = vac_problem(data, settings["basis"], settings["seed"], client, weights)
+    return solved(problem, settings | reading.settings)
 
 
 def _window(data: FrameStore, settings: Mapping[str, Any]) -> tuple[int, int]:
@@ -133,8 +134,11 @@ def _window(data: FrameStore, settings: Mapping[str, Any]) -> tuple[int, int]:
     return lag, last
 
 
-def _problem(data: FrameStore, settings: Mapping[str, Any], client: Any) -> VacProblem:
-    recipe, notes = as_recipe(settings["basis"]), data.notes
+def vac_problem(
+    data: FrameStore, basis: Any, seed: int, client: Any, weights: Any = None
+) -> VacProblem:
+    """Fit `basis` to `data`; the arguments are those of `vac`."""
+    recipe, notes = as_recipe(basis), data.notes
     texts = distinct_labels(data) if holds_text(data) and len(data.names) == 1 else None
     if repr(recipe) == "linear()" and data.holds_labels:
         recipe = indicators()
@@ -147,8 +151,8 @@ def _problem(data: FrameStore, settings: Mapping[str, Any], client: Any) -> VacP
         if repr(recipe) != "indicators()":
             raise InputError("Text labels allow only the basis indicators, without arguments.")
         data = with_codes(data, texts)
-    weigher = given_weights(settings["weights"], data)
-    basis = fit_basis(recipe, data, settings["seed"])
+    weigher = given_weights(weights, data)
+    basis = fit_basis(recipe, data, seed)
     if texts is not None:
         names = tuple(f"state {text}" for text in texts)
         basis = Basis(dataclasses.replace(internals(basis), names=names))
@@ -158,7 +162,7 @@ def _problem(data: FrameStore, settings: Mapping[str, Any], client: Any) -> VacP
             f"has {data.lengths.max():,}. Use fewer or shorter delays."
         )
     reader = dataclasses.replace(reader_for(basis, data), weigher=weigher)
-    return VacProblem(data, reader, wants_koopman(settings["weights"]), texts, notes, client)
+    return VacProblem(data, reader, wants_koopman(weights), texts, notes, client)
 
 
 def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
