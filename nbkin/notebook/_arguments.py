@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import ast
+import glob
 import inspect
 import os
 import re
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import nbkin
@@ -24,7 +25,11 @@ _SUBSTITUTION = re.compile(r"\$([A-Za-z_]\w*)|\$?\{([^{}:,]+)\}")
 _PATH = re.compile(r"[^(){}'\"]*")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 #: Keywords whose bare text is in the names of features or files, not in those of variables.
-_ABOUT_DATA = {"A", "B", "columns", "top", "features", "periodic"}
+_ABOUT_DATA = {"A", "B", "columns", "top", "features", "periodic", "names", "reference"}
+#: The annotations of keywords that take one value for each word, and of data that words may name.
+_ONE_FOR_EACH_WORD = {"Alternatives", "PerSystem"}
+_CANDIDATES, _SYSTEM = "Candidates", "SystemData"
+_NAMED = re.compile(r"""([\w.+-]+|"[^"]*"|'[^']*')=(?!=)(.+)""", re.DOTALL)
 
 
 def choices(function: Callable[..., Any], keyword: str) -> list[str]:
@@ -66,7 +71,14 @@ def line_arguments(
         if (name := re.split("=", word.lstrip("-"))[0]) in known and re.match(r"-\w|\w+=", word):
             raise InputError(f"Flags start with two dashes: write {as_flag(name)} VALUE.")
     slots = len(known) - len(keywords(function))
-    data = [_data(word.rstrip(","), namespace) for word in line.words if word != ","]
+    words = [word.rstrip(",") for word in line.words if word != ","]
+    kind = next(iter(known.values())).annotation
+    if kind == _CANDIDATES and words:
+        data = [_candidates(words, flags, namespace)]
+    elif kind == _SYSTEM:
+        data = _two_systems(words, flags, namespace)
+    else:
+        data = [_data(word, namespace) for word in words]
     if len(data) > slots:
         data[slots - 1 :] = [data[slots - 1 :]]
     try:
@@ -74,6 +86,49 @@ def line_arguments(
     except TypeError as error:
         raise InputError(f"{function.__name__}: {error}.") from None
     return data, flags
+
+
+def _name_and_text(word: str) -> tuple[str | None, str]:
+    """Split ``name=text``. A file whose own name holds an equals sign stays whole."""
+    named = _NAMED.fullmatch(word)
+    if not named or glob.glob(word):
+        return None, word
+    return named[1].strip("\"'"), named[2]
+
+
+def _by_name(pairs: Sequence[tuple[str | None, str]], value: Callable[[str], Any]) -> dict[str, Any]:
+    """The value of each text, under its name or else under the text itself."""
+    found = {}
+    for name, text in pairs:
+        name = name or text.strip("\"'").removeprefix("$")
+        if name in found:
+            raise InputError(f"{name} is given twice. Name each, as in first={text}.")
+        found[name] = value(text)
+    return found
+
+
+def _candidates(words: list[str], flags: Namespace, namespace: Namespace) -> Any:
+    """Each word is a candidate, unless columns or features make the candidates from all words."""
+    pairs = [_name_and_text(word) for word in words]
+    listed = any(isinstance(flags.get(key), list | tuple | dict) for key in ("columns", "features"))
+    if any(name for name, _ in pairs) or (len(words) > 1 and not listed):
+        return _by_name(pairs, lambda text: _data(text, namespace))
+    data = [_data(word, namespace) for word in words]
+    return data[0] if len(data) == 1 else data
+
+
+def _two_systems(words: list[str], flags: dict[str, Any], namespace: Namespace) -> list[Any]:
+    """The data of both systems. Their names, or those of their variables, go into `flags`."""
+    if len(words) != 2:
+        raise InputError(
+            f"Give two systems, as in %compare wild mutant; got {len(words)}. For several files "
+            'of one system, use a pattern such as wild=runs/*.xtc, or a list such as ["a", "b"].'
+        )
+    pairs = [_name_and_text(word) for word in words]
+    names = [name or (text if text.isidentifier() else default) for (name, text), default in zip(pairs, "ab", strict=True)]
+    if names[0] != names[1]:
+        flags.setdefault("names", tuple(names))
+    return [_data(text, namespace) for _, text in pairs]
 
 
 def cell_settings(function: Callable[..., Any], cell: str, namespace: Namespace) -> dict[str, Any]:
@@ -119,6 +174,8 @@ def _flag_value(
         return _TRUTH.get(text.lower(), True)
     if not text:
         raise InputError(f"{flag} needs a value.")
+    if parameter.annotation in _ONE_FOR_EACH_WORD:
+        return _one_for_each_word(function, parameter, text, namespace)
     if text in choices(function, parameter.name) or _TIME.fullmatch(text):
         return text
     if (value := _explicit(text, namespace, flag)) is not NotImplemented:
@@ -133,6 +190,24 @@ def _flag_value(
     if re.search(r"\.[A-Za-z]\w*$", text) and _is_file_name(text, namespace):
         return text
     return _evaluate(text, namespace, flag)
+
+
+def _one_for_each_word(
+    function: Callable[..., Any], parameter: inspect.Parameter, text: str, namespace: Namespace
+) -> Any:
+    """One value; a list, for several words; or a dict, if any of them is ``name=value``."""
+
+    def value(word: str) -> Any:
+        return _flag_value(function, parameter.replace(annotation=Any), word, namespace)
+
+    words = [word.rstrip(",") for word in split_words(text) if word != ","]
+    if parameter.name not in _ABOUT_DATA and _TIME.match(text):
+        # A unit may stand apart from its number, as in 10 ps 20 ps.
+        words = re.split(r",?\s+(?=[\d.])|,", text)
+    pairs = [_name_and_text(word) for word in words]
+    if any(name for name, _ in pairs):
+        return _by_name(pairs, value)
+    return value(text) if len(words) == 1 else list(map(value, words))
 
 
 def _about_data(keyword: str, text: str, namespace: Namespace) -> Any:

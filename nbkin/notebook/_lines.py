@@ -19,13 +19,16 @@ typed: WeakKeyDictionary[Result, Line] = WeakKeyDictionary()
 
 def magic_line(name: str, result: Result, original: Result) -> str:
     """Return the line for `result`, reusing what was typed to make `original`."""
-    line = typed.get(original, Line(["data"], {}))
+    line = typed.get(original, Line(["a", "b"] if name == "compare" else ["data"], {}))
     data, flags = " ".join(line.words), line.flags
     parameters = inspect.signature(getattr(nbkin, name)).parameters
     texts = dict(flags)
     for key, value in result.settings.items():
         was_typed = key in flags or f"no_{key}" in flags
         if key not in parameters or (was_typed and _same(value, original.settings.get(key))):
+            continue
+        # The words of a typed line already name its systems.
+        if key == "names" and original in typed:
             continue
         texts.pop(f"no_{key}", None)
         # A line that gives the lag gets plain values without asking for them.

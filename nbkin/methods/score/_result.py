@@ -100,24 +100,29 @@ class Scores(Result):
 
     @property
     def _best(self) -> int:
-        # Rounding must not choose between candidates that span the same functions.
-        return int(np.argmax(np.round(self.scores.value, 9)))
+        return ranking(self)[0]
 
     def _summary(self) -> Summary:
-        order = np.argsort(-np.round(self.scores.value, 9), kind="stable").tolist()
+        order = ranking(self)
         rows = [(self.names[i], self.scores[i]) for i in order]
         leads = {self.names[i]: self.differences[self._best, i] for i in order[1:]}
         rows += [(f"{self.best} − {name}", lead) for name, lead in leads.items()]
         facts = dict(self._internals.facts)
         facts["training"] = listing(f"{self.names[i]} {number(self.training[i], 4)}" for i in order)
         if leads:
-            facts["best"] = self.best + _verdict(leads)
+            facts["best"] = self.best + _verdict(leads) + ("; see the notes" if self.notes else "")
         return Summary("Cross-validated VAMP-2 scores", facts, rows)
+
+
+def ranking(result: Scores) -> list[int]:
+    """Return the positions of the candidates, from the highest score down."""
+    # Rounding must not choose between candidates that span the same functions.
+    return np.argsort(-np.round(result.scores.value, 7), kind="stable").tolist()
 
 
 def _verdict(leads: Mapping[str, Estimate]) -> str:
     if any(np.isnan(lead.low) for lead in leads.values()):
         return ""
-    if close := [name for name, lead in leads.items() if lead.low <= 1e-9]:
+    if close := [name for name, lead in leads.items() if lead.low <= 1e-7]:
         return f", but the data cannot tell it from {listing(close)}"
     return ", by more than the noise"

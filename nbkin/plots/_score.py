@@ -1,0 +1,41 @@
+"""Pictures of VAMP-2 scores."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from nbkin.methods.score._result import Scores, ranking
+from nbkin.plots._intervals import draw_rows, name_rows
+from nbkin.plots._style import axes, color, legend_above, legend_beside, plain
+
+
+def scores(result: Scores, ax: Axes | None) -> Axes:
+    """Draw each candidate's cross-validated score, and its training score."""
+    ax, order = axes(ax, "VAMP-2 score"), ranking(result)
+    draw_rows(ax, [result.scores[i] for i in order], label="cross-validated")
+    rings = {"markerfacecolor": "none", "markersize": 10, "color": color(1)}
+    ax.plot(result.training[order], range(len(order)), "o", label="training", **rings)
+    name_rows(ax, [result.names[i] for i in order])
+    return legend_above(ax)
+
+
+def differences(result: Scores, ax: Axes | None) -> Axes:
+    """Draw each candidate's score less the best one, with the paired interval."""
+    ax, order = axes(ax, plain(f"score less that of {result.best}")), ranking(result)
+    ax.axvline(0, color=color(6), linewidth=0.8)
+    draw_rows(ax, [result.differences[i, order[0]] for i in order])
+    name_rows(ax, [result.names[i] for i in order])
+    return ax
+
+
+def correlations(result: Scores, ax: Axes | None) -> Axes:
+    """Draw the held-out correlation of the components that count."""
+    ax = axes(ax, "component", "held-out correlation")
+    for place, i in enumerate(ranking(result)):
+        style = {"color": color(i), "marker": "os^Dv"[place % 5], "label": plain(result.names[i])}
+        ax.plot(np.arange(result.k) + 1, result.correlations[i], **style)
+    ax.set(xlim=(0.5, result.k + 0.5), ylim=(0, 1.03))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return legend_beside(ax)
