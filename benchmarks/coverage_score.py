@@ -46,7 +46,9 @@ def score_on_new_data(values, same, lagged):
     u, _, v = np.linalg.svd(left.T @ (x.T @ y) @ right)
     left, right = left @ u[:, :K], right @ v[:K].T
     across = left.T @ lagged @ right
-    first, second = (np.linalg.solve(f.T @ same @ f, m) for f, m in ((left, across), (right, across.T)))
+    first, second = (
+        np.linalg.solve(f.T @ same @ f, m) for f, m in ((left, across), (right, across.T))
+    )
     return 1 + np.trace(first @ second)
 
 
@@ -86,12 +88,17 @@ def study(name, matrix, frames, noise_time, replicates):
 
 THREE_WELLS = np.array([0, 0.5, 3.5, 0.5, 0.3, 1, 4, 1.5, 0.6, 0.8, 3, 1])
 RARE_WELL = np.array([0, 0, 1, 3, 1, 0, 0.5, 3, 5.5, 3, 3, 5.5])
+FOUR_WELLS = np.array([0, 0.4, 3, 1, 1.2, 4, 2, 1.8, 4.2, 0.5, 0.2, 2.5, 1, 0.5])
+ROUGH_RING = 1.5 * np.sin(np.arange(20) ** 2)
 STUDIES = {
     "Three wells": (metropolis(THREE_WELLS), 20_000, 0.1),
     "The same, with noise that lasts 2 frames": (metropolis(THREE_WELLS), 20_000, 2),
     "The same, driven round the ring": (metropolis(THREE_WELLS, 0.5), 20_000, 0.1),
     "The same, with a tenth of the data": (metropolis(THREE_WELLS), 2_000, 0.1),
     "A well with 2% of the weight": (metropolis(RARE_WELL), 20_000, 0.1),
+    # These two were first run after the method was fixed.
+    "Four uneven wells, held out": (metropolis(FOUR_WELLS), 12_000, 1),
+    "A rough ring, driven, held out": (metropolis(ROUGH_RING, 0.3), 6_000, 0.5),
 }
 
 if __name__ == "__main__":

@@ -96,7 +96,9 @@ def _name_and_text(word: str) -> tuple[str | None, str]:
     return named[1].strip("\"'"), named[2]
 
 
-def _by_name(pairs: Sequence[tuple[str | None, str]], value: Callable[[str], Any]) -> dict[str, Any]:
+def _by_name(
+    pairs: Sequence[tuple[str | None, str]], value: Callable[[str], Any]
+) -> dict[str, Any]:
     """The value of each text, under its name or else under the text itself."""
     found = {}
     for name, text in pairs:
@@ -125,7 +127,10 @@ def _two_systems(words: list[str], flags: dict[str, Any], namespace: Namespace) 
             'of one system, use a pattern such as wild=runs/*.xtc, or a list such as ["a", "b"].'
         )
     pairs = [_name_and_text(word) for word in words]
-    names = [name or (text if text.isidentifier() else default) for (name, text), default in zip(pairs, "ab", strict=True)]
+    names = [
+        name or (text if text.isidentifier() else default)
+        for (name, text), default in zip(pairs, "ab", strict=True)
+    ]
     if names[0] != names[1]:
         flags.setdefault("names", tuple(names))
     return [_data(text, namespace) for _, text in pairs]

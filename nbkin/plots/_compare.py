@@ -84,8 +84,12 @@ def states(result: Comparison, ax: Axes | None) -> Axes:
         ax.plot([], [], "o", color=color(i), label=plain(f"set {name}"))
     for name, marked, marker in zip(result.names, alone, _ALONE, strict=True):
         if marked.any():
-            ax.scatter(x[marked], y[marked], c=colors[marked], s=45, marker=marker, edgecolors="black")
-            ax.plot([], [], marker, color="white", markeredgecolor="black", label=plain(f"only {name}"))
+            ax.scatter(
+                x[marked], y[marked], c=colors[marked], s=45, marker=marker, edgecolors="black"
+            )
+            ax.plot(
+                [], [], marker, color="white", markeredgecolor="black", label=plain(f"only {name}")
+            )
     return legend_beside(ax)
 
 

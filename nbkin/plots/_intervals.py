@@ -16,7 +16,9 @@ _LONGEST_NAME = 32
 
 def name_rows(ax: Axes, names: Sequence[str]) -> None:
     """Give each of `names` a row, from the top down."""
-    short = [name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…" for name in names]
+    short = [
+        name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…" for name in names
+    ]
     size = "medium" if len(names) <= 12 else "x-small"
     ax.set_yticks(range(len(names)), list(map(plain, short)), fontsize=size)
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -42,7 +44,11 @@ def draw_rows(
     for edge, is_open in ((0, low <= floor), (1, high == np.inf)):
         for row, start in zip(rows[is_open], value[is_open], strict=True):
             line = {"arrowstyle": "<-", "color": color(index), "linewidth": 1.5, "shrinkB": 0}
-            ax.annotate("", (start, row), (edge, row), textcoords=ax.get_yaxis_transform(), arrowprops=line)
+            ax.annotate(
+                "", (start, row), (edge, row), textcoords=ax.get_yaxis_transform(), arrowprops=line
+            )
     for row in rows[np.isnan(value)]:
         place = ax.get_yaxis_transform()
-        ax.text(0.02, row, "unknown", transform=place, va="center", color=color(index), fontsize="small")
+        ax.text(
+            0.02, row, "unknown", transform=place, va="center", color=color(index), fontsize="small"
+        )

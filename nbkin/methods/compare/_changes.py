@@ -82,7 +82,10 @@ def at_least_counting_error(
         return estimate
     variance = np.square(weights) @ special.polygamma(1, np.maximum(passages, 1))
     factor = math.exp(special.ndtri((1 + estimate.level) / 2) * math.sqrt(variance))
-    low, high = min(estimate.low, estimate.value / factor), max(estimate.high, estimate.value * factor)
+    low, high = (
+        min(estimate.low, estimate.value / factor),
+        max(estimate.high, estimate.value * factor),
+    )
     return dataclasses.replace(estimate, low=low, high=high)
 
 

@@ -49,7 +49,10 @@ def fitted_alike(states: SharedStates, settings: Mapping[str, Any]) -> list[Mark
         models = [model(0, None), model(1, None)]
         if models[0].long_time == models[1].long_time:
             return models
-        return [one if one.long_time or not _has_long_time(states.each[i]) else model(i, True) for i, one in enumerate(models)]
+        return [
+            one if one.long_time or not _has_long_time(states.each[i]) else model(i, True)
+            for i, one in enumerate(models)
+        ]
     if not long_time:
         return [model(0, False), model(1, False)]
     possible = [_has_long_time(series) for series in states.each]

@@ -104,7 +104,9 @@ def _about_visits(states: SharedStates, systems: Sequence[SystemOnSets]) -> Iter
 
 def _about_processes(names: Sequence[str], processes: PairedProcesses) -> Iterator[str]:
     first, second = names
-    for i, (partner, likeness) in enumerate(zip(processes.partners, processes.likeness, strict=True)):
+    for i, (partner, likeness) in enumerate(
+        zip(processes.partners, processes.likeness, strict=True)
+    ):
         time = processes.timescales[0, i]
         if np.isnan(time.value):
             yield f"{first} resolves no process {i + 1} at this lag, so it has no ratio."
@@ -119,7 +121,11 @@ def _about_processes(names: Sequence[str], processes: PairedProcesses) -> Iterat
                 f"Process {i + 1} moves partly between other states in {second} than in {first}, "
                 "so its ratio is hard to interpret. Read the rates between sets."
             )
-    moved = [f"{i + 1} with {j + 1}" for i, j in enumerate(processes.partners) if j not in (i, NO_PARTNER)]
+    moved = [
+        f"{i + 1} with {j + 1}"
+        for i, j in enumerate(processes.partners)
+        if j not in (i, NO_PARTNER)
+    ]
     if moved:
         yield (
             f"The processes come in another order in {second}. Each ratio follows one process, "
@@ -133,7 +139,10 @@ def _about_processes(names: Sequence[str], processes: PairedProcesses) -> Iterat
 
 
 def _about_events(
-    names: Sequence[str], systems: Sequence[SystemOnSets], processes: PairedProcesses, reference: int
+    names: Sequence[str],
+    systems: Sequence[SystemOnSets],
+    processes: PairedProcesses,
+    reference: int,
 ) -> Iterator[str]:
     for name, system, events in zip(names, systems, processes.events, strict=True):
         sets = system.sets.names
@@ -141,7 +150,9 @@ def _about_events(
         for i in range(len(sets)):
             passages = system.exchange(reference, i).passages
             counts[f"the exchange of sets {sets[reference]} and {sets[i]}"] = sum(passages)
-        if few := [f"{count:.0f} for {what}" for what, count in counts.items() if count < FEW_EVENTS]:
+        if few := [
+            f"{count:.0f} for {what}" for what, count in counts.items() if count < FEW_EVENTS
+        ]:
             yield (
                 f"{name} has few transitions, counting both directions: {listing(few, 6)}. Those "
                 "intervals are at least as wide as so few allow, and still rough. Simulate for longer."
@@ -164,13 +175,15 @@ def _remedy_for_separation(states: SharedStates) -> str:
 
 
 def places_of_sets(states: SharedStates, sets: SharedSets) -> str:
-    """Say where each set lies, in the features that best tell the sets apart."""
+    """Say where each set lies, in the features that best tell it from the others."""
     both = states.both
     if both.sample is None:
         if sets.names == tuple(map(str, both.labels)):
             return "each label is a set"
         held = (listing(both.labels[marked], 4) or "nothing" for marked in sets.members.T)
-        return "; ".join(f"{name} holds {text}" for name, text in zip(sets.names, held, strict=True))
+        return "; ".join(
+            f"{name} holds {text}" for name, text in zip(sets.names, held, strict=True)
+        )
     codes = both.flat[both.sample_frames]
     inside = sets.cores[codes] & (codes >= 0)[:, None]
     sampled = inside.any(axis=0)
@@ -180,14 +193,15 @@ def places_of_sets(states: SharedStates, sets: SharedSets) -> str:
         values = _feature(both.sample, i, both.periods)
         means = shares.T @ values
         within = (shares.T @ values**2 - means**2).sum(axis=1).mean()
+        apart = ((means - np.median(means, axis=0)) ** 2).sum(axis=1)
         centres.append(unembedded(means, [period])[:, 0])
-        contrasts.append(means.var(axis=0).sum() / max(within + means.var(axis=0).sum(), 1e-300))
-    chosen = sorted(np.argsort(np.negative(contrasts), kind="stable")[:_FEATURES_NAMED])
-    spots = (
-        f"{name} at ({', '.join(number(centres[i][row], 2) for i in chosen)})"
-        for row, name in enumerate(np.array(sets.names)[sampled])
-    )
-    return f"in ({', '.join(both.names[i] for i in chosen)}): {listing(spots, 8)}"
+        contrasts.append(apart / max(within + apart.mean(), 1e-300))
+    spots = []
+    for row, name in enumerate(np.array(sets.names)[sampled]):
+        chosen = np.argsort(-np.array(contrasts)[:, row], kind="stable")[:_FEATURES_NAMED]
+        place = ", ".join(f"{both.names[i]} = {number(centres[i][row], 2)}" for i in sorted(chosen))
+        spots.append(f"{name} near {place}")
+    return "; ".join(spots)
 
 
 def _feature(sample: Array | None, index: int, periods: Sequence[float | None]) -> Array:

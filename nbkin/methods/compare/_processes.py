@@ -158,7 +158,9 @@ def _exact_timescale(model: FittedModel, shapes: Array, weights: Array, index: i
     times = model.truth.timescales(count)()
     if times is None:
         return None
-    functions = None if centers is None else model.truth.eigenfunctions(count, centers[model.active])
+    functions = (
+        None if centers is None else model.truth.eigenfunctions(count, centers[model.active])
+    )
     if functions is not None:
         exact = spread_over_labels(model, np.nan_to_num(functions))
         index = dict(_pairs(_likeness([shapes, exact], [weights, weights]))).get(index, index)

@@ -177,7 +177,9 @@ class Comparison(Result):
         facts, rows = dict(self._internals.facts), changes_of(self)
         for i, name in enumerate(self.names):
             times = listing(map(number, self.timescales.value[i]), 4)
-            shares = listing(("n/a" if np.isnan(p) else percent(p) for p in self.populations.value[i]), 8)
+            shares = listing(
+                ("n/a" if np.isnan(p) else percent(p) for p in self.populations.value[i]), 8
+            )
             facts[f"in {name}"] = f"timescales {times} {self.timescales.unit}; populations {shares}"
         first, second = self.names
         title = f"The change from {first} to {second}; ratios are {second} / {first}"
@@ -196,7 +198,10 @@ def changes_of(result: Comparison) -> list[Change]:
         name = f"ΔΔG of {result.set_names[i]} against {result.reference}"
         rows.append(Change(name, result.ddg[i], 0, tuple(result.populations.value[:, i])))
     for i in others:
-        rows += [_rate_change(compared, *ends) for ends in ((compared.reference, i), (i, compared.reference))]
+        rows += [
+            _rate_change(compared, *ends)
+            for ends in ((compared.reference, i), (i, compared.reference))
+        ]
     return rows
 
 

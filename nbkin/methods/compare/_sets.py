@@ -112,7 +112,9 @@ class SystemOnSets:
         codes, size = self.fitted.series.codes, len(self.sets.members)
         starts = range(0, codes.frame_count, codes.chunk_frames)
         chunks = (codes.read(start, start + codes.chunk_frames)[:, 0] for start in starts)
-        frames = sum(np.bincount(chunk.astype(np.int64) + 1, minlength=size + 1) for chunk in chunks)
+        frames = sum(
+            np.bincount(chunk.astype(np.int64) + 1, minlength=size + 1) for chunk in chunks
+        )
         return np.asarray(frames)[1:] > 0
 
     @cached_property
@@ -145,7 +147,9 @@ class SystemOnSets:
         )
         # The odds of two sets are the rate one way over the rate back.
         counts = (self.exchange(reference, i).passages for i in range(len(found)))
-        return stacked([at_least_counting_error(*each, (1, -1)) for each in zip(found, counts, strict=True)])
+        return stacked(
+            [at_least_counting_error(*each, (1, -1)) for each in zip(found, counts, strict=True)]
+        )
 
     def exchange(self, source: int, target: int) -> Exchange:
         """Return the traffic from the set `source` to the set `target`, and back."""
@@ -172,5 +176,8 @@ def _exchange(model: MarkovModel, cores: Array, source: int, target: int) -> Exc
     forth, back = model.rate(*ends, stopped=True), model.rate(*ends[::-1], stopped=True)
     relaxation = 1 / max((forth.value + back.value) * model.dt, 1e-300)
     counts = passages(fitted.series, cores[:, target].astype(int) - cores[:, source], relaxation)
-    rates = at_least_counting_error(forth, counts[:1], [1]), at_least_counting_error(back, counts[1:], [1])
+    rates = (
+        at_least_counting_error(forth, counts[:1], [1]),
+        at_least_counting_error(back, counts[1:], [1]),
+    )
     return Exchange(rates, counts)

@@ -19,6 +19,7 @@ from nbkin.data._lags import check_lag
 from nbkin.data._several import blamed_on, named_notes
 from nbkin.io._input import Reading
 from nbkin.methods.score._candidates import Alternatives, Candidates, read_candidates
+from nbkin.methods.score._intervals import with_interval
 from nbkin.methods.score._notes import doubts
 from nbkin.methods.score._result import Scores, Scoring
 from nbkin.methods.score._sums import WindowSums, fold_sums
@@ -145,7 +146,8 @@ def scored(problems: Mapping[str, VacProblem], settings: Mapping[str, Any]) -> S
     shifts = np.transpose([one.shifts for one in found.values()])
     # The same draws serve all candidates, so the noise that they share cancels in a difference.
     draws = options.bootstrap(len(shifts))
-    scores = draws.linearised(values, shifts)
+    shortfalls = np.array([one.shortfall for one in found.values()])
+    scores = with_interval(draws, values, shifts, shortfalls)
     ceilings = np.array([1 + len(one.trained) for one in found.values()])
     correlations = np.full((len(found), k), np.nan)
     for row, one in zip(correlations, found.values(), strict=True):
@@ -164,9 +166,7 @@ def scored(problems: Mapping[str, VacProblem], settings: Mapping[str, Any]) -> S
             scores, low=np.maximum(scores.low, 1), high=np.minimum(scores.high, ceilings)
         ),
         training=np.array([one.training_score for one in found.values()]),
-        differences=draws.linearised(
-            values[:, None] - values, shifts[:, :, None] - shifts[:, None, :]
-        ),
+        differences=with_interval(draws, *map(_all_differences, (values, shifts, shortfalls))),
         correlations=correlations,
         lag=lag,
         k=k,
@@ -174,6 +174,11 @@ def scored(problems: Mapping[str, VacProblem], settings: Mapping[str, Any]) -> S
         notes=(*notes, *doubts(found, lag, data.clock)),
         settings={**settings, "k": k},
     )
+
+
+def _all_differences(values: Array) -> Array:
+    """Each entry of the last axis less each other one, along two last axes."""
+    return values[..., :, None] - values[..., None, :]
 
 
 def _fold_edges(problems: Mapping[str, VacProblem], lag: int, folds: int) -> Array:

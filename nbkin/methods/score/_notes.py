@@ -67,7 +67,10 @@ def doubts(found: Mapping[str, Validation], lag: int, clock: Clock) -> Iterator[
 
 def _about_the_best(found: Mapping[str, Validation], lag: int, clock: Clock) -> Iterator[str]:
     slowest = {name: one.held_out[one.confirmed].max(initial=0) for name, one in found.items()}
-    best, rival = max(found, key=lambda name: found[name].score), max(slowest, key=slowest.__getitem__)
+    best, rival = (
+        max(found, key=lambda name: found[name].score),
+        max(slowest, key=slowest.__getitem__),
+    )
     own, longest = (_timescale(slowest[name], lag) * clock.dt for name in (best, rival))
     if found[best].score < 1.01:
         yield "No candidate keeps a correlation over this lag. Use a shorter one."

@@ -68,6 +68,16 @@ class Validation:
     def training_score(self) -> float:
         return 1 + float(self.trained @ self.trained)
 
+    @property
+    def shortfall(self) -> float:
+        """How much `score` loses because each training leaves out one of the n folds.
+
+        Fitting noise adds some p to the training score, and takes as much from the score on new
+        data. It takes p n / (n - 1) from `score`, so the gap between the two gives p / (n - 1).
+        """
+        gap = 1 + float(self.trained**2 @ self.confirmed) - self.score
+        return max(gap, 0) / (2 * len(self.shifts) - 1)
+
 
 def singular_values(folds: Sequence[WindowSums]) -> Array:
     """Return the training correlation of every component, for sums from `fold_sums`."""

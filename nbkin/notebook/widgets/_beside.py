@@ -20,14 +20,19 @@ def side_by_side(explorer: Explorer) -> Explorer:
     controls, summary, tabs, *footer = explorer.children
     left = w.Box([summary], layout={"flex": "1 1 0", "max_height": "430px", "overflow": "auto"})
     tabs.layout.flex, tabs.layout.min_width = "1 1 0", "0"
-    explorer.children = [controls, w.HBox([left, tabs], layout={"align_items": "flex-start"}), *footer]
+    explorer.children = [
+        controls,
+        w.HBox([left, tabs], layout={"align_items": "flex-start"}),
+        *footer,
+    ]
     return explorer
 
 
 def picture_tabs(**plots: Callable[..., Any]) -> list[Tab]:
     """Return a tab for each title and its method ``plot(result, ax)``, sized for `side_by_side`."""
     return [
-        Tab(title, functools.partial(_draw, plot), size=_PICTURE_SIZE) for title, plot in plots.items()
+        Tab(title, functools.partial(_draw, plot), size=_PICTURE_SIZE)
+        for title, plot in plots.items()
     ]
 
 

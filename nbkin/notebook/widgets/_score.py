@@ -35,4 +35,6 @@ def build(result: Scores) -> Explorer:
     def recompute(**changed: Any) -> Scores:
         return scored(problems, {**result.settings, **changed})
 
-    return side_by_side(Explorer(result, tabs, controls=controls, recompute=recompute, line="score"))
+    return side_by_side(
+        Explorer(result, tabs, controls=controls, recompute=recompute, line="score")
+    )
