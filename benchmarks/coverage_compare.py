@@ -3,7 +3,7 @@
     python benchmarks/coverage_compare.py [REPLICATES [STUDY ...]]
 
 Where both systems are the same, the true change is none, so a miss is a false difference. The
-studies in `HELD_OUT` were first run after the method was fixed. Those in `REAL` split other people's
+studies in `HELD_OUT` were first run after the method was fixed. Those in `REAL` split published
 data in two, and need the folder that NBKIN_TEST_DATA names.
 """
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -15,7 +17,7 @@ def scores(result: Scores, ax: Axes | None) -> Axes:
     """Draw each candidate's cross-validated score, and its training score."""
     ax, order = axes(ax, "VAMP-2 score"), ranking(result)
     draw_rows(ax, [result.scores[i] for i in order], label="cross-validated")
-    rings = {"markerfacecolor": "none", "markersize": 10, "color": color(1)}
+    rings: dict[str, Any] = {"markerfacecolor": "none", "markersize": 10, "color": color(1)}
     ax.plot(result.training[order], range(len(order)), "o", label="training", **rings)
     name_rows(ax, [result.names[i] for i in order])
     return legend_above(ax)
@@ -34,7 +36,11 @@ def correlations(result: Scores, ax: Axes | None) -> Axes:
     """Draw the held-out correlation of the components that count."""
     ax = axes(ax, "component", "held-out correlation")
     for place, i in enumerate(ranking(result)):
-        style = {"color": color(i), "marker": "os^Dv"[place % 5], "label": plain(result.names[i])}
+        style: dict[str, Any] = {
+            "color": color(i),
+            "marker": "os^Dv"[place % 5],
+            "label": plain(result.names[i]),
+        }
         ax.plot(np.arange(result.k) + 1, result.correlations[i], **style)
     ax.set(xlim=(0.5, result.k + 0.5), ylim=(0, 1.03))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -123,8 +123,8 @@ def compare(
     A result with timescale_ratios, ddg, rate_ratio(A, B), only_in, and both models.
     """
     options = ErrorOptions.checked(errors, level, draws, seed)
-    reading = Reading(columns, dt, periodic, top, features)  # type: ignore[arg-type]
-    settings = {
+    reading = Reading(columns, dt, periodic, top, features)
+    settings: dict[str, Any] = {
         "names": checked_names(names),
         "lag": lag,
         "sets": sets,

@@ -58,12 +58,11 @@ def free_energy_of(odds: Estimate, kT: float, unit: str) -> Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
             return 0.0 - kT * np.log(values)
 
-    return Estimate(
-        *map(energy, (odds.value, odds.high, odds.low, odds.samples)),
-        lambda: None if odds.exact is None else energy(odds.exact),
-        odds.level,
-        unit,
-    )
+    def exact() -> Array | None:
+        return None if odds.exact is None else energy(odds.exact)
+
+    value, low, high, samples = map(energy, (odds.value, odds.high, odds.low, odds.samples))
+    return Estimate(value, low, high, samples, exact, odds.level, unit)
 
 
 def unknown(level: float, unit: str = "") -> Estimate:
@@ -72,7 +71,7 @@ def unknown(level: float, unit: str = "") -> Estimate:
 
 
 def at_least_counting_error(
-    estimate: Estimate, passages: Sequence[float], weights: Sequence[float]
+    estimate: Estimate, passages: Sequence[float], weights: Sequence[float] | Array
 ) -> Estimate:
     """Widen the interval of a number whose logarithm is ``Σ weights × log(rates)``.
 

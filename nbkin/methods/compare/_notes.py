@@ -155,7 +155,8 @@ def _about_events(
         ]:
             yield (
                 f"{name} has few transitions, counting both directions: {listing(few, 6)}. Those "
-                "intervals are at least as wide as so few allow, and still rough. Simulate for longer."
+                "intervals are at least as wide as so few allow, and still rough. "
+                "Simulate for longer."
             )
 
 

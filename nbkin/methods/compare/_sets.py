@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nbkin.core._errors import InputError, listing, suggestion
+from nbkin.core._errors import InputError, listing, suggestion, whole_number
 from nbkin.core._estimate import Estimate, stacked
 from nbkin.core._records import internals, record
 from nbkin.core._types import Array
@@ -63,18 +63,18 @@ def shared_sets(
     if sets is None and both.partition is None and len(both.labels) <= _MOST_LABELS_AS_SETS:
         each = np.eye(len(both.labels), dtype=bool)
         return SharedSets(tuple(map(str, both.labels)), each, each), ()
-    if not (sets is None or isinstance(sets, numbers.Real)):
+    if sets is not None and not isinstance(sets, numbers.Real | str):
         return _given_sets(both, sets), ()
     options = dataclasses.replace(options, errors="none")
     model = FittedModel(both, analyse_at(both, lag, options), options)
-    found = metastable_sets(model, sets)
+    found = metastable_sets(model, None if sets is None else whole_number("sets", sets, least=2))
     members = np.column_stack([np.isin(both.labels, labels) for labels in found.sets])
     cores = spread_over_labels(model, internals(found).cores) > 0
     return SharedSets(tuple(map(str, range(len(found)))), members, cores), found.notes
 
 
 def _given_sets(both: StateSeries, sets: Any) -> SharedSets:
-    if isinstance(sets, str) or not hasattr(sets, "__len__") or len(sets) < 2:
+    if not hasattr(sets, "__len__") or len(sets) < 2:
         raise InputError("sets must be a number, or two or more regions in a list or a dict.")
     named = sets if isinstance(sets, Mapping) else dict(enumerate(sets))
     everything = np.arange(len(both.labels))
@@ -120,7 +120,7 @@ class SystemOnSets:
     @cached_property
     def measured(self) -> Array:
         """Marks the sets whose core this system both enters and leaves."""
-        return self.sets.cores[self.fitted.active].any(axis=0)
+        return self.sets.cores[self.fitted.active].sum(axis=0) > 0
 
     @cached_property
     def populations(self) -> Estimate:

@@ -103,7 +103,7 @@ def _shared_components(
     pooled: FrameStore, stores: Sequence[FrameStore], own: Sequence[Vac], client: Any
 ) -> Vac:
     """VAC of both systems, at the shorter of the lags that it chose for each on its `own`."""
-    settings = {**own[0].settings, "errors": "none", "long_time": False, "k": None}
+    settings: dict[str, Any] = {**own[0].settings, "errors": "none", "long_time": False, "k": None}
     settings["lag"] = min(result.lag for result in own)
     problem = vac_problem(pooled, "linear", settings["seed"], client)
     basis, means = problem.reader.basis, []

@@ -11,8 +11,8 @@ import numpy as np
 
 from nbkin.core._errors import InputError, suggestion
 from nbkin.data._frames import FrameStore
-from nbkin.data._units import FRAMES
 from nbkin.data._several import blamed_on, step_ratio
+from nbkin.data._units import FRAMES
 from nbkin.io._input import Reading
 
 #: The data of each candidate by name, or one set of data from which all are made.
@@ -46,7 +46,9 @@ def _plans_for_named_data(
 ) -> dict[str, tuple[Any, Reading]]:
     """Each candidate's data and keywords. A dict of columns or features goes by their names."""
     keywords = {"columns": reading.columns, "features": reading.features}
-    by_name = {key: value for key, value in keywords.items() if isinstance(value, Mapping)}
+    by_name: dict[str, Any] = {
+        key: value for key, value in keywords.items() if isinstance(value, Mapping)
+    }
     for key, values in by_name.items():
         for name in values:
             if name not in candidates:

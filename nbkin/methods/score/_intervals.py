@@ -1,11 +1,11 @@
 """Intervals on scores and on their differences, from what each fold adds to them.
 
-The folds' shifts d give the variance σ² = Σ d², and Student's interval. Two things lengthen one end.
+The folds' shifts d give the variance σ² = Σ d², and Student's interval. Two things lengthen an end.
 
-- A score that rests on a rare state grows with the visits to it, and so does its variance. Data with
-  few visits then give both a low score and a narrow interval. The skew of the shifts shows this: at
-  a distance x from the estimate, the variance is about σ² + c x, with c = Σ d³ / σ². The end solves
-  x² = t² (σ² + c x), as Wilson's interval on a proportion does.
+- A score that rests on a rare state grows with the visits to it, and so does its variance. Data
+  with few visits then give both a low score and a narrow interval. The skew of the shifts shows
+  this: at a distance x from the estimate, the variance is about σ² + c x, with c = Σ d³ / σ². The
+  end solves x² = t² (σ² + c x), as Wilson's interval on a proportion does.
 - Components that are fitted to all the data do a little better than those fitted without a fold.
 """
 

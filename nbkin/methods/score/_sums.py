@@ -8,6 +8,7 @@ windows. Unlike VAC, VAMP keeps their two ends apart, so the dynamics need not b
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -65,7 +66,7 @@ class WindowSums(NamedTuple):
 
     def without(self, other: WindowSums) -> WindowSums:
         """Return the sums over these windows, less the `other` ones among them."""
-        return WindowSums(*(mine - theirs for mine, theirs in zip(self, other, strict=True)))
+        return WindowSums(*map(operator.sub, self, other))
 
     def covariances(self) -> Covariances:
         """Return C₀₀, Cₜₜ and C₀ₜ."""

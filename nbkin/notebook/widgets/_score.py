@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-
 from nbkin.core._records import internals
 from nbkin.methods.score._call import scored
 from nbkin.methods.score._result import Scores
