@@ -10,10 +10,20 @@ from nbkin.core._types import Array
 from nbkin.methods.compare._processes import spread_over_labels
 from nbkin.methods.compare._result import Comparison, changes_of
 from nbkin.plots._intervals import draw_rows, name_rows
-from nbkin.plots._style import axes, color, legend_above, legend_beside, log_scale, named, plain
+from nbkin.plots._style import (
+    COLORS,
+    axes,
+    color,
+    legend_above,
+    legend_beside,
+    log_scale,
+    named,
+    plain,
+)
 
 _GREY = 6
 _LABELS_WRITTEN = 16
+_MANY_COLORS = (*COLORS, "#F0E442", "#882255", "#332288", "#999933", "#000000")
 #: The marks of the states that only the first system visits, and only the second.
 _ALONE = ("^", "v")
 
@@ -28,7 +38,7 @@ def changes(result: Comparison, ax: Axes | None) -> Axes:
     draw_rows(ax, [row.estimate for row in rows])
     name_rows(ax, [row.name.removesuffix(", ratio") for row in rows])
     low, high = ax.get_xlim()
-    ax.set_xlim(min(low, 0.7), max(high, 1 / 0.7))
+    ax.set_xlim(min(low, 0.4), max(high, 2.5))
     log_scale(ax, "x")
     return _with_legend(ax)
 
@@ -77,11 +87,12 @@ def states(result: Comparison, ax: Axes | None) -> Axes:
             ax.set_xticks(ticks, [plain(label) for label in series.labels[ticks]])
     members = internals(result).sets.members
     owners = np.where(members.any(axis=1), members.argmax(axis=1), -1)
-    colors = np.array(["#BBBBBB" if owner < 0 else color(owner) for owner in owners])
+    palette = COLORS if members.shape[1] <= len(COLORS) else _MANY_COLORS
+    colors = np.array(["#BBBBBB" if i < 0 else palette[i % len(palette)] for i in owners])
     shared = systems[0].visited & systems[1].visited
     ax.scatter(x[shared], y[shared], c=colors[shared], s=22)
     for i, name in enumerate(result.set_names):
-        ax.plot([], [], "o", color=color(i), label=plain(f"set {name}"))
+        ax.plot([], [], "o", color=palette[i % len(palette)], label=plain(f"set {name}"))
     for name, marked, marker in zip(result.names, alone, _ALONE, strict=True):
         if marked.any():
             ax.scatter(

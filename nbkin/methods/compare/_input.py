@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from nbkin.core._errors import InputError, listing
 from nbkin.core._types import Array
 from nbkin.data._columns import default_names, select_columns
 from nbkin.data._frames import FrameStore, compacted
+from nbkin.data._origins import NO_SOURCE, Origins, links_between
 from nbkin.data._parts import Part, joined, part_offsets, window
 from nbkin.data._several import blamed_on, named_notes, step_ratio
 from nbkin.io._input import Reading
@@ -175,7 +177,19 @@ def _thinned(store: FrameStore, stride: int) -> FrameStore:
         shape = int(length), len(store.names)
         run = _EveryNth(store.window(start, stop), stride, store.chunk_frames, shape)
         parts.append(run[:] if store.in_memory else run)
-    return store.replace(parts=compacted(parts), lengths=lengths)
+    origins = _thinned_origins(store, stride, lengths)
+    return store.replace(parts=compacted(parts), lengths=lengths, origins=origins)
+
+
+def _thinned_origins(store: FrameStore, stride: int, lengths: Array) -> Origins | None:
+    """Link the frames that are kept to their coordinates, if they have any."""
+    if store.origins is None or not len(store.origins.links):
+        return None
+    kept = np.concatenate([np.arange(*run, stride) for run in itertools.pairwise(store.offsets)])
+    sources, frames_there = store.origins.locate(kept)
+    linked = np.flatnonzero(sources != NO_SOURCE)
+    links = links_between(linked, sources[linked], frames_there[linked])
+    return Origins.as_read(lengths).replace(links=links, sources=store.origins.sources)
 
 
 @dataclass(frozen=True)

@@ -86,8 +86,8 @@ def _about_visits(states: SharedStates, systems: Sequence[SystemOnSets]) -> Iter
             weight = f"{percent(share)} of its population" if share else "outside its model"
             advice = f" {_remedy_for_separation(states)}" if share > _LITTLE_OVERLAP else ""
             yield (
-                f"Only {name} visits {_the('state', labels[alone])} ({weight}). They may be "
-                f"closed to {other}, or its runs may be too short to find them.{advice}"
+                f"Only {name} visits {_the('state', labels[alone])} ({weight}). Either {other} "
+                f"cannot go there, or its runs are too short.{advice}"
             )
         lacking = ~system.measured & sets.members.any(axis=0)
         touched = system.visited @ sets.cores

@@ -27,9 +27,9 @@ from nbkin.core._types import Array
 from nbkin.methods.compare._changes import at_least_counting_error, passages, unknown
 from nbkin.methods.compare._processes import spread_over_labels
 from nbkin.methods.msm._analysis import Options, analyse_at
-from nbkin.methods.msm._metastable import metastable_sets
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._result import MarkovModel
+from nbkin.methods.msm.sets._metastable import metastable_sets
 from nbkin.states._selection import states_in
 from nbkin.states._series import StateSeries
 

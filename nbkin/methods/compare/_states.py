@@ -3,7 +3,8 @@
 The frames of both are clustered together. Many features are first reduced by VAC, with each
 system's features measured from their own mean. Otherwise any lasting difference between the
 systems, such as a side chain that a mutation has moved, would be the slowest "process" of all, and
-would give each system states of its own.
+would give each system states of its own. For the same reason, fast components in which the systems
+hardly overlap are left out.
 """
 
 from __future__ import annotations
@@ -18,8 +19,9 @@ import numpy as np
 
 from nbkin.bases._fitted import values_at
 from nbkin.core._estimate import Estimate
-from nbkin.core._records import record
+from nbkin.core._records import internals, record
 from nbkin.core._resampling import ErrorOptions
+from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk
 from nbkin.data._frames import CHUNK_VALUES, FrameStore
@@ -33,6 +35,10 @@ from nbkin.states._series import StateSeries, from_features
 
 _MOST_FEATURES_CLUSTERED = 6
 _FRAMES_FOR_MEAN = 20_000
+#: A component is fast if it decays this many times faster than the slowest.
+_FASTER = 10
+#: Systems whose means are this many standard deviations apart hardly overlap.
+_APART = 2
 
 
 @record
@@ -62,7 +68,14 @@ def shared_states(
         for name, store in zip(names, stores, strict=True):
             with blamed_on(f"The system {name!r}"):
                 own.append(vac(store, client=client, **vars(errors)))
-        reduction = _shared_components(pooled, stores, own, client)
+        reduction, offsets = _shared_components(pooled, stores, own, client)
+        if making["components"] is None and (count := _before_parting(reduction, offsets)):
+            making = {**making, "components": count}
+            notes = [
+                *notes,
+                "The systems also lie apart in some fast features, so the states were made from "
+                f"only {counted(count, 'slow component')}, and do not show that difference.",
+            ]
     both, chosen = discretise(
         pooled, prefers_kinetic=True, reduction=reduction, seed=errors.seed, client=client, **making
     )
@@ -101,8 +114,11 @@ class _AboutOwnMeans(Reader):
 
 def _shared_components(
     pooled: FrameStore, stores: Sequence[FrameStore], own: Sequence[Vac], client: Any
-) -> Vac:
-    """VAC of both systems, at the shorter of the lags that it chose for each on its `own`."""
+) -> tuple[Vac, Array]:
+    """VAC of both systems, and how far apart they lie along each component.
+
+    The lag is the shorter of those that VAC chose for each system on its `own`.
+    """
     settings: dict[str, Any] = {**own[0].settings, "errors": "none", "long_time": False, "k": None}
     settings["lag"] = min(result.lag for result in own)
     problem = vac_problem(pooled, "linear", settings["seed"], client)
@@ -113,7 +129,16 @@ def _shared_components(
         # From the first frame, so that a constant feature becomes exactly zero.
         means.append(values[0] + (values - values[0]).mean(axis=0))
     reader = _AboutOwnMeans(basis, means[0], border=stores[0].frame_count, means=np.array(means))
-    return solved(dataclasses.replace(problem, reader=reader), settings)
+    reduction = solved(dataclasses.replace(problem, reader=reader), settings)
+    return reduction, (means[1] - means[0]) @ internals(reduction).projection.vectors
+
+
+def _before_parting(reduction: Vac, offsets: Array) -> int | None:
+    """The most components that keep the systems together; None if all that matter do."""
+    values = internals(reduction).eigenvalues[:_MOST_FEATURES_CLUSTERED]
+    is_fast = values < max(values[0], 0) ** _FASTER
+    parted = np.cumsum(is_fast * offsets[: len(values)] ** 2) > _APART**2
+    return max(int(np.argmax(parted)), 1) if parted.any() else None
 
 
 def _one_system(both: StateSeries, data: FrameStore, codes: Array) -> StateSeries:

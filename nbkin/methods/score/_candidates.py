@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from nbkin.core._errors import InputError, suggestion
+from nbkin.data._columns import has_columns
 from nbkin.data._frames import FrameStore
 from nbkin.data._several import blamed_on, step_ratio
 from nbkin.data._units import FRAMES
@@ -35,7 +36,7 @@ def read_candidates(candidates: Candidates, reading: Reading) -> dict[str, Frame
             stores[name] = _read(data, own)
     known = [name for store in stores.values() for name in store.names]
     for name in _periodic_names(reading):
-        if name not in known:
+        if not has_columns(known, [name]):
             raise InputError(f"No candidate has the column {name!r}. {suggestion(name, known)}")
     _require_same_runs(stores)
     return _on_one_clock(stores)
@@ -100,7 +101,7 @@ def _read(data: Any, reading: Reading) -> FrameStore:
     """Read one candidate, which may lack some of the columns that `periodic` names."""
     if isinstance(reading.periodic, Mapping):
         present = dataclasses.replace(reading, periodic=None).read(data).names
-        absent = set(_periodic_names(reading)) - set(present)
+        absent = [name for name in _periodic_names(reading) if not has_columns(present, [name])]
         own = {name: period for name, period in reading.periodic.items() if name not in absent}
         reading = dataclasses.replace(reading, periodic=own)
     return reading.read(data)

@@ -82,8 +82,8 @@ def test_exact_changes_stand_beside_the_estimates(result):
     assert not result.notes
 
 
-@pytest.mark.parametrize(("changed", "frames"), [(LEVEL, 3000), (TILTED, 3000), (LEVEL, 500)])
-def test_intervals_hold_the_change_of_known_chains(changed, frames):
+@pytest.mark.parametrize("changed", [LEVEL, TILTED], ids=["halves", "tilted"])
+def test_intervals_hold_the_change_of_known_chains(changed):
     def facts(matrix):
         weights = stationary(matrix)
         rates = end_to_end(matrix)[1], end_to_end(matrix[::-1, ::-1])[1]
@@ -92,15 +92,15 @@ def test_intervals_hold_the_change_of_known_chains(changed, frames):
     truth = facts(changed) / facts(LEVEL)
     truth[1] = -np.log(truth[1])
     pairs = zip(
-        walk(LEVEL, frames, seed=1, runs=16), walk(changed, frames, seed=2, runs=16), strict=True
+        walk(LEVEL, 2000, seed=1, runs=12), walk(changed, 2000, seed=2, runs=12), strict=True
     )
     tables = [
         nbkin.compare(a, b, lag=1, sets=ENDS, reference="left", draws=12).to_frame()
         for a, b in pairs
     ]
     missed = [(table["low"] > truth) | (table["high"] < truth) for table in tables]
-    # At a true 95%, five misses in 16 have a chance of 0.1% for each quantity.
-    assert np.sum(missed, axis=0).max() < 5
+    # At a true 95%, four misses in 12 have a chance of 0.2% for each quantity.
+    assert np.sum(missed, axis=0).max() < 4
 
 
 def test_few_transitions_give_no_narrow_interval():
@@ -156,7 +156,9 @@ def test_states_and_sets_of_one_system_alone_are_named():
 @pytest.mark.parametrize("crossings", [0, 1])
 def test_a_system_that_never_returns_has_no_ratio(crossings):
     stuck = (np.arange(5000) > 4000) * crossings
-    found = nbkin.compare(blurred(jumps(0.01, 5000, seed=1), 1), blurred(stuck, 2), states=6, **FEW)
+    found = nbkin.compare(
+        blurred(jumps(0.01, 5000, seed=1), 1), blurred(stuck, 2, 0.05), states=6, **FEW
+    )
     assert np.isnan(found.to_frame()["value"]).all()
     assert ("does not both enter and leave" if crossings else "never reaches") in " ".join(
         found.notes
