@@ -129,7 +129,7 @@ def _two_systems(words: list[str], flags: dict[str, Any], namespace: Namespace) 
     pairs = [_name_and_text(word) for word in words]
     names = [
         name or (text if text.isidentifier() else default)
-        for (name, text), default in zip(pairs, "ab", strict=True)
+        for (name, text), default in zip(pairs, "AB", strict=True)
     ]
     if names[0] != names[1]:
         flags.setdefault("names", tuple(names))

@@ -36,7 +36,7 @@ def compare(
     a: SystemData,
     b: SystemData,
     *,
-    names: Sequence[str] | str = ("a", "b"),
+    names: Sequence[str] | str = ("A", "B"),
     lag: PerSystem = None,
     states: Any = None,
     sets: Any = None,

@@ -14,7 +14,7 @@ from nbkin.core._estimate import Estimate, stacked
 from nbkin.core._records import FrozenDict, internals, read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
-from nbkin.core._text import number, percent
+from nbkin.core._text import counted, number, percent
 from nbkin.core._types import Array
 from nbkin.methods.compare._changes import ratio
 from nbkin.methods.compare._sets import SharedSets, SystemOnSets
@@ -174,7 +174,9 @@ class Comparison(Result):
         return self._internals.systems[0].fitted.series.labels
 
     def _summary(self) -> Summary:
-        facts, rows = dict(self._internals.facts), changes_of(self)
+        # In the widget, the end of a long summary is out of sight.
+        warning = {"doubts": f"see {counted(len(self.notes), 'note')} below"} if self.notes else {}
+        facts, rows = {**warning, **self._internals.facts}, changes_of(self)
         for i, name in enumerate(self.names):
             times = listing(map(number, self.timescales.value[i]), 4)
             shares = listing(

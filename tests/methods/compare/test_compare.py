@@ -188,7 +188,7 @@ def test_features_are_matched_by_name_and_by_residue_number(tables):
     mutant = tables[1].rename(columns={"phi_LEU2": "phi_ALA2"}).assign(chi1_ALA2=0.5).iloc[:, ::-1]
     found = nbkin.compare(tables[0], mutant, states=6, lag=2, **FEW)
     pd.testing.assert_frame_equal(found.to_frame(), expected)
-    assert "only b has: chi1_ALA2" in found.notes[0]
+    assert "only B has: chi1_ALA2" in found.notes[0]
     assert "phi_LEU2 with phi_ALA2" in found.notes[1]
 
 
@@ -204,7 +204,7 @@ def test_the_finer_system_is_thinned(tables, on_disk):
         )
     found = nbkin.compare(first, runs, dt=("3 ps", "0.001 ns"), states=6, lag="6 ps", **FEW)
     pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame())
-    assert "one frame in 3 of b" in found.notes[0]
+    assert "one frame in 3 of B" in found.notes[0]
 
 
 def test_a_temperature_gives_energies_their_unit(tables):
@@ -232,10 +232,10 @@ def test_settings_repeat_and_files_keep_the_result(result, wells, tmp_path):
     [
         (lambda a, b: (a, b.set_axis(["p", "q"], axis=1), {}), "share no feature"),
         (lambda a, b: (a, b.to_numpy()[:, :1], {}), "no names to match"),
-        (lambda a, b: (a, np.arange(100) % 3, {}), "a holds features, but b holds whole-number"),
+        (lambda a, b: (a, np.arange(100) % 3, {}), "A holds features, but B holds whole-number"),
         (lambda a, b: (a, b, {"dt": ("2 ps", "3 ps")}), "Neither step is a multiple"),
-        (lambda a, b: (nbkin.load(a, dt="1 ps"), b, {}), "timed in ps, and b in frames"),
-        (lambda a, b: (a, b[:50], {"lag": 60}), "system 'b': No trajectory is longer"),
+        (lambda a, b: (nbkin.load(a, dt="1 ps"), b, {}), "timed in ps, and B in frames"),
+        (lambda a, b: (a, b[:50], {"lag": 60}), "system 'B': No trajectory is longer"),
         (lambda a, b: (a, b, {"unit": "kJ/mol"}), "temperature"),
         (lambda a, b: (a, b, {"names": ("x", "x")}), "two different names"),
         (lambda a, b: (a, b, {"sets": ["rg < 9", "rg > 0"], "lag": 1}), "overlap"),
