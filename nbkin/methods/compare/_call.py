@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nbkin.core._errors import InputError, whole_number
+from nbkin.core._errors import InputError, true_or_false, whole_number
 from nbkin.core._estimate import stacked
 from nbkin.core._parallel import serial_blas
 from nbkin.core._records import internals
@@ -40,6 +40,7 @@ def compare(
     lag: PerSystem = None,
     states: Any = None,
     sets: Any = None,
+    keep_rare: bool = False,
     reference: int | str | None = None,
     k: int | None = None,
     temperature: float | str | None = None,
@@ -79,6 +80,8 @@ def compare(
     sets
         The number of metastable sets, by default chosen at the spectral gap; or a list or a dict
         of regions or of lists of labels. Up to six labels or cores are each a set by default.
+    keep_rare
+        Whether excursions that rest on a handful of frames may get sets of their own.
     reference
         The name of the set that free energies are measured from. By default, the one that is most
         populated in the system where it is rarer.
@@ -128,6 +131,7 @@ def compare(
         "names": checked_names(names),
         "lag": lag,
         "sets": sets,
+        "keep_rare": true_or_false("keep_rare", keep_rare),
         "reference": reference,
         "k": None if k is None else whole_number("k", k),
         "temperature": temperature,
@@ -152,7 +156,9 @@ def compared(states: SharedStates, settings: Mapping[str, Any]) -> Comparison:
         fitted, lags = [internals(model) for model in models], [model.lag for model in models]
         require_overlap(states, fitted)
         options = model_options(settings)
-        sets, set_notes = shared_sets(states.both, min(lags), options, settings["sets"])
+        sets, set_notes = shared_sets(
+            states.both, min(lags), options, settings["sets"], settings["keep_rare"]
+        )
         systems = tuple(SystemOnSets(model, sets) for model in models)
         reference = _reference(systems, settings["reference"], states.names)
         k = settings["k"] or min(len(sets.names) - 1, _MOST_PROCESSES_CHOSEN)

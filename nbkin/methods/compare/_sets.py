@@ -57,7 +57,7 @@ class SharedSets:
 
 
 def shared_sets(
-    both: StateSeries, lag: int, options: Options, sets: Any
+    both: StateSeries, lag: int, options: Options, sets: Any, keep_rare: bool
 ) -> tuple[SharedSets, tuple[str, ...]]:
     """Return the sets that the keyword `sets` asks for, and any doubts about them."""
     if sets is None and both.partition is None and len(both.labels) <= _MOST_LABELS_AS_SETS:
@@ -67,7 +67,8 @@ def shared_sets(
         return _given_sets(both, sets), ()
     options = dataclasses.replace(options, errors="none")
     model = FittedModel(both, analyse_at(both, lag, options), options)
-    found = metastable_sets(model, None if sets is None else whole_number("sets", sets, least=2))
+    count = None if sets is None else whole_number("sets", sets, least=2)
+    found = metastable_sets(model, count, keep_rare)
     members = np.column_stack([np.isin(both.labels, labels) for labels in found.sets])
     cores = spread_over_labels(model, internals(found).cores) > 0
     return SharedSets(tuple(map(str, range(len(found)))), members, cores), found.notes
