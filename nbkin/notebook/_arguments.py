@@ -20,12 +20,20 @@ from nbkin.notebook._tokens import Line, split_words
 Namespace = Mapping[str, Any]
 
 _TIME = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?\s*(?![eE][-+]?\d)[^\W\d_][\w ]*")
+#: An energy with its unit, such as 200kJ/mol/rad^2, or several temperatures, such as 300K,310K.
+_THERMAL = re.compile(
+    r"[\d.]+(e[-+]?\d+)?\s*(k(J|cal)/|kT/).*|([\d.]+\s*K\s*,\s*)+[\d.]+\s*K", re.IGNORECASE
+)
 _QUOTED = re.compile(r""""((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'""", re.DOTALL)
 _SUBSTITUTION = re.compile(r"\$([A-Za-z_]\w*)|\$?\{([^{}:,]+)\}")
 _PATH = re.compile(r"[^(){}'\"]*")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 #: Keywords whose bare text is in the names of features or files, not in those of variables.
-_ABOUT_DATA = {"A", "B", "columns", "top", "features", "periodic", "names", "reference"}
+_ABOUT_DATA = {
+    *("A", "B", "columns", "top", "features", "periodic", "names", "reference"),
+    *("along", "bias", "energy", "energy_unit"),
+}
+_COLUMN_LISTS = {"columns", "along"}
 #: The annotations of keywords that take one value for each word, and of data that words may name.
 _ONE_FOR_EACH_WORD = {"Alternatives", "PerSystem"}
 _CANDIDATES, _SYSTEM = "Candidates", "SystemData"
@@ -181,7 +189,11 @@ def _flag_value(
         raise InputError(f"{flag} needs a value.")
     if parameter.annotation in _ONE_FOR_EACH_WORD:
         return _one_for_each_word(function, parameter, text, namespace)
-    if text in choices(function, parameter.name) or _TIME.fullmatch(text):
+    if (
+        text in choices(function, parameter.name)
+        or _TIME.fullmatch(text)
+        or _THERMAL.fullmatch(text)
+    ):
         return text
     if (value := _explicit(text, namespace, flag)) is not NotImplemented:
         return value
@@ -218,12 +230,12 @@ def _one_for_each_word(
 def _about_data(keyword: str, text: str, namespace: Namespace) -> Any:
     """Bare text is names, a condition or a path, unless it is a literal or a fitting variable."""
     words = split_words(text)
-    if keyword == "columns" and (len(words) > 1 or _QUOTED.search(text)):
+    if keyword in _COLUMN_LISTS and (len(words) > 1 or _QUOTED.search(text)):
         items = re.findall(rf"""{_QUOTED.pattern}|([^\s,]+)""", text)
         return ["".join(item) for item in items]
     first = re.split(r"[.\[(]", text)[0]
     is_variable = first in namespace and len(words) == 1 and not re.search("[<>=]", text)
-    fits = is_variable and (keyword != "columns" or _holds_names(namespace[first]))
+    fits = is_variable and (keyword not in _COLUMN_LISTS or _holds_names(namespace[first]))
     if fits and not os.path.exists(text) and not _is_file_name(text, namespace):
         return _evaluate(text, namespace, as_flag(keyword))
     try:

@@ -14,6 +14,7 @@ from nbkin.core._parallel import serial_blas
 from nbkin.core._records import internals
 from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
 from nbkin.data._columns import Columns, Periodic
+from nbkin.data._energies import EnergyUnit
 from nbkin.io._input import Reading
 from nbkin.long_time._estimates import checked_flag
 from nbkin.methods.compare._changes import free_energy_of, ratio
@@ -141,7 +142,7 @@ def compare(
         **reading.settings,
     }
     # A unit or a lag that cannot work should fail before any clustering.
-    _energy_scale(settings)
+    EnergyUnit.checked(unit, temperature)
     stores, notes = read_both((a, b), settings["names"], reading)
     given_lags(stores, settings["names"], 1 if lag is None else lag)
     making = {"states": states, "components": components, "cores": cores}
@@ -165,6 +166,7 @@ def compared(states: SharedStates, settings: Mapping[str, Any]) -> Comparison:
         processes = paired_processes(fitted, k)
         odds = ratio(*(system.odds(reference) for system in systems))
         notes = (*states.notes, *set_notes, *doubts(states, systems, processes, reference))
+    energies = EnergyUnit.checked(settings["unit"], settings["temperature"])
     facts = {
         **{
             f"data of {name}": series.facts["data"]
@@ -173,6 +175,7 @@ def compared(states: SharedStates, settings: Mapping[str, Any]) -> Comparison:
         **{key: fact for key, fact in states.both.facts.items() if key != "data"},
         "lag": _lag_text(models, chosen=settings["lag"] is None),
         "sets": places_of_sets(states, sets),
+        **({"energies": energies.describe()} if energies.describe() else {}),
     }
     chosen = {
         "lag": lags[0] if lags[0] == lags[1] else tuple(lags),
@@ -183,15 +186,11 @@ def compared(states: SharedStates, settings: Mapping[str, Any]) -> Comparison:
         timescales=processes.timescales,
         timescale_ratios=processes.ratios,
         populations=stacked([system.populations for system in systems]),
-        ddg=free_energy_of(odds, *_energy_scale(settings)),
+        ddg=energies.from_kT(free_energy_of(odds)),
         _internals=ComparedSystems(systems, reference, facts, states),
         notes=notes,
         settings={**settings, **chosen},
     )
-
-
-def _energy_scale(settings: Mapping[str, Any]) -> tuple[float, str]:
-    return 1.0, "kT"
 
 
 def _reference(systems: Sequence[SystemOnSets], wanted: Any, names: Sequence[str]) -> int:

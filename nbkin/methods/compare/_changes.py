@@ -27,6 +27,7 @@ from nbkin.core._jit import kernel
 from nbkin.core._notes import FEW_EVENTS
 from nbkin.core._records import read_only
 from nbkin.core._types import Array
+from nbkin.data._energies import KT
 from nbkin.states._series import StateSeries
 
 #: So many runs, each shorter than this share of a timescale, may inform it without a whole passage.
@@ -51,18 +52,18 @@ def ratio(before: Estimate, after: Estimate) -> Estimate:
     return Estimate(value, low, high, samples, exact, before.level)
 
 
-def free_energy_of(odds: Estimate, kT: float, unit: str) -> Estimate:
-    """Return ``-kT log(odds)``, interval and all."""
+def free_energy_of(odds: Estimate) -> Estimate:
+    """Return ``-log(odds)`` in kT, interval and all."""
 
     def energy(values: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return 0.0 - kT * np.log(values)
+            return 0.0 - np.log(values)
 
     def exact() -> Array | None:
         return None if odds.exact is None else energy(odds.exact)
 
     value, low, high, samples = map(energy, (odds.value, odds.high, odds.low, odds.samples))
-    return Estimate(value, low, high, samples, exact, odds.level, unit)
+    return Estimate(value, low, high, samples, exact, odds.level, KT)
 
 
 def unknown(level: float, unit: str = "") -> Estimate:

@@ -180,7 +180,7 @@ class Comparison(Result):
         for i, name in enumerate(self.names):
             times = listing(map(number, self.timescales.value[i]), 4)
             shares = listing(
-                ("n/a" if np.isnan(p) else percent(p) for p in self.populations.value[i])
+                "n/a" if np.isnan(p) else percent(p) for p in self.populations.value[i]
             )
             facts[f"in {name}"] = f"timescales {times} {self.timescales.unit}; populations {shares}"
         first, second = self.names

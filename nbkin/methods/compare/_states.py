@@ -24,6 +24,7 @@ from nbkin.core._resampling import ErrorOptions
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk
+from nbkin.data._columns import matched
 from nbkin.data._frames import CHUNK_VALUES, FrameStore
 from nbkin.data._several import blamed_on
 from nbkin.io._memory import concatenated
@@ -35,8 +36,9 @@ from nbkin.states._series import StateSeries, from_features
 
 _MOST_FEATURES_CLUSTERED = 6
 _FRAMES_FOR_MEAN = 20_000
-#: A component is fast if it decays this many times faster than the slowest.
-_FASTER = 10
+#: A component is fast if it decays so many times faster than the slowest, or keeps under this share
+#: of that one's correlation across the lag.
+_FASTER, _FADED = 10, 0.5
 #: Systems whose means are this many standard deviations apart hardly overlap.
 _APART = 2
 
@@ -136,7 +138,7 @@ def _shared_components(
 def _before_parting(reduction: Vac, offsets: Array) -> int | None:
     """The most components that keep the systems together; None if all that matter do."""
     values = internals(reduction).eigenvalues[:_MOST_FEATURES_CLUSTERED]
-    is_fast = values < max(values[0], 0) ** _FASTER
+    is_fast = values < max(values[0] ** _FASTER, _FADED * values[0])
     parted = np.cumsum(is_fast * offsets[: len(values)] ** 2) > _APART**2
     return max(int(np.argmax(parted)), 1) if parted.any() else None
 
@@ -148,4 +150,6 @@ def _one_system(both: StateSeries, data: FrameStore, codes: Array) -> StateSerie
         own = data.replace(parts=(codes.reshape(-1, 1),), names=both.codes.names)
         return dataclasses.replace(both, codes=own, facts=facts, notes=())
     places = {key: getattr(both, key) for key in ("centers", "partition", "reduction", "cores")}
+    # A grid may divide only some of the features.
+    data = matched(data, both.names, both.periods)
     return from_features(data, codes, both.labels, facts=facts, **places)

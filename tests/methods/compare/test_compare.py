@@ -157,7 +157,7 @@ def test_states_and_sets_of_one_system_alone_are_named():
 def test_a_system_that_never_returns_has_no_ratio(crossings):
     stuck = (np.arange(5000) > 4000) * crossings
     found = nbkin.compare(
-        blurred(jumps(0.01, 5000, seed=1), 1), blurred(stuck, 2, 0.05), states=6, **FEW
+        blurred(jumps(0.01, 5000, seed=1), 1, 0.05), blurred(stuck, 2, 0.05), states=6, **FEW
     )
     assert np.isnan(found.to_frame()["value"]).all()
     assert ("does not both enter and leave" if crossings else "never reaches") in " ".join(
@@ -179,7 +179,7 @@ def test_a_lasting_shift_of_a_fast_feature_does_not_part_the_systems():
     assert len(found.sets) == 2
     # Each system has 120 transitions, so the logarithm of the ratio has an error of 0.13.
     assert abs(np.log(found.timescale_ratios.value[0])) < 0.5
-    with pytest.raises(nbkin.InputError, match="no connected state in common.*differ most in y"):
+    with pytest.raises(nbkin.InputError, match=r"no connected state in common.*differ most in y"):
         nbkin.compare(features(1, 0)[:, :2], features(2, 9)[:, :2], states=8, **FEW)
 
 
