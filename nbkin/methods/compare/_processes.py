@@ -17,12 +17,10 @@ from scipy.optimize import linear_sum_assignment
 
 from nbkin.core._estimate import Estimate, stacked
 from nbkin.core._types import Array
-from nbkin.long_time._processes import MOST_PROCESSES
 from nbkin.methods.compare._changes import at_least_counting_error, passages, ratio, unknown
 from nbkin.methods.msm import _kinetics
-from nbkin.methods.msm._long_time import _search, slow_processes
+from nbkin.methods.msm._long_time import process_shapes
 from nbkin.methods.msm._model import FittedModel
-from nbkin.states._series import StateSeries
 
 #: The processes beyond those asked for, among which a partner is also sought.
 _SPARE = 2
@@ -88,19 +86,11 @@ def _shapes(model: FittedModel, most: int) -> Array:
     most = min(most, len(model.active) - 1)
     if model.correction is not None:
         # Faster timescales are plain, and must not be held against corrected ones.
-        return np.nan_to_num(_process_shapes(model.series)[:, :most])
+        return np.nan_to_num(process_shapes(model.series)[:, :most])
     if not most:
         return np.empty((len(model.series.labels), 0))
     values, vectors = model.chain.spectrum(most)
     return spread_over_labels(model, vectors[:, values > model.analysis.point.noise])
-
-
-def _process_shapes(series: StateSeries) -> Array:
-    """The function of each long-time timescale, shape ``(labels, processes)``."""
-    search = _search(series)
-    assert search is not None
-    directions = [process.direction for process in slow_processes(series, MOST_PROCESSES)]
-    return search.functions @ np.transpose(directions)
 
 
 def _likeness(shapes: Sequence[Array], weights: Sequence[Array]) -> Array:
