@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 #: The best of all ranges separates something by chance. Where the distributions are alike, the 95%
 #: point of Kuiper's distance, 1.75 / √n, is this many times that of one range, 0.98 / √n.
 _CHOICE_OF_RANGE = 1.8
-#: A set with few frames in the sample gets more from the data, unless the model was saved.
+#: A set with few frames in the sample gets more from the data, unless the model came from a file.
 _FEW_FRAMES, _FRAMES_ADDED = 30, 200
 
 
@@ -272,6 +272,7 @@ def _moments(
         means[:, angles] = middle + np.angle(phases * phases[0].conj()) * turn / (2 * np.pi)
         lengths = np.clip(np.abs(phases), 1e-300, 1)
         spreads[:, angles] = np.sqrt(2 * np.log(1 / lengths)) * turn / (2 * np.pi)
+    spreads[:, np.ptp(sample.values, axis=0) == 0] = 0
     mean = intervals.estimate(means[0], means[1:])
     # A mean lies among the values, so the occupancy of a contact stays between 0 and 1.
     least = np.where(angles, mean.value - periods / 2, sample.values.min(axis=0))
