@@ -2,10 +2,11 @@
 
 import functools
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -16,6 +17,10 @@ from nbkin.core._progress import progress
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+
+#: Dask spends milliseconds on each call, so quick tasks travel in bundles of about this much work.
+_BUNDLE_SECONDS = 0.05
+_LARGEST_BUNDLE = 16
 
 _worker = threading.local()
 
@@ -73,7 +78,9 @@ def _as_worker(function: Callable[[Any], Any], task: Any) -> Any:
         _worker.active = False
 
 
-def _in_order(submit: Callable[[Task], Any], tasks: Sequence[Task], ahead: int) -> Iterator[Any]:
+def _in_order(
+    submit: Callable[[Task], Any], tasks: Iterable[Task], ahead: int
+) -> Generator[Any, None, None]:
     pending: deque[Any] = deque()
     try:
         for task in tasks:
@@ -101,8 +108,31 @@ def _on_cluster(
     if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
         raise InputError(f"client must be a dask.distributed.Client; got {type(client).__name__}.")
 
-    def submit(task: Task) -> Any:
-        # Bound in a partial, so that Dask does not take a tuple for a graph of its own.
-        return client.submit(functools.partial(_as_worker, function, task), pure=False)
+    size = 1
 
-    yield from _in_order(submit, tasks, max(16, 4 * sum(client.nthreads().values())))
+    def bundles() -> Iterator[Sequence[Task]]:
+        """Each is cut when it is sent, at the size that the latest answers call for."""
+        start = 0
+        while bundle := tasks[start : start + size]:
+            start += len(bundle)
+            yield bundle
+
+    def submit(bundle: Sequence[Task]) -> Any:
+        # Bound in a partial, so that Dask does not take a tuple for a graph of its own.
+        return client.submit(functools.partial(_run_bundle, function, bundle), pure=False)
+
+    ahead = max(16, 4 * sum(client.nthreads().values()))
+    with closing(_in_order(submit, bundles(), ahead)) as finished:
+        for answers, seconds in finished:
+            fitting = _BUNDLE_SECONDS * len(answers) / max(seconds, 1e-9)
+            size = max(1, min(int(fitting), _LARGEST_BUNDLE))
+            yield from answers
+
+
+def _run_bundle(
+    function: Callable[[Task], Answer], bundle: Sequence[Task]
+) -> tuple[list[Answer], float]:
+    """Return the answers, and the seconds that they took."""
+    started = time.perf_counter()
+    answers = [_as_worker(function, task) for task in bundle]
+    return answers, time.perf_counter() - started

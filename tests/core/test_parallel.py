@@ -1,10 +1,12 @@
 import threading
 import time
+from concurrent.futures import Future
+from types import SimpleNamespace
 
 import pytest
 
 import nbkin
-from nbkin.core import _progress
+from nbkin.core import _parallel, _progress
 from nbkin.core._parallel import parallel_map
 
 
@@ -32,6 +34,26 @@ def test_an_error_stops_the_remaining_tasks():
     with pytest.raises(nbkin.InputError):
         list(parallel_map(fail, range(1000)))
     assert len(started) < 20
+
+
+@pytest.mark.parametrize(("seconds", "calls"), [(0, 17 + 12), (0.009, 17 + 37), (1, 200)])
+def test_only_quick_tasks_go_to_a_cluster_in_bundles(seconds, calls, monkeypatch):
+    clock, futures = [0], []
+    monkeypatch.setattr(_parallel, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+
+    def negated(task):
+        clock[0] += seconds
+        return -task
+
+    def submit(function, pure):
+        futures.append(Future())
+        futures[-1].set_result(function())
+        return futures[-1]
+
+    client = SimpleNamespace(submit=submit, nthreads=lambda: {"worker": 1})
+    assert list(parallel_map(negated, range(200), client=client)) == [-i for i in range(200)]
+    # Seventeen go alone before the first answer is read; the rest go in sixteens, fives or ones.
+    assert len(futures) == calls
 
 
 def test_only_long_work_shows_a_bar(monkeypatch, capsys):
