@@ -1,17 +1,20 @@
 """The same answers from memory, from files on disk, and from a real Dask cluster on loopback."""
 
+import multiprocessing
 import os
 import pickle
 import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import nbkin
 from nbkin.core._records import internals
 from nbkin.io.formats import _npy
 from nbkin.long_time import _bins
 from nbkin.methods.dga import _sample as _dga_sample
+from nbkin.methods.dga import _windows as _dga_windows
 
 WELL = "2*(x**2 - 1)**2 + y**2"
 REGIONS = {"A": "x < -0.7", "B": "x > 0.7"}
@@ -63,14 +66,18 @@ def files(runs, tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-    )
-    with cluster, distributed.Client(cluster) as connected:
+    import dask
+
+    settings = {"distributed.worker.profile.enabled": False}
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        # A new worker then inherits Dask and NumPy, but still nothing of this process.
+        settings["distributed.worker.multiprocessing-method"] = "forkserver"
+    layout = {"n_workers": 2, "threads_per_worker": 1, "processes": True}
+    with (
+        dask.config.set(settings),
+        distributed.LocalCluster(host="127.0.0.1", dashboard_address=None, **layout) as cluster,
+        distributed.Client(cluster) as connected,
+    ):
         yield connected
 
 
@@ -126,6 +133,50 @@ def test_workers_read_the_files_and_return_little(analyse, runs, tmp_path, clien
     # vac gets 12 numbers and a frame for each bin of its long-time test, at three sizes of bin.
     bins = 13 * 8 * 3 * _bins.MOST_BINS if analyse is vac else 0
     assert 0 < returned < allowance(analyse, path) + sample + bins
+
+
+def test_a_cluster_takes_the_bases_and_weights_of_vac(client, tmp_path, monkeypatch):
+    def executed():
+        return client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+    monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
+    kicks = [np.random.default_rng(frames).random((frames, 3)) for frames in (3000, 4, 1500)]
+    arrays = [lfilter([1], [1, -0.9], run, axis=0) for run in kicks]
+    for i, array in enumerate(arrays):
+        np.save(tmp_path / f"run{i}.npy", array)
+    on_disk = nbkin.load(tmp_path / "run*.npy")
+    assert not internals(on_disk).in_memory
+    analyses = [
+        {"lag": 30, "basis": "indicators(30)", "weights": "koopman"},
+        {"lag": 20, "max_lag": 40, "basis": [lambda x: x**2, "x"], "weights": [1, 2, 3]},
+        {"basis": "linear"},
+    ]
+    before = executed()
+    remote = [nbkin.vac(on_disk.cut(0, 600), client=client, **options) for options in analyses]
+    assert all(count > before[worker] for worker, count in executed().items())
+    for result, options in zip(remote, analyses, strict=True):
+        local = nbkin.vac([array[:600] for array in arrays], **options)
+        assert result.lag == local.lag
+        np.testing.assert_allclose(result.eigenvalues(2).samples, local.eigenvalues(2).samples)
+    assert remote[-1].error_analysis([1]).lags.tolist() == [1]
+
+
+def test_a_cluster_gives_the_local_currents_and_exit_times(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(_dga_windows, "_MOST_CHUNK_FRAMES", 1000)
+    starts = np.random.default_rng(0).uniform(-1.5, 1.5, (1500, 2))
+    fragments = nbkin.bd_simulate(
+        "2*(x**2 - 1)**2 + 2*y**2", steps=100, dt=0.002, stride=5, x0=starts, seed=0
+    )
+    np.save(tmp_path / "runs.npy", np.asarray(fragments))
+    data, options = nbkin.load(tmp_path / "runs.npy"), {"lag": 4, "basis": "gaussians(30)"}
+    found = []
+    for where in (None, client):
+        result = nbkin.dga(data, A="x < -0.8", B="x > 0.8", **options, client=where)
+        exit_time = nbkin.feynman_kac(data, domain="x < 0", h=1, **options, client=where)
+        found.append([result.rate, result.current("x").values, exit_time.mean])
+    for local, remote in zip(*found, strict=True):
+        np.testing.assert_allclose(remote.samples, local.samples, rtol=1e-9, atol=1e-14)
 
 
 def test_the_magic_takes_a_client_by_name(files, client, shell):

@@ -274,25 +274,6 @@ def test_scraps_of_data_give_a_result_or_a_named_error(scraps, basis, lag, memor
     assert result.free_energy().values.shape == result.reactive_density().values.shape
 
 
-def test_a_dask_cluster_gives_the_local_result(runs, tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
-    monkeypatch.setattr(_dga_windows, "_MOST_CHUNK_FRAMES", 1000)
-    np.save(tmp_path / "runs.npy", np.asarray(runs))
-    data, options = nbkin.load(tmp_path / "runs.npy"), {"lag": 4, "basis": "gaussians(30)"}
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    )
-    found = []
-    with cluster, distributed.Client(cluster) as client:
-        for where in (None, client):
-            result = nbkin.dga(data, **SIDES, **options, client=where)
-            exit_time = nbkin.feynman_kac(data, domain="x < 0", h=1, **options, client=where)
-            found.append([result.rate, result.current("x").values, exit_time.mean])
-    for local, remote in zip(*found, strict=True):
-        assert_allclose(remote.samples, local.samples, rtol=1e-9, atol=1e-14)
-
-
 def test_the_magic_and_its_widget(shell, runs, exercise_widget):
     shell.user_ns["runs"] = runs
     result = shell.run_line_magic(

@@ -1,4 +1,4 @@
-"""VAC on data that stay on disk, on threads and on a cluster."""
+"""VAC on data that stay on disk, and on threads."""
 
 import tracemalloc
 
@@ -72,26 +72,3 @@ def test_threads_change_nothing(runs, monkeypatch):
         monkeypatch.setattr(nbkin.config, "threads", threads)
         samples.append(vac(runs[0], lag=2, basis="polynomials(3)").eigenvalues(3).samples)
     np.testing.assert_array_equal(*samples)
-
-
-def test_a_cluster_gives_the_local_numbers(runs):
-    distributed = pytest.importorskip("dask.distributed")
-    arrays, on_disk = runs
-    analyses = [
-        {"lag": 30, "basis": "indicators(30)", "weights": "koopman"},
-        {"lag": 20, "max_lag": 40, "basis": [lambda x: x**2, "x"], "weights": [1, 2, 3]},
-        {"basis": "linear"},
-    ]
-    layout = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(host="127.0.0.1", processes=True, **layout) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        remote = [vac(on_disk.cut(0, 600), client=client, **options) for options in analyses]
-        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert min(executed.values()) > 0
-    for result, options in zip(remote, analyses, strict=True):
-        local = vac([array[:600] for array in arrays], **options)
-        assert result.lag == local.lag
-        np.testing.assert_allclose(result.eigenvalues(2).samples, local.eigenvalues(2).samples)
-    assert remote[-1].error_analysis([1]).lags.tolist() == [1]
