@@ -10,9 +10,15 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 lab: $(VENV)/.lab
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab $(AS_ROOT) tutorials/00_tour.ipynb
 
+# Two workers fill two cores, so more threads would only wait for each other.
+test: export NBKIN_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
+# Some fifty processes import nbkin. Even in a container that keeps no bytecode, one compiles it.
+test: export PYTHONDONTWRITEBYTECODE =
 # nbval runs a notebook's cells in order in one kernel, so a file must stay on one worker.
+# The files keep the order that tests/conftest.py gives them.
 test: $(VENV)/.dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest --nbval -n 2 --dist loadfile
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest --nbval -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

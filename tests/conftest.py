@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,25 @@ import pytest
 mpl.use("Agg")
 
 SHARED_DATA = Path(os.environ.get("NBKIN_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+#: These start first, so that neither worker ends alone on a long file.
+LONGEST_FILES = ("test_browser.py", "test_bounds.py", "test_scale.py", "test_old_files.py")
+
+
+def pytest_collection_modifyitems(items):
+    # The notebooks come next, and the many short files fill the gaps at the end.
+    items.sort(key=lambda item: (item.path.name not in LONGEST_FILES, item.path.suffix != ".ipynb"))
+
+
+def pytest_collection_finish():
+    # The libraries stay to the end, so the garbage collector need not walk through them again.
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _no_limit_on_threads_in_the_environment(monkeypatch):
+    """`make test` sets one, which would hide how a new `Config` or process counts its cores."""
+    monkeypatch.delenv("NBKIN_THREADS", raising=False)
 
 
 @pytest.fixture(scope="session")

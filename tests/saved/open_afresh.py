@@ -15,6 +15,8 @@ LIBRARIES = (
     "numba.np.unsafe.ndarray",
     "pandas",
     "psutil",
+    "scipy.interpolate",
+    "scipy.io",
     "scipy.linalg",
     "scipy.ndimage",
     "scipy.optimize",
@@ -38,7 +40,8 @@ if __name__ == "__main__":
     context = multiprocessing.get_context("fork" if can_fork else "spawn")
     for library in LIBRARIES:
         importlib.import_module(library)
-    gc.freeze()
+    # Each child lives too briefly to need the garbage collector.
+    gc.disable()
     with tempfile.TemporaryDirectory() as bytecode:
         # Even where Python is told to keep no bytecode, nbkin's source is then compiled only once.
         sys.dont_write_bytecode, sys.pycache_prefix = False, bytecode
