@@ -7,7 +7,7 @@ frames, or the values themselves, laid out like the data.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,15 +58,27 @@ def needs_features(observable: Any) -> bool:
     return isinstance(observable, str) or callable(observable)
 
 
+def function_of(
+    observable: Any, names: Sequence[str], periods: Sequence[float | None] = ()
+) -> Callable[[Array], Array]:
+    """Return a name, formula or function as a map from points ``(n, features)`` to n values."""
+    if callable(observable):
+        return functools.partial(_called, observable)
+    if not isinstance(observable, str):
+        raise InputError("The observable must be a feature's name, a formula or a function.")
+    text = f"`{observable}`" if observable in names else observable
+    return functools.partial(_evaluated, text, names, periods)
+
+
 def observable_of(observable: Any, data: FrameStore) -> Observable:
     """Check a user's `observable`. Of `data`, given values need only the lengths of the runs."""
-    if callable(observable):
-        return Observable(describe(observable), None, data, functools.partial(_called, observable))
-    if isinstance(observable, str):
-        text = f"`{observable}`" if observable in data.names else observable
-        formula = functools.partial(_evaluated, text, data.names, data.periods)
-        period = _period_of(formula, parse(text).names, data.names, data.periods)
-        return Observable(observable, period, data, formula)
+    if needs_features(observable):
+        function = function_of(observable, data.names, data.periods)
+        if callable(observable):
+            return Observable(describe(observable), None, data, function)
+        used = {observable} if observable in data.names else parse(observable).names
+        period = _period_of(function, used, data.names, data.periods)
+        return Observable(observable, period, data, function)
     if isinstance(observable, Trajectories):
         given = internals(observable)
         if len(given.names) != 1:
@@ -134,7 +146,7 @@ def _called(function: Callable[[Array], Any], points: Array) -> Array:
 
 def _period_of(
     formula: Callable[[Array], Array],
-    used: frozenset[str],
+    used: Collection[str],
     names: Sequence[str],
     periods: Sequence[float | None],
 ) -> float | None:

@@ -63,10 +63,10 @@ def histogram(result: Histogram, ax: Axes | None) -> Axes:
 
 
 def free_energy(result: FreeEnergy, ax: Axes | None) -> Axes:
-    """Draw the free energy as a curve with its interval, or as a map."""
-    energy, label = result.energy, named("free energy", "kT")
+    """Draw the free energy as a curve with its interval, or as a map with contours."""
+    energy, label = result.energy, named("free energy", result.energy.unit)
     if len(result.names) == 2:
-        return _map(result, ax, energy.value, energy.exact, label, ENERGY_MAP)
+        return _map(result, ax, energy.value, energy.exact, label, ENERGY_MAP, contours=True)
     ax = axes(ax, plain(result.names[0]), label)
     _compared(ax, result.centers[0], energy, 0, "data")
     top = max(energy.value[np.isfinite(energy.value)].max(), 1)
@@ -82,7 +82,7 @@ def free_energy_error(result: FreeEnergy, ax: Axes | None) -> Axes:
         raise InputError("This result has no intervals. Use errors='bootstrap'.")
     with np.errstate(invalid="ignore"):
         half = (energy.high - energy.low) / 2
-    label = named(f"half of the {100 * energy.level:g}% interval", "kT")
+    label = named(f"half of the {100 * energy.level:g}% interval", energy.unit)
     if len(result.names) == 2:
         return _map(result, ax, half, None, label, ENERGY_MAP)
     ax = axes(ax, plain(result.names[0]), label)
@@ -106,13 +106,24 @@ def _legend(ax: Axes, **place: Any) -> None:
 
 
 def _map(
-    result: Binned, ax: Axes | None, values: Array, exact: Array | None, label: str, colors: str
+    result: Binned,
+    ax: Axes | None,
+    values: Array,
+    exact: Array | None,
+    label: str,
+    colors: str,
+    contours: bool = False,
 ) -> Axes:
     ax = axes(ax, plain(result.names[0]), plain(result.names[1]))
     shown = np.ma.masked_invalid(values)
-    colorbar(ax, ax.pcolormesh(*result.edges, shown.T, cmap=colors), label)
+    mesh = ax.pcolormesh(*result.edges, shown.T, cmap=colors)
+    colorbar(ax, mesh, label)
+    levels = MaxNLocator(5).tick_values(shown.min(), shown.max())[1:-1]
+    if contours and min(values.shape) > 1 and shown.max() > shown.min():
+        lines = ax.contour(*result.centers, shown.T, levels, colors="white", linewidths=0.8)
+        if mesh.colorbar is not None:
+            mesh.colorbar.add_lines(lines)
     if exact is not None and min(values.shape) > 1:
-        levels = MaxNLocator(5).tick_values(shown.min(), shown.max())[1:-1]
         style: Any = {"colors": EXACT["color"], "linestyles": "dashed", "linewidths": 0.7}
         ax.contour(*result.centers, np.ma.masked_invalid(exact).T, levels, **style)
         ax.set_title("dashed: exact contours", fontsize="medium")

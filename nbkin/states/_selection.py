@@ -11,6 +11,10 @@ from nbkin.core._types import Array
 from nbkin.data._regions import describe, inside
 from nbkin.states._series import StateSeries
 
+#: States stand for a region if they misplace fewer frames than this share of its own, or of the
+#: frames outside it. States that are blind to the region misplace all.
+_MOST_MISPLACED = 2 / 3
+
 
 def is_geometric(series: StateSeries, region: Any) -> bool:
     """Whether `region` is a condition on features, and not a list of labels."""
@@ -18,8 +22,14 @@ def is_geometric(series: StateSeries, region: Any) -> bool:
 
 
 def states_in(series: StateSeries, active: Array, region: Any, name: str) -> Array:
-    """Mark the connected states in `region`. A state is in a region if its centre is."""
-    if is_geometric(series, region):
+    """Mark the connected states in `region`. A state is in a region if its centre is.
+
+    A state of slow components has no centre in the features, so most of its frames must be.
+    """
+    if is_geometric(series, region) and series.reduction is not None:
+        chosen = _mostly_in(series, region, name)
+        remedy = "Widen it, or use more states."
+    elif is_geometric(series, region):
         assert series.centers is not None
         chosen = inside(region, series.centers, series.names, series.periods, name)
         remedy = "Widen it, or use more states."
@@ -61,14 +71,42 @@ def shares_in(series: StateSeries, active: Array, region: Any) -> Array:
     """Return the share of each connected state's frames that lie in `region`."""
     if not is_geometric(series, region):
         return states_in(series, active, region, "The region").astype(float)
+    return _sampled_shares(series, region, "The region")[0][active]
+
+
+def sampled_frames_in(series: StateSeries, region: Any) -> Array:
+    """Return those of the sampled frames whose features lie in `region`."""
+    assert series.sample is not None
+    assert series.sample_frames is not None
+    return series.sample_frames[inside(region, series.sample, series.names, series.periods)]
+
+
+def _sampled_shares(series: StateSeries, region: Any, name: str) -> tuple[Array, Array]:
+    """For every state: the share of its sampled frames in `region`, and how many it has."""
     assert series.sample is not None
     assert series.centers is not None
     within, central = (
-        inside(region, x, series.names, series.periods) for x in (series.sample, series.centers)
+        inside(region, x, series.names, series.periods, name)
+        for x in (series.sample, series.centers)
     )
     slots = series.flat[series.sample_frames].astype(int) + 1
     hits, frames = (np.bincount(slots, w, len(series.labels) + 1)[1:] for w in (within, None))
-    return np.where(frames > 0, hits / np.maximum(frames, 1), central)[active]
+    return np.where(frames > 0, hits / np.maximum(frames, 1), central), frames
+
+
+def _mostly_in(series: StateSeries, region: Any, name: str) -> Array:
+    """Mark the states with most of their frames in `region`, if together they stand for it."""
+    shares, frames = _sampled_shares(series, region, name)
+    chosen, hits = shares > 0.5, shares * frames
+    misplaced = np.minimum(hits, frames - hits).sum()
+    if misplaced > _MOST_MISPLACED * min(hits.sum(), (frames - hits).sum()):
+        raise InputError(
+            f"{name} ({describe(region)}) is not resolved by the states: they divide the slow "
+            "components, and its border runs through many of them. Choose a region that holds "
+            "whole basins, or add components or states. population, expectation and relaxation "
+            "take any region."
+        )
+    return chosen
 
 
 def _is_condition(series: StateSeries, region: Any) -> bool:

@@ -65,9 +65,12 @@ class StateSeries:
         return dataclasses.replace(self, codes=self.codes.replace(parts=parts), **changes)
 
     def draw_frames(
-        self, states: Array, weights: Array, count: int, seed: int
+        self, states: Array, weights: Array, count: int, seed: int, among: Array | None = None
     ) -> list[tuple[int, int]]:
-        """Up to `count` distinct (trajectory, frame) pairs, from `states` by their `weights`."""
+        """Up to `count` distinct (trajectory, frame) pairs, from `states` by their `weights`.
+
+        `among` limits the choice to some frames, counted across trajectories.
+        """
         if not self.codes.frame_count:
             raise InputError("A model that was made from a matrix has no frames.")
         table = np.zeros(len(self.labels) + 1)
@@ -75,6 +78,9 @@ class StateSeries:
         codes = self.flat
         frames = np.flatnonzero((table > 0)[codes])
         chances = table[codes[frames]] / np.bincount(codes[frames])[codes[frames]]
+        if among is not None:
+            allowed = np.isin(frames, among)
+            frames, chances = frames[allowed], chances[allowed]
         generator = np.random.default_rng(whole_number("seed", seed, least=0))
         count = min(whole_number("n", count), len(frames))
         if not count:
@@ -125,7 +131,7 @@ def _small_labels(data: FrameStore) -> tuple[Array, Array] | None:
     """The labels and codes in one pass, if there are labels and all are small integers."""
     if any(part.dtype.kind != "i" or not part.dtype.isnative for part in data.parts):
         return None
-    codes = _room_for(data.frame_count, np.int16)
+    codes = room_for(data.frame_count, np.int16)
     # Shifted by one, for UNASSIGNED.
     seen = np.zeros(2**15, bool)
 
@@ -162,7 +168,7 @@ def _copy_labels(values: Array, codes: Array, seen: Array) -> bool:
 
 def _any_labels(data: FrameStore) -> tuple[Array, Array]:
     labels = distinct_labels(data)
-    codes = _room_for(data.frame_count, code_type(len(labels)))
+    codes = room_for(data.frame_count, code_type(len(labels)))
     for start in range(0, data.frame_count, data.chunk_frames):
         values = data.read(start, start + data.chunk_frames)[:, 0]
         codes[start : start + len(values)] = label_codes(values, labels)
@@ -186,7 +192,7 @@ def from_features(data: FrameStore, codes: Array, labels: Array, **fields: Any) 
 
 def coded(data: FrameStore, assign: Any, states: int, client: Any = None) -> Array:
     """Return ``assign(frames)`` for all frames, in the smallest integers that hold it."""
-    codes = _room_for(data.frame_count, code_type(states))
+    codes = room_for(data.frame_count, code_type(states))
     task = functools.partial(_code_chunk, assign, codes.dtype)
     # Short enough to interrupt, however many states there are.
     frames = min(data.chunk_frames, max(2**27 // (states * len(data.names)), 1024))
@@ -202,7 +208,8 @@ def code_type(states: int) -> Any:
     return np.min_scalar_type(-max(states, 1))
 
 
-def _room_for(frames: int, dtype: Any) -> Array:
+def room_for(frames: int, dtype: Any) -> Array:
+    """Return an empty array with an entry for each frame: in memory, or else on disk."""
     if frames * np.dtype(dtype).itemsize <= CODES_IN_MEMORY:
         return np.empty(frames, dtype)
     # The mapping outlives the nameless file, whose space is freed with the array.

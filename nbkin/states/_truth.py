@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from nbkin.core._types import Array
+from nbkin.data._observables import Observable
 from nbkin.data._regions import inside
 from nbkin.dynamics.reference._answers import ExactAnswers
 from nbkin.states._cleanup import near_center
 from nbkin.states._partition import states_of_frames
-from nbkin.states._selection import is_geometric
+from nbkin.states._selection import is_geometric, states_in
 from nbkin.states._series import StateSeries
 
 _QUADRATURE_POINTS = 500_000
@@ -52,7 +53,26 @@ class Truth:
         """The Boltzmann weight of a region."""
         if not is_geometric(self.series, region):
             return self.populations(shares)
-        return self.answers.later(lambda exact: exact.population(region))
+        return self._in_features.later(lambda exact: exact.population(region))
+
+    def average(
+        self, quantity: str, observable: Observable, *arguments: Any, **keywords: Any
+    ) -> Callable[[], Any]:
+        """A method of the exact reference, for an observable that is a function of the place."""
+        source = observable.source
+        known = observable.function is not None and not any(source.periods)
+        return ExactAnswers(source.system if known else None, source.names).later(
+            lambda exact: getattr(exact, quantity)(observable.function, *arguments, **keywords)
+        )
+
+    def relaxation(self, observable: Observable, start: Any, times: Array) -> Callable[[], Any]:
+        """The mean of an observable at `times`, from a region or from states that are places."""
+        if is_geometric(self.series, start):
+            return self.average("relaxation", observable, start, times)
+        if not self.has_positions or self.series.cores is not None:
+            return lambda: None
+        marked = states_in(self.series, self.active, start, "start")
+        return self.average("relaxation", observable, self._region(start, marked), times)
 
     def between(self, quantity: str, *ends: tuple[Any, Array]) -> Callable[[], Any]:
         """A method of the exact reference, for A and B given as (region, marked states)."""
@@ -64,7 +84,9 @@ class Truth:
             assert self.series.centers is not None
             return answer(self.series.centers[self.active])
 
-        return self.answers.later(ask)
+        in_features = all(is_geometric(self.series, region) for region, _ in ends)
+        at_states = "committor" in quantity
+        return (self._in_features if in_features and not at_states else self.answers).later(ask)
 
     def eigenfunctions(self, count: int, points: Array) -> Array | None:
         """The system's slowest eigenfunctions at `points`, shape ``(n, count)``, computed now."""
@@ -74,6 +96,11 @@ class Truth:
     def has_positions(self) -> bool:
         """Whether the states divide the simulated system's own coordinates."""
         return self.answers.has_positions
+
+    @property
+    def _in_features(self) -> ExactAnswers:
+        """What is known of regions in the features, whatever the states were made of."""
+        return ExactAnswers(self.series.codes.system, self.series.names)
 
     @cached_property
     def _state_weights(self) -> Array | None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nbkin.core._errors import InputError, one_of, positive_number, whole_number
+from nbkin.core._errors import InputError, one_of, positive_number, true_or_false, whole_number
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
@@ -35,6 +35,8 @@ PointFunction = Callable[[Any], Any]
 
 #: Past these relative errors, a number is refused.
 _WORST_TIMESCALE, _WORST_OTHER = 0.01, 0.05
+#: The same for averages, as a share of the spread of the observable.
+_WORST_AVERAGE = 0.02
 _QUANTITIES = ("timescales", "population", "mfpt", "equilibrium_passage", "flux", "rate")
 
 
@@ -190,6 +192,28 @@ class Reference(Result):
 
         return self._field(at)
 
+    @_number
+    def expectation(self, observable: Any) -> float:
+        """Return the Boltzmann average of a formula, or of a function of points."""
+        found = self._internals.expectation(observable)
+        _require(found.error, _WORST_AVERAGE, "The expectation")
+        return float(found.value)
+
+    @_or_unknown(lambda self, observable, times, **kwargs: np.full(np.shape(times), np.nan))
+    def correlation(self, observable: Any, times: Any, *, centered: bool = False) -> Array:
+        """Return ⟨a(0) a(t)⟩ at `times`, in their shape; less ⟨a⟩² if `centered`."""
+        found = self._internals.covariance(observable, _checked_times(times))
+        _require(found.error.max(), _WORST_AVERAGE, "The correlation")
+        limit = 0 if true_or_false("centered", centered) else self.expectation(observable) ** 2
+        return np.reshape(found.value + limit, np.shape(times))
+
+    @_or_unknown(lambda self, observable, start, times: np.full(np.shape(times), np.nan))
+    def relaxation(self, observable: Any, start: RegionLike, times: Any) -> Array:
+        """Return the observable's mean at `times`, from the Boltzmann density within `start`."""
+        found = self._internals.relaxation(observable, start, _checked_times(times))
+        _require(found.error.max(), _WORST_AVERAGE, "The relaxation")
+        return np.reshape(found.value, np.shape(times))
+
     def quadrature(self) -> tuple[Array, Array]:
         """Return points ``(n, dimensions)`` and weights ``(n,)`` for Boltzmann averages."""
         mesh = ladder_for(self._internals.terrain).mesh(3)
@@ -250,6 +274,13 @@ class Reference(Result):
 def tolerant(reference: Reference) -> Reference:
     """Return the same reference, giving NaN for what it cannot compute instead of raising."""
     return Reference(reference.potential, reference.D, reference.kT, _lenient=True)
+
+
+def _checked_times(times: Any) -> Array:
+    checked = _potentials.finite_array("times", times).ravel()
+    if not len(checked) or checked.min() < 0:
+        raise InputError("times must be one or more numbers, and none below zero.")
+    return checked
 
 
 def _require(error: float, worst: float, what: str) -> None:

@@ -33,6 +33,7 @@ _BISECTIONS = 14
 #: of its points share a coordinate, so borders along an axis are resolved best.
 _LATTICES = {1: (1024, [1]), 2: (233, [1, 144]), 3: (101, [1, 40, 85])}
 _SMALLEST_PART = 32
+_CELLS_AT_ONCE = 2000
 
 
 class TooCoarse(InputError):
@@ -114,9 +115,7 @@ class Mesh:
         size, roots = len(self.points), np.sqrt(self.weights)
         if size < 4 * count + 8:
             raise TooCoarse(f"The grid is too coarse for {count} processes. Ask for fewer.")
-        slopes = _incidence(*self._edges, size)
-        shift = 1 / float(np.sum(np.ptp(self.points, axis=0) ** 2))
-        solve = _factorised(slopes, roots, shift, self._ordering)
+        solve = self.resolvent(self.crossing_rate)
 
         def inverse(vector: Array) -> Array:
             image = solve(vector - roots * (roots @ vector))
@@ -125,12 +124,28 @@ class Mesh:
         start = inverse(roots * np.random.default_rng(0).standard_normal(size))
         operator = linalg.LinearOperator((size, size), inverse, dtype=float)
         functions = linalg.eigsh(operator, count + 2, v0=start, tol=1e-9)[1] / roots[:, None]
+        rates, functions = self.processes_within(functions)
+        rates, functions = rates[:count], functions[:, :count]
+        rounding = 1e-29 * np.sum(self.spacing**-2.0) / rates
+        return GridSpectrum(rates, rounding + self.rim_share(functions), functions)
+
+    @property
+    def crossing_rate(self) -> float:
+        """About the rate at which free diffusion crosses the grid."""
+        return 1 / float(np.sum(np.ptp(self.points, axis=0) ** 2))
+
+    def resolvent(self, shift: float) -> Callable[[Array], Array]:
+        """Return ``(shift - L)⁻¹``, for functions that are multiplied by the roots of `weights`."""
+        slopes = _incidence(*self._edges, len(self.points))
+        return _factorised(slopes, np.sqrt(self.weights), shift, self._ordering)
+
+    def processes_within(self, functions: Array) -> tuple[Array, Array]:
+        """Return the rising rates, and the eigenfunctions, in the span of orthonormal columns."""
+        slopes = _incidence(*self._edges, len(self.points))
         # The matrix's own eigenvalues drown in rounding behind a high barrier. The singular values
         # of the slopes are their square roots, which keep twice the range.
         _, singular, rotation = np.linalg.svd(np.linalg.qr(slopes @ functions, mode="r"))
-        rates, functions = singular[::-1][:count] ** 2, functions @ rotation[::-1][:count].T
-        rounding = 1e-29 * np.sum(self.spacing**-2.0) / rates
-        return GridSpectrum(rates, rounding + self.rim_share(functions), functions)
+        return singular[::-1] ** 2, functions @ rotation[::-1].T
 
     def rim_share(self, functions: Array) -> Array:
         """Return the share of each eigenfunction that lies where the grid is cut off."""
@@ -176,14 +191,10 @@ class Mesh:
         self, indicator: Indicator, function: Callable[[Array], Array] | None = None
     ) -> float:
         """Return the Boltzmann average of `function`, or of 1, times a region's indicator."""
-        dimensions = len(self.spacing)
+        dimensions, offsets = len(self.spacing), self._offsets
         held = indicator(self.points)
         grid = self._filled(held)
         border = (ndimage.maximum_filter(grid, 3) != ndimage.minimum_filter(grid, 3))[self._places]
-        count, generator = _LATTICES[dimensions]
-        offsets = (
-            (np.outer(np.arange(count), generator) % count + 0.5) / count - 0.5
-        ) * self.spacing
         fine = (self.points[border, None] + offsets).reshape(-1, dimensions)
         fine = fine[indicator(fine)] if len(fine) else fine
         points = np.concatenate([self.points[held & ~border], fine])
@@ -192,6 +203,25 @@ class Mesh:
             self.weights[held & ~border], np.exp(-self.terrain.height(fine)) * share
         )
         return float(weights.sum() if function is None else weights @ function(points))
+
+    def cell_values(self, function: Callable[[Array], Array]) -> Array:
+        """Return `function` at the nodes or, where it jumps, its mean over the node's cell."""
+        values = np.array(function(self.points), dtype=float)
+        grid = self._filled(values)
+        above = ndimage.maximum_filter(grid, 3)[self._places] - values
+        below = values - ndimage.minimum_filter(grid, 3)[self._places]
+        # A smooth function rises on one side about as much as it falls on the other.
+        jumps = np.flatnonzero(np.abs(above - below) > (above + below) / 2)
+        for nodes in filter(len, np.array_split(jumps, len(jumps) // _CELLS_AT_ONCE + 1)):
+            fine = (self.points[nodes, None] + self._offsets).reshape(-1, len(self.spacing))
+            values[nodes] = function(fine).reshape(len(nodes), -1).mean(axis=1)
+        return values
+
+    @cached_property
+    def _offsets(self) -> Array:
+        """Points that fill a cell evenly, measured from its node."""
+        count, generator = _LATTICES[len(self.spacing)]
+        return ((np.outer(np.arange(count), generator) % count + 0.5) / count - 0.5) * self.spacing
 
     def interpolant(self, values: Array) -> Callable[[Array], Array]:
         """Return a cubic spline through values at the nodes, which is level beyond them."""

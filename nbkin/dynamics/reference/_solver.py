@@ -4,12 +4,13 @@ With u = U / kT, the Boltzmann density is π ∝ exp(-u), and the generator of t
 
     L f = D (∇²f - ∇u · ∇f).
 
-Angle brackets are averages over π. Each exact quantity comes from one of three problems.
+Angle brackets are averages over π. Each exact quantity comes from one of four problems.
 
 - Relaxation: L ψ = -λ ψ. The timescales are 1 / λ.
 - First passage: L m = -1 outside B, and m = 0 in B. m(x) is the mean time from x to B.
 - Reaction: L q = 0, with q = 0 in A and q = 1 in B. q is the committor. The flux from A to B is
   D ⟨|∇q|²⟩, and the rate is the flux over ⟨1 - q⟩, the share of time in which A was visited last.
+- Evolution: the mean of f a time t after x is exp(t L) f, which gives correlations and relaxations.
 
 D only sets the unit of time, so the grids solve for D = 1.
 """
@@ -19,18 +20,20 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nbkin.core._errors import InputError, whole_number
 from nbkin.core._types import Array
 from nbkin.data._columns import default_names
+from nbkin.data._observables import function_of
 from nbkin.data._regions import RegionLike, inside
 from nbkin.dynamics.potentials._domain import Terrain, terrain_of
 from nbkin.dynamics.potentials._landscape import Potential
-from nbkin.dynamics.reference._mesh import Boundary, Indicator, Mesh
-from nbkin.dynamics.reference._refinement import GridAnswer, Limit, ladder_for, spectrum_for
+from nbkin.dynamics.reference._evolution import lagged_covariance
+from nbkin.dynamics.reference._mesh import Boundary, Indicator, Mesh, TooCoarse
+from nbkin.dynamics.reference._refinement import GridAnswer, Ladder, Limit, ladder_for, spectrum_for
 
 MOST_PROCESSES = 60
 #: The places of a reaction's numbers in its `Limit`.
@@ -39,6 +42,7 @@ FLUX, RATE, SHARE_FROM_A = range(3)
 _TOLERANCE = 1e-3
 #: Borders make errors uneven, and the coarsest grids could agree by chance.
 _FIRST_RUNG = 1
+_OFFSET = 100
 
 
 class RelaxationRates(NamedTuple):
@@ -108,6 +112,61 @@ class GridSolver:
             raise InputError("A is empty, tiny, or far above the wells. Choose another region.")
         total = found.mesh.integral(in_A, self.passage_times(found, B))
         return Limit(total / share, found.error, found.mesh, None)
+
+    def expectation(self, observable: Any) -> Limit:
+        """Return ⟨a⟩. Its error, like those of the curves, is a share of the spread of a."""
+        values = function_of(observable, self.names)
+        return self._average(values, lambda mesh, a: mesh.weights @ a, ladder_for(self.terrain))
+
+    def covariance(self, observable: Any, times: Array) -> Limit:
+        """Return ``⟨a(0) a(t)⟩ - ⟨a⟩²`` at real `times`."""
+        values = function_of(observable, self.names)
+
+        def solve(mesh: Mesh, a: Array) -> Array:
+            mean = mesh.weights @ a
+            # At time 0, the variance within the cells counts too.
+            variance = mesh.weights @ mesh.cell_values(lambda x: (values(x) - mean) ** 2)
+            return np.where(times > 0, lagged_covariance(mesh, a, a, self.D * times), variance)
+
+        return self._average(values, solve, ladder_for(self.terrain), power=2)
+
+    def relaxation(self, observable: Any, start: RegionLike, times: Array) -> Limit:
+        """Return the mean of a at real `times`, from the Boltzmann density within `start`."""
+        values, held = function_of(observable, self.names), self.indicator(start, "start")
+
+        def solve(mesh: Mesh, a: Array) -> Array:
+            shares = mesh.cell_values(lambda x: held(x).astype(float))
+            if not (population := mesh.weights @ shares):
+                raise TooCoarse("start is too small for the grid. Make it larger.")
+            later = mesh.weights @ a + lagged_covariance(
+                mesh, shares / population, a, self.D * times
+            )
+            return np.where(times > 0, later, mesh.integral(held, values) / mesh.integral(held))
+
+        return self._average(values, solve, ladder_for(self.terrain, (held, "start")))
+
+    def _average(
+        self,
+        values: Callable[[Array], Array],
+        solve: Callable[[Mesh, Array], Any],
+        ladder: Ladder,
+        power: int = 1,
+    ) -> Limit:
+        """Refine ``solve(mesh, a)``, which is measured against the spread of a to some `power`."""
+        mesh = ladder.mesh(_FIRST_RUNG)
+        a = mesh.cell_values(values)
+        if not np.isfinite(a).all():
+            raise InputError("The observable is not finite everywhere that the system can reach.")
+        mean = float(mesh.weights @ a)
+        scale = max(np.sqrt(mesh.weights @ (a - mean) ** 2), 1e-9 * abs(mean), 1e-100) ** power
+        # The ladder judges relative changes, so the numbers are moved well away from zero.
+        offset = _OFFSET * scale - (mean if power == 1 else 0)
+        found = ladder.limit(
+            lambda mesh: GridAnswer(solve(mesh, mesh.cell_values(values)) + offset),
+            _TOLERANCE / _OFFSET,
+            _FIRST_RUNG,
+        )
+        return Limit(found.value - offset, found.error * _OFFSET, found.mesh, None)
 
     def _keyed(self, region: RegionLike, name: str) -> _KeyedRegion:
         return _KeyedRegion(region, self.indicator(region, name))

@@ -13,8 +13,10 @@ from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
 from nbkin.core._records import record
 from nbkin.core._resampling import Bootstrap, Scale
+from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
+from nbkin.data._observables import require_same_runs
 from nbkin.data._origins import Origins
 from nbkin.data._regions import RegionLike, inside
 from nbkin.dynamics.reference._answers import ExactAnswers
@@ -24,7 +26,9 @@ from nbkin.methods.dga._maps import Averages, DgaMap, MapAxes, exact_map
 from nbkin.methods.dga._paths import BACKWARD, FORWARD, PASSAGE, WEIGHT, Regions, boundary_of
 from nbkin.methods.dga._sample import Sample
 from nbkin.methods.dga._windows import Passes, lay_out
+from nbkin.methods.ensembles._weighted import Cells, Shares
 
+_CHUNK_FRAMES = 2**19
 _SCALES: dict[int, Scale] = {WEIGHT: "linear", FORWARD: "logit", BACKWARD: "logit", PASSAGE: "log"}
 
 
@@ -134,6 +138,36 @@ class Transition:
             energy(probability), -shifts / probability, exact=exact, unit="kT"
         )
         return DgaMap("free energy", values, MapAxes(bins, self.space.texts))
+
+    def weighted_shares(self, lengths: Array, cells: Cells, size: int) -> Shares:
+        """Return the probability of each cell, for ``free_energy(data, weights=result)``."""
+        frames = self.sample.frames
+        if frames is None or self.origins is None:
+            raise InputError(
+                "This result was saved by an earlier nbkin, which did not keep which frames its "
+                "weights belong to. Run dga again, or use its own free_energy."
+            )
+        if self.space.holds_labels and not self.space.basis.history:
+            raise InputError(
+                "A DGA of state labels keeps no single frames. Use a Markov model of the same "
+                "labels as the weights."
+            )
+        # A saved result knows only how many frames there were.
+        total = self.origins.edges[-1:]
+        given, own = (
+            (lengths, self.data.lengths) if self.data else (lengths.sum(keepdims=True), total)
+        )
+        require_same_runs(given, own, "With a DGA as weights, the data")
+        found = np.empty(len(frames), np.int64)
+        for rows in np.split(
+            np.arange(len(frames)), np.flatnonzero(np.diff(frames // _CHUNK_FRAMES)) + 1
+        ):
+            first, last = frames[rows[[0, -1]]].tolist()
+            found[rows] = cells(slice(first, last + 1))[frames[rows] - first]
+        value, shifts = self._averages.binned(found, size)
+        probability = self.bootstrap.linearised(np.clip(value, 0, 1), shifts, "logit")
+        lag, sampled = self.space.clock.describe(self.lag), counted(len(frames), "frame")
+        return Shares(probability, self.answers.system, f"DGA, at a lag of {lag}, on {sampled}")
 
     def reactive_density(self, bins: Bins) -> DgaMap:
         """Return π q₋ q₊ for each unit of the variables, or for each label."""

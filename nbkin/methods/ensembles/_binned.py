@@ -10,23 +10,29 @@ histograms are correlated.
 from __future__ import annotations
 
 import functools
+from dataclasses import field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nbkin.core._errors import InputError
+from nbkin.core._estimate import Estimate
 from nbkin.core._records import read_only, record
 from nbkin.core._resampling import ErrorOptions
+from nbkin.core._result import Result
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, block_edges, block_sums
 from nbkin.data._columns import select_columns
+from nbkin.data._energies import EnergyUnit
 from nbkin.data._frames import FrameStore
+from nbkin.data._trajectories import Trajectories
 from nbkin.dynamics.potentials._potentials import checked_box, finite_array
 from nbkin.dynamics.potentials._system import System
 from nbkin.dynamics.reference._closed_forms import boltzmann_bins
 from nbkin.io._input import Reading
 from nbkin.methods.ensembles._means import EnsembleSums
+from nbkin.methods.ensembles._weighted import HasWeights, weights_of
 from nbkin.states._grid import Grid, covering_grid, extent, grid_shape
 
 _MOST_BINS = 250_000
@@ -43,10 +49,18 @@ class BinCounts:
 
     names: tuple[str, ...]
     edges: tuple[Array, ...]
-    #: C_b, shape ``(blocks, *bins)``, and n_b.
-    counts: EnsembleSums
+    #: C_b, shape ``(blocks, *bins)``, and n_b; or the probabilities that a result's weights gave.
+    counts: EnsembleSums | Estimate
     system: System | None
     data_description: str
+    #: The result that gave the weights, if one did.
+    weights_description: str = ""
+    unit: EnergyUnit = field(default_factory=EnergyUnit)
+
+    @property
+    def shares(self) -> Array:
+        """The probability of each bin."""
+        return self.counts.value if isinstance(self.counts, Estimate) else self.counts.mean
 
     @cached_property
     def boltzmann(self) -> Array | None:
@@ -72,26 +86,23 @@ def count_in_bins(
 ) -> tuple[BinCounts, dict[str, Any]]:
     """Return the counts of the data `source`, and the result's `notes` and `settings` by name."""
     runs = reading.read(source)
+    if start and _is_result(weights):
+        raise InputError(
+            "The weights of a result belong to all of its frames, and allow for how the runs were "
+            "started. Leave out start."
+        )
     notes = list(runs.notes)
     data = runs.cut(start) if start else runs
     if len(data.names) > 2:
         notes.append(f"Only the first two of {len(data.names)} features are binned; set columns.")
         data = select_columns(data, [0, 1])
-    grid = _grid_for(data, bins, box)
-    if weights is None:
-        counts, sizes = _block_counts(data, grid, None)
-        notes += _drift_notes(data)
+    grid = grid_for(data, bins, box)
+    if _is_result(weights):
+        found, doubts = weighted_bins(data, grid, weights_of(weights))
+        doubts += [f"On the weights: {note}" for note in weights.notes if note not in notes]
     else:
-        weights = _checked_weights(weights, data.frame_count)
-        # Only their ratios matter, and scaled weights cannot overflow in a sum.
-        counts, sizes = _block_counts(data, grid, weights / weights.max())
-    if _memory(counts, sizes, len(data)) > _LONG_MEMORY:
-        notes.append(
-            "The data change about as slowly as the run is long, so the intervals may be too "
-            "narrow. Run longer."
-        )
-    counts, sizes = _merged(counts, sizes, len(data))
-    sums = EnsembleSums(counts, sizes, options.bootstrap(len(sizes)))
+        weights = None if weights is None else _checked_weights(weights, data.frame_count)
+        found, doubts = _counted_bins(data, grid, weights, options)
     settings = {
         **reading.settings,
         "columns": runs.names,
@@ -101,11 +112,52 @@ def count_in_bins(
         "weights": weights,
         **vars(options),
     }
-    found = BinCounts(data.names, grid.edges, sums, data.system, data.describe())
-    return found, {"notes": tuple(notes), "settings": settings}
+    return found, {"notes": (*notes, *doubts), "settings": settings}
 
 
-def _grid_for(data: FrameStore, bins: Any, box: Any) -> Grid:
+def _is_result(weights: Any) -> bool:
+    return isinstance(weights, Result) and not isinstance(weights, Trajectories)
+
+
+def weighted_bins(data: FrameStore, grid: Grid, weights: HasWeights) -> tuple[BinCounts, list[str]]:
+    """Return the probabilities under a result's weights, and the doubts about them."""
+
+    def cells(frames: slice) -> Array:
+        return grid.cells(data.numbers(frames.start, frames.stop).T)
+
+    shares = weights.weighted_shares(data.lengths, cells, grid.size)
+    if not shares.probability.value.any():
+        raise InputError("No frame with any weight lies in the box. Widen it, or leave it out.")
+    probability = shares.probability[np.arange(grid.size).reshape(grid.shape)]
+    # Boltzmann's values apply only if the columns are the coordinates of a simulation.
+    system = None if data.system is None else shares.system
+    found = BinCounts(
+        data.names, grid.edges, probability, system, data.describe(), shares.description
+    )
+    return found, list(shares.notes)
+
+
+def _counted_bins(
+    data: FrameStore, grid: Grid, weights: Array | None, options: ErrorOptions
+) -> tuple[BinCounts, list[str]]:
+    notes = []
+    if weights is None:
+        counts, sizes = _block_counts(data, grid, None)
+        notes += _drift_notes(data)
+    else:
+        # Only their ratios matter, and scaled weights cannot overflow in a sum.
+        counts, sizes = _block_counts(data, grid, weights / weights.max())
+    if _memory(counts, sizes, len(data)) > _LONG_MEMORY:
+        notes.append(
+            "The data change about as slowly as the run is long, so the intervals may be too "
+            "narrow. Run longer."
+        )
+    counts, sizes = _merged(counts, sizes, len(data))
+    sums = EnsembleSums(counts, sizes, options.bootstrap(len(sizes)))
+    return BinCounts(data.names, grid.edges, sums, data.system, data.describe()), notes
+
+
+def grid_for(data: FrameStore, bins: Any, box: Any) -> Grid:
     axes = len(data.names)
     shape = grid_shape(_DEFAULT_BINS[axes] if bins is None else bins, axes, _MOST_BINS)
     if box is None:

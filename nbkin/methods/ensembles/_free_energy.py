@@ -7,6 +7,7 @@ same constant, so the fullest bin has an error bar like any other.
 
 from __future__ import annotations
 
+import dataclasses
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -21,9 +22,12 @@ from nbkin.core._summary import Summary
 from nbkin.core._text import number, percent
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns, Periodic
+from nbkin.data._energies import EnergyUnit
+from nbkin.data._frames import FrameStore
 from nbkin.dynamics.potentials._domain import grid_points
 from nbkin.io._input import Reading
-from nbkin.methods.ensembles._binned import BinCounts, count_in_bins
+from nbkin.methods.ensembles._binned import BinCounts, count_in_bins, grid_for, weighted_bins
+from nbkin.methods.ensembles._weighted import HasWeights
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,9 +71,16 @@ class Binned(Result):
             f"{len(edges) - 1} in {name} from {number(edges[0])} to {number(edges[-1])}"
             for name, edges in zip(self.names, self.edges, strict=True)
         ]
-        held = self._internals.counts.mean.sum()
-        outside = f"; they hold {percent(held)} of the frames" if held < 1 - 1e-9 else ""
-        return {"data": self._internals.data_description, "bins": listing(spans) + outside}
+        found = self._internals
+        held, of = found.shares.sum(), "weight" if found.weights_description else "frames"
+        outside = f"; they hold {percent(held)} of the {of}" if held < 1 - 1e-9 else ""
+        facts = {
+            "data": found.data_description,
+            "weights": found.weights_description,
+            "bins": listing(spans) + outside,
+            "unit": found.unit.describe(),
+        }
+        return {name: fact for name, fact in facts.items() if fact}
 
 
 @record
@@ -83,12 +94,18 @@ class Histogram(Binned):
     def probability(self) -> Estimate:
         """The share of all frames in each bin, shape ``(bins,)`` or ``(bins, bins)``."""
         found = self._internals
+        if isinstance(found.counts, Estimate):
+            return dataclasses.replace(found.counts, _exact=lambda: found.boltzmann)
         return found.counts.estimate(lambda shares: shares, "logit", exact=lambda: found.boltzmann)
 
     @cached_property
     def standard_error(self) -> Array:
         """The standard error of `probability`, from the scatter between trajectories or blocks."""
-        sums, sizes = self._internals.counts.sums, self._internals.counts.sizes
+        counts = self._internals.counts
+        if isinstance(counts, Estimate):
+            known = len(counts.samples) > 1
+            return read_only(counts.samples.std(axis=0, ddof=1) if known else counts.value * np.nan)
+        sums, sizes = counts.sums, counts.sizes
         if len(sizes) < 2:
             return read_only(np.full(sums.shape[1:], np.nan))
         residuals = sums - np.multiply.outer(sizes, self.probability.value)
@@ -119,25 +136,30 @@ class FreeEnergy(Binned):
 
     @cached_property
     def energy(self) -> Estimate:
-        """The free energy of each bin in kT: zero in the fullest, and infinite in an empty one."""
-        fullest = self._internals.counts.mean.max()
+        """The free energy of each bin in ``energy.unit``: 0 in the fullest, infinite if empty."""
+        found = self._internals
+        fullest = found.shares.max()
 
         def in_kT(shares: Array) -> Array:
             with np.errstate(divide="ignore", over="ignore"):
-                return np.log(fullest / shares)
+                return np.log(fullest / np.maximum(shares, 0))
 
         def exact() -> Array | None:
-            return None if self._internals.boltzmann is None else in_kT(self._internals.boltzmann)
+            return None if found.boltzmann is None else in_kT(found.boltzmann)
 
-        return self._internals.counts.estimate(in_kT, exact=exact, unit="kT")
+        if isinstance(shares := found.counts, Estimate):
+            value, low, high = map(in_kT, (shares.value, shares.high, shares.low))
+            energy = Estimate(value, low, high, in_kT(shares.samples), exact, shares.level)
+            return found.unit.from_kT(energy)
+        return found.unit.from_kT(shares.estimate(in_kT, exact=exact))
 
     def plot_error(self, ax: Any = None) -> Any:
         """Draw half the width of each bin's interval."""
         return self._draw("free_energy_error", ax)
 
     def _summary(self) -> Summary:
-        facts, energy, shares = self._facts(), self.energy, self._internals.counts.mean
-        visited = shares > 0
+        facts, energy, shares = self._facts(), self.energy, self._internals.shares
+        visited, where = shares > 0, f"{energy.unit}, RMS over the frames"
 
         def typical(errors: Array) -> float:
             return float(np.sqrt(np.average(errors[visited] ** 2, weights=shares[visited])))
@@ -145,11 +167,9 @@ class FreeEnergy(Binned):
         with np.errstate(invalid="ignore"):
             if len(energy.samples):
                 half = typical((energy.high - energy.low) / 2)
-                facts[f"{100 * energy.level:g}% interval"] = f"±{half:.2g} kT, RMS over the frames"
+                facts[f"{100 * energy.level:g}% interval"] = f"±{half:.2g} {where}"
             if energy.exact is not None:
-                facts["from exact"] = (
-                    f"{typical(energy.value - energy.exact):.2g} kT, RMS over the frames"
-                )
+                facts["from exact"] = f"{typical(energy.value - energy.exact):.2g} {where}"
         return Summary("Free energy", facts)
 
 
@@ -185,7 +205,8 @@ def histogram(
     start
         The frames, or the time, to leave out at the beginning of each trajectory.
     weights
-        A weight for each frame from `start` on: one array, or one for each trajectory.
+        A weight for each frame from `start` on: one array, or one for each trajectory. Or a
+        result, as for `free_energy`.
     errors, level, draws, seed
         The kind of interval, its level, and the number and seed of the bootstrap's draws.
     dt, periodic, top, features
@@ -220,8 +241,10 @@ def free_energy(
     periodic: Periodic = None,
     top: Any = None,
     features: str | None = None,
+    temperature: float | str | None = None,
+    unit: Literal["kT", "kJ/mol", "kcal/mol"] | None = None,
 ) -> FreeEnergy:
-    """Estimate the free energy along one or two features, from data at equilibrium.
+    """Estimate the free energy along one or two features, at equilibrium or under weights.
 
     Parameters
     ----------
@@ -236,20 +259,34 @@ def free_energy(
     start
         The frames, or the time, to leave out at the beginning of each trajectory.
     weights
-        A weight for each frame from `start` on, for data that are not at equilibrium.
+        For data that are not at equilibrium: the result of `msm`, `dga` or `reweight` for the same
+        frames, in these or any other features. The intervals are then made with its draws and its
+        level, and include the error of its weights. Or a fixed weight for each frame from `start`.
     errors, level, draws, seed
         The kind of interval, its level, and the number and seed of the bootstrap's draws.
     dt, periodic, top, features
         As for `load`.
+    temperature, unit
+        Such as ``"300K"``. The unit is kT by default, or kJ/mol if there is a temperature.
 
     Returns
     -------
     FreeEnergy
-        With ``energy`` in kT, shape ``(bins,)`` or ``(bins, bins)``, ``edges`` and ``centers``.
+        With ``energy``, shape ``(bins,)`` or ``(bins, bins)``, ``edges`` and ``centers``.
     """
+    shown = EnergyUnit.checked(unit, temperature)
     options = ErrorOptions.checked(errors, level, draws, seed)
     reading = Reading(columns, dt, periodic, top, features)
     counts, keywords = count_in_bins(
         data, reading, options, bins=bins, box=box, start=start, weights=weights
     )
-    return FreeEnergy(counts, **keywords)
+    keywords["settings"] |= {"temperature": shown.kelvin, "unit": shown.name}
+    return FreeEnergy(dataclasses.replace(counts, unit=shown), **keywords)
+
+
+def weighted_free_energy(
+    data: FrameStore, weights: HasWeights, *, bins: Any, box: Any, unit: EnergyUnit
+) -> FreeEnergy:
+    """Return the free energy of one or two features, for a result's own ``free_energy``."""
+    found, notes = weighted_bins(data, grid_for(data, bins, box), weights)
+    return FreeEnergy(dataclasses.replace(found, unit=unit), notes=tuple(notes))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from nbkin.core._estimate import Estimate
 from nbkin.core._records import internals
+from nbkin.data._energies import KT, EnergyUnit
 from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked
 from nbkin.methods.ensembles._binned import BinCounts
 from nbkin.methods.ensembles._displacement import Displacement, DisplacementSums
@@ -65,11 +67,21 @@ _OF_BINS = ("names", "edges", "system", "data_description")
 def _binned_schema(kind: str, cls: type[Binned]) -> Schema[Binned]:
     def write(result: Binned) -> Fields:
         found = internals(result)
+        fields = members(found, *_OF_BINS, "weights_description")
+        fields |= {"energy_unit": found.unit.name, "temperature": found.unit.kelvin}
+        if isinstance(found.counts, Estimate):
+            # Under the weights of another result, there are no counts to resample.
+            return fields | {"probability": found.counts}
         # The frames, or their weight, in each block and bin: blocks × bins, or × bins again.
-        return members(found, *_OF_BINS) | _sum_fields("counts", found.counts)
+        return fields | _sum_fields("counts", found.counts)
 
     def read(fields: Fields) -> Binned:
-        found = BinCounts(counts=_sums("counts", fields), **picked(fields, *_OF_BINS))
+        found = BinCounts(
+            counts=fields["probability"] if "probability" in fields else _sums("counts", fields),
+            weights_description=fields.get("weights_description", ""),
+            unit=EnergyUnit(fields.get("energy_unit", KT), fields.get("temperature")),
+            **picked(fields, *_OF_BINS),
+        )
         return cls(found, **notes_and_settings(fields))
 
     return Schema(kind, cls, write, read)

@@ -19,11 +19,13 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._regions import RegionLike
 from nbkin.data._units import Clock
+from nbkin.methods.ensembles._weighted import Cells, Shares
 from nbkin.methods.msm import _history
 from nbkin.methods.msm._analysis import Analysis, Options
+from nbkin.methods.msm._frame_weights import FrameWeights, frame_weights, weighted_shares
 from nbkin.methods.msm._long_time import Correction
 from nbkin.methods.msm._passage import Solver, StoppedWindows
-from nbkin.states._selection import states_in
+from nbkin.states._selection import is_geometric, sampled_frames_in, states_in
 from nbkin.states._series import StateSeries
 from nbkin.states._truth import Truth
 
@@ -141,13 +143,25 @@ class FittedModel:
             return ChainPassages(self.block_draws, self.lag)
         return StoppedWindows(self.series, self.analysis.point, self.block_draws.edges)
 
+    @cached_property
+    def block_populations(self) -> Array:
+        """The populations of the chain in each of the `block_draws`."""
+        if self.block_draws is self.analysis.draws:
+            return self.analysis.stationary
+        return self.block_draws.map(lambda chain: chain.stationary)
+
+    @cached_property
+    def frame_weights(self) -> FrameWeights:
+        """What brings the frames to equilibrium, for averages of observables."""
+        return frame_weights(self)
+
+    def weighted_shares(self, lengths: Array, cells: Cells, size: int) -> Shares:
+        """Return the probability of each cell, for ``free_energy(data, weights=model)``."""
+        return weighted_shares(self, lengths, cells, size)
+
     def resampled(self, solve: Solver, scale: Scale, **known: Any) -> Estimate:
         """Return what `solve` gives, with its interval from reweighted blocks."""
-        draws = self.block_draws
-        if draws is self.analysis.draws:
-            stationary = self.analysis.stationary
-        else:
-            stationary = draws.map(lambda chain: chain.stationary)
+        draws, stationary = self.block_draws, self.block_populations
         weights = draws.bootstrap.weights
         value = solve(np.ones(draws.bootstrap.blocks), self.chain.stationary)
         samples = each_draw(
@@ -157,6 +171,9 @@ class FittedModel:
 
     def representatives(self, region: RegionLike, count: int, seed: int) -> list[tuple[int, int]]:
         """Return up to `count` (trajectory, frame) pairs from equilibrium within `region`."""
+        if self.series.reduction is not None and is_geometric(self.series, region):
+            among = sampled_frames_in(self.series, region)
+            return self.series.draw_frames(self.active, self.populations.value, count, seed, among)
         within = states_in(self.series, self.active, region, "The region")
         return self.series.draw_frames(self.active, within * self.populations.value, count, seed)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -29,8 +30,13 @@ from nbkin.methods.msm._chapman import ChapmanKolmogorov, chapman_kolmogorov
 from nbkin.methods.msm._lag_choice import LagChoice
 from nbkin.methods.msm._lag_scan import LagScan, lag_scan
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm._structures import region_frames
+from nbkin.methods.msm.observables._curves import correlation, relaxation
+from nbkin.methods.msm.observables._expectation import expectation, population
+from nbkin.methods.msm.observables._result import Curve
 from nbkin.methods.msm.sets._metastable import MetastableSets, metastable_sets
 from nbkin.methods.msm.sets._projection import ProjectedModel, project
+from nbkin.methods.structures._reader import StructureReader
 from nbkin.states._series import StateSeries
 
 _POPULATIONS_SHOWN = 6
@@ -154,7 +160,36 @@ class MarkovModel(Result):
 
     def population(self, region: RegionLike) -> Estimate:
         """Return the equilibrium probability of a region, or of a list of labels."""
-        return _kinetics.population(self._internals, region)
+        return population(self._internals, region)
+
+    def expectation(self, observable: Any, *, data: Any = None) -> Estimate:
+        """Return the equilibrium mean of an observable; for an angle, its circular mean.
+
+        An observable is a feature's name, a formula in the features, a function of an array
+        ``(points, features)``, or one value for each frame, laid out like the model's data.
+        `data` are the model's own frames with any features, to which the names then refer.
+        """
+        return expectation(self._internals, observable, data)
+
+    def correlation(
+        self, observable: Any, times: Any = None, *, centered: bool = False, data: Any = None
+    ) -> Curve:
+        """Return ⟨a(0) a(t)⟩ at equilibrium; for an angle, ⟨cos(a(t) - a(0))⟩.
+
+        Like lags, `times` are whole numbers of frames, or times such as ``"2 ns"``. By default they
+        span four slowest timescales. If `centered`, the limit at long times is subtracted. The
+        other arguments are as in `expectation`.
+        """
+        return correlation(self._internals, observable, times, centered, data, self.notes)
+
+    def relaxation(
+        self, observable: Any, start: RegionLike, times: Any = None, *, data: Any = None
+    ) -> Curve:
+        """Return the mean of an observable at `times` after equilibrium within the region `start`.
+
+        The other arguments are as in `correlation`.
+        """
+        return relaxation(self._internals, observable, start, times, data, self.notes)
 
     def mfpt(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
         """Return the mean first-passage time from equilibrium within A to B, in the time unit.
@@ -270,6 +305,45 @@ class MarkovModel(Result):
     ) -> list[tuple[int, int]]:
         """Return up to `n` (trajectory, frame) pairs from equilibrium within a region or labels."""
         return self._internals.representatives(region, n, seed)
+
+    def structures(
+        self,
+        region: RegionLike,
+        n: int = 10,
+        *,
+        atoms: str | None = None,
+        superpose: bool | str = True,
+        seed: int = 0,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> Any:
+        """Return up to `n` frames from equilibrium within `region`, as an ``mdtraj.Trajectory``.
+
+        `atoms`, `superpose`, `coordinates` and `top` are as in `nbkin.structures`.
+        """
+        reader = StructureReader(self._internals.series.codes, coordinates, top)
+        frames = region_frames(self._internals, reader, region, n, seed)
+        return reader.read([frames], atoms, superpose)[0]
+
+    def save_structures(
+        self,
+        path: str | os.PathLike[str],
+        region: RegionLike,
+        n: int = 10,
+        *,
+        atoms: str | None = None,
+        superpose: bool | str = True,
+        seed: int = 0,
+        coordinates: Any = None,
+        top: Any = None,
+    ) -> list[str]:
+        """Write `structures` to `path`, or each frame to a file if that holds ``{}``.
+
+        The answer is the names of the files.
+        """
+        reader = StructureReader(self._internals.series.codes, coordinates, top)
+        frames = region_frames(self._internals, reader, region, n, seed)
+        return reader.save_group(path, frames, atoms, superpose)
 
     def plot_states(self, ax: Any = None) -> Any:
         """Draw the states on the free-energy surface, or their populations; return the axes."""

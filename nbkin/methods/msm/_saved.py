@@ -10,7 +10,7 @@ from nbkin.chains._fit import ChainFit
 from nbkin.chains._pattern import Pattern
 from nbkin.core._records import internals
 from nbkin.data._units import Clock
-from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked
+from nbkin.io.saved._schema import Fields, Schema, members, notes_and_settings, picked, plain_schema
 from nbkin.methods.msm._analysis import Analysis, Options
 from nbkin.methods.msm._chapman import ChapmanKolmogorov
 from nbkin.methods.msm._equilibrium import Equilibrium
@@ -19,6 +19,7 @@ from nbkin.methods.msm._long_time import Correction
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._result import MarkovModel
 from nbkin.methods.msm._saved_sets import set_schemas
+from nbkin.methods.msm.observables._result import Curve
 from nbkin.states._series import StateSeries
 
 _OPTIONS = ("counts", "errors", "reversible", "level", "draws", "burn_in", "seed")
@@ -164,5 +165,6 @@ SCHEMAS = (
     ),
     _timed("lag_scan", LagScan, _SCAN),
     _timed("chapman_kolmogorov", ChapmanKolmogorov, _TEST),
+    plain_schema("curve", Curve, "quantity", "times", "values", "reach", "unit"),
     *set_schemas(_model_fields, _model),
 )

@@ -1,0 +1,248 @@
+"""Correlations and relaxations: from pairs of frames at short times, and from the model beyond.
+
+Pairs need no Markov assumption, but are noisy at long times and end with the runs. So they serve up
+to the *reach*, which is about the slowest timescale, and a tail of `_tails` goes on from there.
+Where the runs allow longer pairs, these test the tail, and take its place if it fails.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import numbers
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nbkin.core._errors import InputError, true_or_false
+from nbkin.core._estimate import Estimate
+from nbkin.core._parallel import serial_blas
+from nbkin.core._types import Array
+from nbkin.data._expressions import parse
+from nbkin.data._frames import FrameStore
+from nbkin.data._regions import RegionLike, describe, inside, wrapped
+from nbkin.data._units import Clock
+from nbkin.methods.msm import _kinetics
+from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm.observables._pairs import Pairs
+from nbkin.methods.msm.observables._result import Curve
+from nbkin.methods.msm.observables._series import features_of, measured
+from nbkin.methods.msm.observables._tails import Tail, tail_of
+from nbkin.states._selection import is_geometric, states_in
+from nbkin.states._series import room_for
+
+_DEFAULT_TIMES, _DEFAULT_TIMESCALES = 40, 4
+_MOST_TIMES = 10_000
+#: The reach is at most these shares of the longest pairs, so that some are left for the test, and
+#: of a block, so that the pairs of different blocks are nearly independent.
+_SHARE_OF_LONGEST, _SHARE_OF_BLOCK = 2 / 3, 1 / 3
+#: The tail is tested at up to this many times. It fails where it is off by this many half-widths
+#: of an interval, and by this share of the largest excess.
+_TESTS, _HALF_WIDTHS, _NEGLIGIBLE = 8, 1.6, 0.01
+
+
+class _Excess(NamedTuple):
+    """e(t) at the times that were asked for."""
+
+    found: Array
+    #: Other curves, without draws, that the interval must hold.
+    limits: list[Array]
+    #: Pairs gave the values up to this many frames.
+    reach: int
+    notes: tuple[str, ...]
+
+
+def correlation(
+    model: FittedModel,
+    observable: Any,
+    times: Any,
+    centered: bool,
+    data: Any,
+    notes: tuple[str, ...],
+) -> Curve:
+    """Return ⟨a(0) a(t)⟩, less ⟨a⟩² if `centered`. The `notes` are the model's."""
+    model.need_frames("A correlation")
+    frames, centered = _frames(model, times), true_or_false("centered", centered)
+    found = measured(model.series, observable, features_of(model.series, data))
+    pairs = Pairs(model.frame_weights, found, None)
+    own = found.observable
+    exact = model.truth.average("correlation", own, frames * model.clock.dt, centered=centered)
+    bootstrap = model.frame_weights.bootstrap
+
+    def finish(excess: Array) -> Estimate:
+        mean = pairs.mean[: len(excess), None]
+        values = (excess if centered else excess + mean**2).sum(axis=2)
+        return bootstrap.estimate(values[0], values[1:], exact=exact)
+
+    quantity = f"{'centered ' * centered}{'circular ' * bool(own.period)}correlation of {own.name}"
+    settings = {"observable": observable, "centered": centered}
+    return _curve(model, pairs, frames, finish, None, quantity, notes, settings)
+
+
+def relaxation(
+    model: FittedModel,
+    observable: Any,
+    start: RegionLike,
+    times: Any,
+    data: Any,
+    notes: tuple[str, ...],
+) -> Curve:
+    """Return the mean of a(t), from equilibrium within `start`. The `notes` are the model's."""
+    model.need_frames("A relaxation")
+    frames, features = _frames(model, times), features_of(model.series, data)
+    found = measured(model.series, observable, features)
+    pairs = Pairs(model.frame_weights, found, _frames_in(model, start, features))
+    exact = model.truth.relaxation(found.observable, start, frames * model.clock.dt)
+
+    def finish(excess: Array) -> Estimate:
+        means = excess + pairs.mean[: len(excess), None]
+        return found.mean(means, model.frame_weights.bootstrap, exact)
+
+    quantity = f"mean of {found.observable.name}, starting from {describe(start)}"
+    settings = {"observable": observable, "start": start}
+    return _curve(model, pairs, frames, finish, found.observable.period, quantity, notes, settings)
+
+
+def _curve(
+    model: FittedModel,
+    pairs: Pairs,
+    frames: Array,
+    finish: Callable[[Array], Estimate],
+    period: float | None,
+    quantity: str,
+    notes: tuple[str, ...],
+    settings: dict[str, Any],
+) -> Curve:
+    """`finish` turns the excess into the curve's values, which may have a `period`."""
+    with serial_blas():
+        excess = _excess(model, pairs, frames)
+    values = finish(excess.found)
+    low, high = values.low, values.high
+    for limit in excess.limits:
+        other = finish(limit[None]).value
+        if period:
+            other = values.value + wrapped(other - values.value, period)
+        low, high = np.minimum(low, other), np.maximum(high, other)
+    return Curve(
+        quantity,
+        frames * model.clock.dt,
+        dataclasses.replace(values, low=low, high=high),
+        excess.reach * model.clock.dt,
+        model.clock.unit,
+        notes=(*excess.notes, *(f"On the model: {note}" for note in notes)),
+        settings={**settings, "times": frames.tolist()},
+    )
+
+
+def _excess(model: FittedModel, pairs: Pairs, frames: Array) -> _Excess:
+    slowest = _slowest(model)
+    reach = _reach(model, pairs, slowest.value)
+    tail = tail_of(model, pairs, reach)
+    failed_at = _failure(pairs, tail, reach)
+    counted = reach if failed_at is None else pairs.longest
+    found = tail.after(np.maximum(frames - reach, 0))
+    early = frames <= counted
+    if early.any():
+        found[:, early] = pairs.excess(frames[early])
+
+    # Draws of an exponential are lopsided, and say nothing of a timescale that is only bounded.
+    point, delays = Tail(tail.rates[:1], tail.amplitudes[:1]), np.maximum(frames - reach, 0)
+    speeds = [slowest.value / end for end in (slowest.low, slowest.high) if end > 0]
+    limits = [point.after(delays * speed)[0] for speed in speeds]
+    notes: tuple[str, ...] = ()
+    if failed_at is not None:
+        last = pairs.excess(np.array([counted]))
+        ends = pairs.weights.bootstrap.estimate(last[0], last[1:])
+        limits += [ends.low, ends.high, np.zeros_like(ends.low)]
+        notes = (_failure_note(model.clock, failed_at, counted),)
+    limits = [np.where(early[:, None], found[0], limit) for limit in limits]
+    return _Excess(found, limits, counted, notes)
+
+
+def _slowest(model: FittedModel) -> Estimate:
+    """The slowest timescale in frames; the lag if the model has none."""
+    if len(model.active) > 1:
+        time, dt = _kinetics.timescales(model, 1)[0], model.clock.dt
+        if 0 < time.value < np.inf:
+            return Estimate(time.value / dt, time.low / dt, time.high / dt)
+    return Estimate(model.lag, np.nan, np.nan)
+
+
+def _reach(model: FittedModel, pairs: Pairs, timescale: float) -> int:
+    edges, codes = pairs.weights.edges, model.series.codes
+    reach = min(timescale, _SHARE_OF_LONGEST * pairs.longest)
+    if not np.isin(edges, codes.offsets).all():
+        reach = min(reach, _SHARE_OF_BLOCK * float(np.median(np.diff(edges))))
+    least = 2 * model.lag if model.correction is None else pairs.weights.history
+    return int(min(max(reach, least), pairs.longest))
+
+
+def _failure(pairs: Pairs, tail: Tail, reach: int) -> int | None:
+    """The first time at which longer pairs contradict the tail, if there is one."""
+    if not 0 < reach < pairs.longest:
+        return None
+    count = int(np.clip(2 * np.log2(pairs.longest / reach), 1, _TESTS))
+    times = np.unique(np.ceil(np.geomspace(reach, pairs.longest, count + 1)[1:] - 1e-9).astype(int))
+    observed = pairs.excess(times)
+    differences = observed - tail.after(times - reach)
+    ends = pairs.weights.bootstrap.estimate(differences[0], differences[1:])
+    size = np.abs(pairs.excess(np.array([0, reach]))[0]).max()
+    least = np.maximum(_HALF_WIDTHS * (ends.high - ends.value), _NEGLIGIBLE * size)
+    fails = (np.abs(ends.value) > least).any(axis=1)
+    return int(times[np.argmax(fails)]) if fails.any() else None
+
+
+def _failure_note(clock: Clock, failed_at: int, longest: int) -> str:
+    return (
+        f"The data contradict the model's decay of this observable at {clock.time(failed_at)}. So "
+        f"the curve is a direct average up to {clock.time(longest)}, and beyond that its interval "
+        "spans everything from no further decay to equilibrium. Use a longer lag or "
+        "long_time=True, or add the observable to the model's features."
+    )
+
+
+def _frames(model: FittedModel, times: Any) -> Array:
+    """A user's `times` in frames. By default they crowd towards zero, where curves change most."""
+    if times is None:
+        last = max(_DEFAULT_TIMESCALES * _slowest(model).value, 2 * model.lag)
+        return np.unique(np.rint(last * np.linspace(0, 1, _DEFAULT_TIMES) ** 2).astype(np.int64))
+    several = np.iterable(times) and not isinstance(times, str)
+    each = list(itertools.islice(times, _MOST_TIMES + 1)) if several else [times]
+    if not 0 < len(each) <= _MOST_TIMES:
+        raise InputError(f"times must hold from 1 to {_MOST_TIMES:,} times.")
+    return np.array([0 if _is_zero(time) else model.clock.frames(time, "time") for time in each])
+
+
+def _is_zero(time: Any) -> bool:
+    if isinstance(time, str):
+        return re.fullmatch(r"\s*(0+\.?0*|\.0+)\s*([^\W\d][^\d]*)?", time) is not None
+    return isinstance(time, numbers.Real) and time == 0
+
+
+def _frames_in(model: FittedModel, region: RegionLike, features: FrameStore | None) -> Array:
+    """Mark every frame that lies in `region`: by its features or, for labels, by its state."""
+    series = model.series
+    if features is not None and not series.names and isinstance(region, str):
+        by_features = region not in series.labels.tolist() and parse(region).names <= set(
+            features.names
+        )
+    else:
+        by_features = is_geometric(series, region)
+    if not by_features:
+        table = np.zeros(len(series.labels) + 1, bool)
+        table[model.active] = states_in(series, model.active, region, "start")
+        return table[series.flat]
+    if features is None:
+        raise InputError(
+            "A model that was opened from a file does not hold the features of all its frames. "
+            "Pass the trajectories as data, or give start as a list of labels."
+        )
+    within, size = room_for(features.frame_count, np.bool_), features.chunk_frames
+    for first in range(0, len(within), size):
+        points = features.numbers(first, first + size)
+        within[first : first + size] = inside(
+            region, points, features.names, features.periods, "start"
+        )
+    return within
