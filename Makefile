@@ -13,7 +13,7 @@ lab: $(VENV)/.lab
 # Two workers fill two cores, so more threads would only wait for each other.
 test: export NBKIN_THREADS = 1
 test: export OPENBLAS_NUM_THREADS = 1
-# Some fifty processes import nbkin. Even in a container that keeps no bytecode, one compiles it.
+# Dozens of processes import nbkin. Even in a container that keeps no bytecode, one compiles it.
 test: export PYTHONDONTWRITEBYTECODE =
 # nbval runs a notebook's cells in order in one kernel, so a file must stay on one worker.
 # The files keep the order that tests/conftest.py gives them.

@@ -10,12 +10,20 @@ mpl.use("Agg")
 SHARED_DATA = Path(os.environ.get("NBKIN_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 #: These start first, so that neither worker ends alone on a long file.
-LONGEST_FILES = ("test_browser.py", "test_bounds.py", "test_scale.py", "test_old_files.py")
+LONGEST_FILES = {
+    Path(__file__).parent / name
+    for name in (
+        "notebook/test_browser.py",
+        "saved/test_old_files.py",
+        "test_bounds.py",
+        "test_scale.py",
+    )
+}
 
 
 def pytest_collection_modifyitems(items):
     # The notebooks come next, and the many short files fill the gaps at the end.
-    items.sort(key=lambda item: (item.path.name not in LONGEST_FILES, item.path.suffix != ".ipynb"))
+    items.sort(key=lambda item: (item.path not in LONGEST_FILES, item.path.suffix != ".ipynb"))
 
 
 def pytest_collection_finish():
