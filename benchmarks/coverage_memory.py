@@ -8,12 +8,22 @@
 import sys
 
 import numpy as np
+import random_systems
 import systems_with_memory as systems
 
 import nbkin
 
 #: Far from the seeds on which the thresholds were set.
 FIRST_SEED = 10_000
+SYSTEMS = {s.__name__: s for s in (*systems.TUNING, *systems.HELD_OUT, *random_systems.FAMILIES)}
+
+
+def asked(question, model):
+    """A question that the model refuses, as about a label that no run visited, is a miss."""
+    try:
+        return question(model)
+    except nbkin.InputError:
+        return nbkin.Estimate(np.nan, np.nan, np.nan)
 
 
 def replicate(analysis, system, seed):
@@ -22,7 +32,7 @@ def replicate(analysis, system, seed):
     result = analysis(sample.data, **sample.keywords)
     found = {"timescale": (result.timescales(1)[0], sample.timescale)}
     if analysis is nbkin.msm:
-        found |= {name: (ask(result), truth) for name, (ask, truth) in sample.others.items()}
+        found |= {name: (asked(ask, result), truth) for name, (ask, truth) in sample.others.items()}
     # This note says only how the data were read, and warns of nothing.
     noted = any("holds state labels" not in note for note in result.notes)
     return {
@@ -33,8 +43,9 @@ def replicate(analysis, system, seed):
 
 def study(analysis, system, replicates):
     found = [replicate(analysis, system, FIRST_SEED + i) for i in range(replicates)]
-    for name in found[0]:
-        value, low, high, noted, corrected = np.array([one[name] for one in found]).T
+    for name in max(found, key=len):
+        rows = [one[name] for one in found if name in one]
+        value, low, high, noted, corrected = np.array(rows).T
         held = (low <= 1) & (high >= 1)
         with np.errstate(divide="ignore"):
             width = np.nanmedian(high / low)
@@ -49,7 +60,7 @@ def study(analysis, system, replicates):
 if __name__ == "__main__":
     nbkin.config.progress = False
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    chosen = [getattr(systems, name) for name in sys.argv[3:]]
+    chosen = [SYSTEMS[name] for name in sys.argv[3:] or SYSTEMS]
     plan = {sys.argv[2]: count} if len(sys.argv) > 2 else {"msm": count, "vac": count // 2}
     for name, replicates in plan.items():
         print(
@@ -57,5 +68,5 @@ if __name__ == "__main__":
             "| Missed without a note |"
         )
         print("|---" * 7 + "|")
-        for system in chosen or (*systems.TUNING, *systems.HELD_OUT):
+        for system in chosen:
             study(getattr(nbkin, name), system, replicates)

@@ -9,6 +9,7 @@ import functools
 from dataclasses import dataclass, field
 from typing import Any
 
+import numba
 import numpy as np
 from scipy import ndimage, signal
 
@@ -169,6 +170,38 @@ def twins(seed):
     return Sample(noise(seed, 60_000, 300) + noise(seed + 10**6, 60_000, 100), 300)
 
 
+def walks(matrix, starts, frames, generator):
+    """The states along one walk from each start, shape ``(starts, frames)``."""
+    cumulative = np.ascontiguousarray(np.cumsum(matrix, axis=1)[:, :-1])
+    return _walks(cumulative, np.array(starts), generator.random((frames - 1, len(starts))))
+
+
+@numba.njit
+def _walks(cumulative, starts, chances):
+    states = np.empty((len(starts), len(chances) + 1), np.int64)
+    for run in range(len(starts)):
+        states[run, 0] = starts[run]
+        for t in range(len(chances)):
+            states[run, t + 1] = np.searchsorted(cumulative[states[run, t]], chances[t, run])
+    return states
+
+
+def between_labels(matrix, weights, labels, source, target):
+    """Questions to a model about two labels, each with its exact answer for a reversible chain."""
+    first, last = labels == source, labels == target
+    leaving, between, committor = np.eye(len(matrix)) - matrix, ~(first | last), last.astype(float)
+    committor[between] = np.linalg.solve(leaving[between][:, between], matrix[between] @ last)
+    rate = (weights * first) @ matrix @ committor / (weights @ (1 - committor))
+    waits = np.linalg.solve(leaving[~last][:, ~last], np.ones((~last).sum()))
+    passage = np.average(waits, weights=(weights * first)[~last])
+    A, B = [source], [target]
+    return {
+        "population": (lambda model: model.population(B), weights @ last),
+        "rate": (lambda model: model.rate(A, B, stopped=True), rate),
+        "first passage": (lambda model: model.mfpt(A, B, stopped=True), passage),
+    }
+
+
 def ladder(energies, labels, starts, length, seed):
     """Labels along Metropolis walks from `starts`, which last `length` slowest timescales.
 
@@ -179,26 +212,9 @@ def ladder(energies, labels, starts, length, seed):
     matrix = np.diag(np.minimum(1, np.exp(-steps)), 1) + np.diag(np.minimum(1, np.exp(steps)), -1)
     matrix = 0.4 * matrix + np.diag(1 - 0.4 * matrix.sum(axis=1))
     timescale = -1 / np.log(np.sort(np.linalg.eigvals(matrix).real)[-2])
-    weights, leaving = np.exp(-energies) / np.exp(-energies).sum(), np.eye(len(matrix)) - matrix
-    first, last = labels == labels[0], labels == labels[-1]
-    between, committor = ~(first | last), last.astype(float)
-    committor[between] = np.linalg.solve(leaving[between][:, between], matrix[between] @ last)
-    rate = (weights * first) @ matrix @ committor / (weights @ (1 - committor))
-    waits = np.linalg.solve(leaving[~last][:, ~last], np.ones((~last).sum()))
-    passage = np.average(waits, weights=(weights * first)[~last])
-
-    generator, cumulative = np.random.default_rng([seed, 2]), np.cumsum(matrix, axis=1)[:, :-1]
-    states = np.repeat(np.array(starts)[:, None], round(length * timescale), axis=1)
-    for t in range(1, states.shape[1]):
-        states[:, t] = (generator.random((len(states), 1)) > cumulative[states[:, t - 1]]).sum(
-            axis=1
-        )
-    ends = [labels[0]], [labels[-1]]
-    others = {
-        "population": (lambda model: model.population(ends[1]), weights @ last),
-        "rate": (lambda model: model.rate(*ends), rate),
-        "first passage": (lambda model: model.mfpt(*ends), passage),
-    }
+    weights = np.exp(-energies) / np.exp(-energies).sum()
+    states = walks(matrix, starts, round(length * timescale), np.random.default_rng([seed, 2]))
+    others = between_labels(matrix, weights, labels, labels[0], labels[-1])
     return Sample(labels[states][:, :, None], timescale, others)
 
 
@@ -231,5 +247,20 @@ def blurred(seed):
     return Sample(np.asarray(runs) + blur[:, :, None], timescale)
 
 
-TUNING = (overlap, smoothed, scales, many, lumped, seeded, hidden, rough, noisy, brief, radius)
-HELD_OUT = (one_well, scarce, angles, twins, mislabelled, two_steps, drowned, blurred)
+def polymer(seed):
+    """One component of the end-to-end vector of a Rouse chain, with its spread of modes."""
+    modes = range(1, 16, 2)
+    return Sample(sum(noise(seed * 16 + p, 80_000, 400 / p**2) / p for p in modes), 400)
+
+
+def spiky(seed):
+    """Two unequal wells under white noise with heavy tails, as from a failing measurement."""
+    run, timescale = long_run(UNEQUAL, (1.5, 3), 0.01, 50, 50_000, seed)
+    return Sample(
+        run[:, 1] + 3 * np.random.default_rng([seed, 2]).standard_t(2, len(run)), timescale
+    )
+
+
+TUNING = (overlap, smoothed, scales, many, lumped, seeded, hidden, rough)
+TUNING += (noisy, brief, radius, two_steps)
+HELD_OUT = (one_well, scarce, angles, twins, mislabelled, drowned, blurred, polymer, spiky)

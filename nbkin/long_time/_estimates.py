@@ -20,7 +20,7 @@ from nbkin.long_time._processes import SlowProcess
 #: The width of the windows is chosen from the data, which adds an error that no draw repeats.
 _WIDENING = 1.1
 #: A timescale that levelled off late is still somewhat short, so its upper end is raised.
-_ROOM_FOR_BIAS = 1.35
+_ROOM_FOR_BIAS = 1.25
 
 #: For a plain value that is too short, where the data give no long-time value to put beside it.
 STILL_RISING = (
@@ -145,7 +145,7 @@ def _timescale(
     shifts = np.add.reduceat(decay.rate_shifts, groups)
     # Where few events hide their own scatter, the rest of the error is added as noise.
     hidden = math.sqrt(max(decay.rate_error**2 - decay.error(decay.rate_shifts) ** 2, 0))
-    widening = _WIDENING if plateau.verdict is Verdict.SETTLED else 1
+    widening = _WIDENING if plateau.verdict is Verdict.SETTLED and plateau.was_free else 1
     moves = -widening * ((draws.weights - 1) @ shifts + hidden * noise) / rate
     rule = Bootstrap(draws.weights, draws.level, decay.events)
     estimate = rule.moved(value, value * moves, "log", unit=clock.unit)
@@ -154,5 +154,5 @@ def _timescale(
         low, high = min(clock.dt * lower_bound(decay, errors), value), math.inf
         low = min(low, estimate.low) if decay.relative_error < 1 / errors else low
     elif plateau.verdict is Verdict.LATE:
-        high *= _ROOM_FOR_BIAS
+        high = np.maximum(_ROOM_FOR_BIAS * high, plateau.longest_seen * clock.dt)
     return Estimate(value, low, high, estimate.samples, None, draws.level, clock.unit)

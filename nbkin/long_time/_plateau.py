@@ -53,10 +53,17 @@ class Plateau:
     verdict: Verdict
     #: The first rung that has not moved.
     first_steady: int = 0
+    #: If the verdict is LATE, the longest apparent timescale from the chosen rung on, in frames.
+    longest_seen: float = 0.0
 
     @property
     def chosen(self) -> Decay:
         return self.rungs[self.index]
+
+    @property
+    def was_free(self) -> bool:
+        """Whether the data chose the width, which the length of the runs otherwise does."""
+        return not _is_near_the_end(self.rungs, self.index)
 
     @property
     def for_averages(self) -> Decay:
@@ -113,10 +120,23 @@ def find_plateau(rungs: Sequence[Decay], least_amplitude: float = 0) -> Plateau 
 
     index = first_as_wide_as(_LEAST_WIDTH)
     if trend > 0 and rungs[moved].width * rungs[index].rate > _CLEARLY_LATE:
-        return Plateau(rungs, first_as_wide_as(_LEAST_WIDTH_IF_LATE), Verdict.LATE, moved + 1)
+        return _rising_late(rungs, usable, first_as_wide_as(_LEAST_WIDTH_IF_LATE), moved + 1)
     late_rungs = [i for i in steady if i <= index and rungs[i].width * rungs[index].rate > _LATE]
-    hinted = any(_move(rungs, i, usable[-1], _HINT) > 0 for i in late_rungs)
-    return Plateau(rungs, index, Verdict.LATE if hinted else Verdict.SETTLED, moved + 1)
+    if any(_move(rungs, i, usable[-1], _HINT) > 0 for i in late_rungs):
+        return _rising_late(rungs, usable, index, moved + 1)
+    return Plateau(rungs, index, Verdict.SETTLED, moved + 1)
+
+
+def _rising_late(rungs: Sequence[Decay], usable: list[int], index: int, steady: int) -> Plateau:
+    """A late rise has no known end if the correlation lasts about as long as the runs can show."""
+    least_rate = min(rungs[i].rate for i in usable if i >= index)
+    if _is_near_the_end(rungs, usable[-1]) or least_rate <= 0:
+        return Plateau(rungs, index, Verdict.RISING)
+    return Plateau(rungs, index, Verdict.LATE, steady, 1 / least_rate)
+
+
+def _is_near_the_end(rungs: Sequence[Decay], index: int) -> bool:
+    return index >= len(rungs) - 2
 
 
 def _with_signal(rungs: Sequence[Decay], least_amplitude: float) -> list[int]:

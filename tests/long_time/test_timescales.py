@@ -188,3 +188,12 @@ def test_given_weights_are_not_corrected_but_keep_their_note():
     assert any("still rises with the lag" in note for note in result.notes)
     with pytest.raises(nbkin.InputError, match="given weights"):
         nbkin.vac(data, weights=np.ones(len(data)), long_time=True)
+
+
+@both
+def test_a_late_rise_that_lasts_until_the_runs_end_leaves_the_interval_open(analysis):
+    """Most of the signal is gone after 8 frames, and the runs show only the start of the rest."""
+    shape = (1200, 1500)
+    runs = (systems.noise(1, shape, 8) + 0.25 * systems.noise(2, shape, 150))[-100:].T
+    time = analysis(runs[:, :, None]).timescales(1)[0]
+    assert (time.low < 150, time.high) == (True, np.inf)

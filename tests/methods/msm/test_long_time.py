@@ -270,3 +270,24 @@ def test_crossings_that_are_unassigned_for_a_while_still_count(share):
     error = 3 / np.sqrt(dwells)
     assert model.flux([0], [1]).value == pytest.approx(dwells / 2 / len(labels), rel=error)
     assert model.timescales(1)[0].value == pytest.approx(len(labels) / dwells / 2, rel=2 * error)
+
+
+def test_a_label_that_lags_behind_the_crossing_does_not_inflate_the_rate():
+    """The runs start in A, and wander for a while beyond the barrier before they find B."""
+    matrix = ladder([0, 4.5, 0.5, 0.5, 0.5, 0.5, 0.5])
+    frames, truth = int(0.6 * slowest_timescale(matrix)), end_to_end(matrix)[1]
+    errors = [
+        np.log(nbkin.msm(list(runs), long_time=True, errors="none").rate([0], [6]).value / truth)
+        for runs in (walks_from(matrix, 0, frames, 1500, seed) for seed in range(8))
+    ]
+    assert abs(np.mean(errors)) < 4 * np.std(errors, ddof=1) / np.sqrt(len(errors))
+
+
+def test_a_passage_time_is_no_surer_than_its_number_of_waits():
+    """Waits of one length have no scatter, but a mean of n waits is still known to 1 / √n."""
+    generator = np.random.default_rng(0)
+    visits = [np.repeat([0, 1], [400, 1 + generator.geometric(0.01)]) for _ in range(50)]
+    labels = np.concatenate([*visits, *(np.repeat([0, 1], [400, 2_000]) for _ in range(5))])
+    time = nbkin.msm(labels, lag=1, long_time=True).mfpt([0], [1])
+    waits = np.sum(labels == 0) / time.value
+    assert np.log(time.samples).std() >= 1 / np.sqrt(waits)
