@@ -37,6 +37,8 @@ _TRACE = 0.03
 #: timescales hold few events, so their scores have heavy tails.
 _SLIGHT, _CLEAR, _CLEAR_IF_WIDE = 2.0, 3.0, 4.0
 _NARROW = 0.13
+#: But in data of this many widths, a wide window's score of `_CLEAR` is at least slight evidence.
+_MANY_WIDTHS = 1000
 
 
 class Evidence(enum.IntEnum):
@@ -69,15 +71,18 @@ class SlowProcess:
         """
         rate, rate_shifts, chosen = 1 / timescale, -shifts / timescale, self.plateau.chosen
         tolerated = margin(self.plateau.rungs[0].error(shifts))
-        narrow, wide = [0.0], [0.0]
+        narrow, wide, plentiful = [0.0], [0.0], [0.0]
         for decay in self.plateau.rungs:
             if 2 * decay.width >= min(lag, chosen.width) and decay.signal > 1:
-                scores = narrow if decay.width * rate <= _NARROW else wide
-                scores.append(decay.slower_than(rate, rate_shifts, tolerated))
+                score = decay.slower_than(rate, rate_shifts, tolerated)
+                (narrow if decay.width * rate <= _NARROW else wide).append(score)
+                if decay.frames >= _MANY_WIDTHS * decay.width:
+                    plentiful.append(score)
         too_long = both_ways and chosen.slower_than(rate, rate_shifts, tolerated) < -_CLEAR_IF_WIDE
         if too_long or max(wide) > _CLEAR_IF_WIDE or max(narrow) > _CLEAR:
             return Evidence.CLEAR
-        return Evidence.SLIGHT if max(narrow) > _SLIGHT else Evidence.NONE
+        doubted = max(narrow) > _SLIGHT or max(plentiful) > _CLEAR
+        return Evidence.SLIGHT if doubted else Evidence.NONE
 
 
 class SlowProcesses:

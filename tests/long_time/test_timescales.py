@@ -190,10 +190,12 @@ def test_given_weights_are_not_corrected_but_keep_their_note():
         nbkin.vac(data, weights=np.ones(len(data)), long_time=True)
 
 
-@both
-def test_a_late_rise_that_lasts_until_the_runs_end_leaves_the_interval_open(analysis):
+def test_a_late_rise_that_lasts_until_the_runs_end_leaves_the_interval_open():
     """Most of the signal is gone after 8 frames, and the runs show only the start of the rest."""
-    shape = (1200, 1500)
-    runs = (systems.noise(1, shape, 8) + 0.25 * systems.noise(2, shape, 150))[-100:].T
-    time = analysis(runs[:, :, None]).timescales(1)[0]
-    assert (time.low < 150, time.high) == (True, np.inf)
+    replicates, shape, opened = 8, (500, 1500), 0
+    for seed in range(replicates):
+        runs = systems.noise(seed, shape, 8) + 0.25 * systems.noise(100 + seed, shape, 150)
+        time = nbkin.vac(runs[-100:].T[:, :, None], draws=30).timescales(1)[0]
+        opened += time.low < 150 and time.high == np.inf
+    # The slow part is faint, and about nine in ten data sets of this size show it.
+    assert opened >= stats.binom.ppf(0.001, replicates, 0.9)

@@ -125,12 +125,14 @@ def _with_counting_error(means: Array, frames_waited: float) -> Array:
 
     Data that lack long waits by chance give both a short mean and too little scatter.
     """
-    if len(means) < 3 or not (np.isfinite(means) & (means > 0)).all():
+    known = np.isfinite(means) & (means > 0)
+    if known.sum() < 3 or not known[0]:
         return means
-    moves = np.log(means / means[0])
+    moves = np.log(np.where(known, means / means[0], 1))
     least = np.sqrt(_VARIANCE_OF_A_WAIT * min(means[0] / frames_waited, 1))
-    spread = moves[1:].std()
-    return means[0] * np.exp(moves * least / spread) if 1e-6 * least < spread < least else means
+    spread = moves[known][1:].std()
+    stretch = least / spread if 1e-6 * least < spread < least else 1
+    return means * np.exp((stretch - 1) * moves)
 
 
 class _LifeTable(NamedTuple):

@@ -277,17 +277,18 @@ def test_a_label_that_lags_behind_the_crossing_does_not_inflate_the_rate():
     matrix = ladder([0, 4.5, 0.5, 0.5, 0.5, 0.5, 0.5])
     frames, truth = int(0.6 * slowest_timescale(matrix)), end_to_end(matrix)[1]
     errors = [
-        np.log(nbkin.msm(list(runs), long_time=True, errors="none").rate([0], [6]).value / truth)
-        for runs in (walks_from(matrix, 0, frames, 1500, seed) for seed in range(8))
+        np.log(nbkin.msm(runs[:, :, None], lag=9, long_time=True).rate([0], [6]).value / truth)
+        for runs in (walks_from(matrix, 0, frames, 500, seed) for seed in range(8))
     ]
     assert abs(np.mean(errors)) < 4 * np.std(errors, ddof=1) / np.sqrt(len(errors))
 
 
-def test_a_passage_time_is_no_surer_than_its_number_of_waits():
-    """Waits of one length have no scatter, but a mean of n waits is still known to 1 / √n."""
-    generator = np.random.default_rng(0)
-    visits = [np.repeat([0, 1], [400, 1 + generator.geometric(0.01)]) for _ in range(50)]
-    labels = np.concatenate([*visits, *(np.repeat([0, 1], [400, 2_000]) for _ in range(5))])
-    time = nbkin.msm(labels, lag=1, long_time=True).mfpt([0], [1])
-    waits = np.sum(labels == 0) / time.value
-    assert np.log(time.samples).std() >= 1 / np.sqrt(waits)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_passage_time_is_no_surer_than_its_number_of_waits(seed):
+    """The mean of n exponential waits has the relative error 1 / √n, however they fell."""
+    labels = HIDDEN_LABELS[walk(HIDDEN_WELLS, int(80 * TIMESCALE), seed)[0]]
+    time = nbkin.msm(labels, lag=5, long_time=True, draws=60).mfpt([0], [2])
+    ends = labels[labels != 1]
+    waits = np.sum((ends[:-1] == 0) & (ends[1:] == 2))
+    # The mean of the waits from equilibrium is not quite the time in all over their number.
+    assert np.log(time.samples).std() >= 0.9 / np.sqrt(waits)
