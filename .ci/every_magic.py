@@ -17,6 +17,8 @@ LINES = {
     "dga": 'run --A "x < -0.8" --B "x > 0.8"',
     "fingerprint": "contacts.csv",
     "mutant": "model run",
+    "score": 'line=run waves=run --basis {"waves": "fourier"} --lag 10',
+    "compare": "run run --states 12",
 }
 
 shell = InteractiveShell.instance()

@@ -49,6 +49,7 @@ def labels():
     for cleaning in ({}, {"min_visit": 3}, {"cores": [[0], [3]]}):
         repr(nbkin.msm(ragged, lag=2, **cleaning, **FEW))
         repr(nbkin.dwell_rates(ragged, **cleaning))
+    repr(nbkin.compare(ragged, ragged[::-1], lag=1, **FEW))
 
 
 def memory():

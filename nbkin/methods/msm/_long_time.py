@@ -153,7 +153,9 @@ def _search(series: StateSeries) -> _Search | None:
         # Only a first search can tell which gaps were too long to bridge.
         if bridged is not series.codes and search and (found := search.processes.slowest(1)):
             fewer = with_gaps_bridged(series.codes, found[0].plateau.timescale)
-            if not np.array_equal(fewer.parts[0], bridged.parts[0]):
+            if not np.array_equal(
+                *(codes.read(0, codes.frame_count) for codes in (fewer, bridged))
+            ):
                 search = _search_in(dataclasses.replace(series, codes=fewer))
         _searches[series] = search
     return _searches[series]
