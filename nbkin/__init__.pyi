@@ -64,6 +64,8 @@ from .methods.msm.sets._pathways import Pathways as Pathways
 from .methods.msm.sets._projection import ProjectedModel as ProjectedModel
 from .methods.mutant._call import mutant as mutant
 from .methods.mutant._result import Mutant as Mutant
+from .methods.reweight._call import reweight as reweight
+from .methods.reweight._result import Reweighting as Reweighting
 from .methods.score._call import score as score
 from .methods.score._result import Scores as Scores
 from .methods.structures._call import structures as structures

@@ -15,6 +15,7 @@ MAGICS = {
     "msm": ("%msm DATA", "a Markov state model: timescales, populations and rates"),
     "vac": ("%vac DATA", "slow coordinates, with their timescales and errors"),
     "dga": ("%dga DATA --A … --B …", "committors, rates and currents from short trajectories"),
+    "reweight": ("%reweight DATA", "free energies from umbrella windows and other biased runs"),
     "fingerprint": ("%fingerprint DATA", "how often each contact is formed, and for how long"),
     "mutant": ("%mutant WILD DATA", "a mutant's kinetics, with the wild type as prior"),
     "score": ("%score CANDIDATES", "which features hold the slow motion best"),

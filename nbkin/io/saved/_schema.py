@@ -27,6 +27,7 @@ PACKAGES = (
     "methods.ensembles",
     "methods.counts",
     "methods.vac",
+    "methods.reweight",
     "methods.dga",
     "methods.msm",
     "methods.dwell",
