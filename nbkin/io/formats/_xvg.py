@@ -10,6 +10,7 @@ import re
 import string
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from nbkin.core._errors import InputError
 from nbkin.core._text import counted
 from nbkin.io._angles import DEGREES
 from nbkin.io._dataframes import time_unit
+from nbkin.io._disk import shown
 from nbkin.io._non_features import ERROR_BAR
 from nbkin.io._table import Table, counts_by_one, distinct
 from nbkin.io.text._cells import Dialect
 from nbkin.io.text._rows import COMMENT, Text, TextRows
+from nbkin.io.text._text_file import as_text, read_bytes
 
 COMMAND = re.compile(
     r"\s*@\s*(?:title|subtitle|[xy]axis|type|legend|view|with|target|s\d+)\b", re.I
@@ -38,6 +41,9 @@ _SYMBOL_FONT = re.compile(r"\\(?:x|8|f\{Symbol\}|f\{12\})([A-Za-z]*)")
 _ESCAPE = re.compile(r"\\(?:[A-Za-z]\{[^}]*\}|.)")
 _UNIT = re.compile(r"\s*\([^()]*\)\s*$")
 _DEGREES = re.compile(r"\(deg(?:rees?)?\)", re.I)
+# In dhdl.xvg. A state that is listed twice has a number added to its name.
+_LAMBDA = re.compile(r"Delta ?H lambda (?:to )?(.+?)(?:_\d+)?")
+_TEMPERATURE = re.compile(r'\s*@\s*subtitle\s+"T = (\d+\.?\d*) \(K\)')
 # The letter that each of a to z stands for in Grace's Symbol font.
 _GREEK_NAMES = (
     "alpha beta chi delta epsilon phi gamma eta iota phi kappa lambda mu nu omicron pi theta rho "
@@ -76,6 +82,37 @@ def read_xvg(text: Text) -> list[Table]:
     for table in tables[1:]:
         table.same_file = True
     return tables
+
+
+class LambdaStates(NamedTuple):
+    """What the header of a dhdl.xvg file says."""
+
+    #: The λ of each state to which the file has energy differences.
+    states: tuple[str, ...]
+    #: In kelvin.
+    temperature: float | None
+    #: Whether the run moves between the states, as in an expanded ensemble.
+    state_changes: bool
+
+
+def lambda_of(name: str) -> str | None:
+    """Return the λ of the state to which the column `name` is the energy difference, if any."""
+    match = _LAMBDA.fullmatch(name)
+    return re.sub(r"(\.\d*[1-9])0+\b|\.0+\b", r"\1", match[1]) if match else None
+
+
+def lambda_states(path: str) -> LambdaStates | None:
+    """Return the header of a file with energy differences between λ states; else None."""
+    try:
+        content = as_text(read_bytes(path), shown(path))[0]
+    except InputError:
+        return None
+    commands = [command for command, _, _ in _commands(content)]
+    legends = [_plain(match[3]) for match in map(_LEGEND.match, commands) if match]
+    if not (states := tuple(dict.fromkeys(filter(None, map(lambda_of, legends))))):
+        return None
+    temperature = next((float(m[1]) for m in map(_TEMPERATURE.match, commands) if m), None)
+    return LambdaStates(states, temperature, "Thermodynamic state" in legends)
 
 
 def _plots(text: Text) -> list[_Plot]:

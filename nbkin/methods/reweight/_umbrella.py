@@ -1,0 +1,145 @@
+"""Umbrella windows, from keywords, from a simulation, or from WHAM's metadata file."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nbkin.core._errors import InputError, listing
+from nbkin.core._text import counted
+from nbkin.core._types import Array
+from nbkin.data._columns import Columns, column_indices
+from nbkin.data._frames import FrameStore
+from nbkin.data._regions import wrapped
+from nbkin.dynamics.integrator._restraints import checked_windows
+from nbkin.dynamics.integrator._simulate import Simulation
+from nbkin.methods.reweight._ensembles import Windows
+from nbkin.methods.reweight._runs import BiasedRuns, distinct_rows, whole_runs
+from nbkin.methods.reweight._scale import Scale, without_unit
+from nbkin.methods.reweight._source import Source, coordinates
+
+_FRAMES_SEEN = 50
+#: Another feature must fit the centres this many times worse, or the choice is in doubt.
+_CLEARLY_WORSE = 1.2
+
+
+def umbrella_runs(
+    source: Source, centers: Any, springs: Any, along: Columns, scale: Scale
+) -> BiasedRuns:
+    """Return the runs of windows whose bias is ``spring / 2 · (x - center)²``."""
+    springs, scale = without_unit(springs, scale)
+    given = checked_windows(centers, springs)
+    count, simulations = len(given), source.simulations
+    simulated = len(simulations) == 1 and "centers" in simulations[0].settings
+    if simulated and len(source.data) % count == 0:
+        data, windows = source.data, np.arange(len(source.data)) * count // len(source.data)
+    else:
+        data, windows = source.grouped(count, "window")
+    columns = _biased_columns(data, windows, given[:, 0], along)
+    names = tuple(data.names[i] for i in columns)
+    periods = tuple(data.periods[i] for i in columns)
+    inputs = np.empty((data.frame_count, len(columns)))
+    for start in range(0, data.frame_count, data.chunk_frames):
+        stop = start + data.chunk_frames
+        inputs[start:stop] = data.numbers(start, stop)[:, columns]
+
+    kT = scale.one_kT("the springs")
+    factors, per = zip(
+        *(_per_unit(scale.per, *axis) for axis in zip(names, periods, given[:, 0].T, strict=True)),
+        strict=True,
+    )
+    first, listed = distinct_rows(given.reshape(count, -1))
+    ensembles = Windows(names, periods, given[first, 0], given[first, 1] * factors / kT.value)
+    terms = f"spring / 2 · ({names[0]} − center)²"
+    terms += f", and the same in {listing(names[1:])}" if names[1:] else ""
+    unit = kT.described(f" per {listing(dict.fromkeys(per))}")
+    return BiasedRuns(
+        data,
+        ensembles,
+        inputs,
+        whole_runs(data, listed[windows], len(first)),
+        listed,
+        windows,
+        tuple(dict.fromkeys([*names, *coordinates(data.names)])),
+        {"bias": f"{counted(count, 'window')} of {terms}; springs {unit}"},
+        data.system if simulated else None,
+        kT.kelvin,
+    )
+
+
+def simulated_windows(source: Source, scale: Scale) -> BiasedRuns | None:
+    """Return the runs if the data are one simulation of umbrella windows, which knows them."""
+    simulation = source.given
+    if not isinstance(simulation, Simulation) or "centers" not in simulation.settings:
+        return None
+    settings = simulation.settings
+    scale = scale if scale.count else Scale.checked(settings["kT"], None, None)
+    along = simulation.names[: settings["centers"].shape[1]]
+    return umbrella_runs(source, settings["centers"], settings["springs"], along, scale)
+
+
+def _biased_columns(data: FrameStore, windows: Array, centers: Array, along: Columns) -> list[int]:
+    """The features that the springs act on: those named, or those that follow the centres."""
+    axes = centers.shape[1]
+    if along is not None:
+        columns = column_indices(data.names, along)
+        if len(columns) != axes:
+            raise InputError(
+                f"along names {counted(len(columns), 'feature')}, but each window has "
+                f"{counted(axes, 'centre')}."
+            )
+        return columns
+    if len(data.names) < axes:
+        raise InputError(
+            f"Each window has {axes} centres, but the data have only {listing(data.names)}."
+        )
+    if len(data.names) == 1:
+        return [0]
+    frames = (
+        data.offsets[:-1, None] + data.lengths[:, None] * np.arange(_FRAMES_SEEN) // _FRAMES_SEEN
+    )
+    points, own = data.take(frames.ravel()), centers[windows].repeat(_FRAMES_SEEN, axis=0)
+    # A printed centre, such as PLUMED's and Colvars', fits best of all, but does not move.
+    moves = np.ptp(points.reshape(len(data), _FRAMES_SEEN, -1), axis=1).any(axis=0)
+    candidates = [i for i in map(data.names.index, coordinates(data.names)) if moves[i]]
+    columns = []
+    for axis in range(axes if candidates else 0):
+        misfits = [_misfit(points[:, i] - own[:, axis], data.periods[i]) for i in candidates]
+        best, *others = np.argsort(misfits)
+        if not others or misfits[others[0]] > _CLEARLY_WORSE * misfits[best]:
+            columns.append(candidates[best])
+    if len(set(columns)) == axes and np.ptp(centers, axis=0).all():
+        return columns
+    if len(data.names) == axes:
+        return list(range(axes))
+    raise InputError(
+        f"It is not clear which of {listing(data.names, 8)} the springs act on. Name "
+        f"{'it' if axes == 1 else 'them'}, as in along={','.join(data.names[:axes])!r}."
+    )
+
+
+def _misfit(differences: Array, period: float | None) -> float:
+    return float(np.sqrt(np.mean((wrapped(differences, period) if period else differences) ** 2)))
+
+
+def _per_unit(per: str, name: str, period: float | None, centers: Array) -> tuple[float, str]:
+    """The factor that turns a spring per `per`² into one per the feature's unit; and its text."""
+    turns = {"rad": 2 * math.pi, "deg": 360.0}
+    own = next(
+        (u for u, turn in turns.items() if period and math.isclose(period, turn, rel_tol=1e-3)), ""
+    )
+    if not per:
+        return 1.0, f"{own or name}²"
+    if per not in turns:
+        if own:
+            raise InputError(f"The springs are per {per}², but {name!r} is an angle.")
+        return 1.0, f"{per}², so {name} is taken to be in {per}"
+    if not own:
+        likely = "degrees" if np.abs(centers).max() > turns["rad"] else "radians"
+        raise InputError(
+            f"The springs are per {per}², but the unit of {name!r} is not known. "
+            f"Give it, as in periodic={{{name!r}: {likely!r}}}."
+        )
+    return (turns[per] / turns[own]) ** 2, f"{per}², with centres in {own}"
