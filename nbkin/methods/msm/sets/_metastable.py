@@ -296,10 +296,9 @@ def metastable_sets(
     members = shares.argmax(axis=1)[:, None] == np.arange(count)
     order = np.argsort(model.populations.value @ members, kind="stable")
     shares, members = shares[:, order], members[:, order]
-    if not members.any(axis=0).all():
-        notes.append(
-            f"The sets {listing(np.flatnonzero(~members.any(axis=0)))} are empty. Ask for fewer."
-        )
+    if len(empty := np.flatnonzero(~members.any(axis=0))):
+        which = f"Set {empty[0]} is" if len(empty) == 1 else f"The sets {listing(empty)} are"
+        notes.append(f"{which} empty. Ask for fewer sets.")
     cores = _cores(shares, chain.stationary)
     return MetastableSets(
         tuple(model.labels[column] for column in members.T),
