@@ -37,19 +37,20 @@ def unit_named(text: Any, name: str = "unit") -> str:
 
 def parse_energy(value: Any, name: str) -> tuple[float, str | None]:
     """Split ``"2.5 kJ/mol"`` into ``(2.5, "kJ/mol")``. A bare number has the unit None."""
-    amount, unit = _amount_and_unit(value, name, "2.5 kJ/mol")
+    amount, unit = amount_and_unit(value, name, "2.5 kJ/mol")
     return amount, unit_named(unit, name) if unit else None
 
 
 def parse_temperature(value: Any, name: str = "temperature") -> float:
     """Return ``"300K"``, or a bare number, in kelvin."""
-    amount, unit = _amount_and_unit(value, name, "300K")
+    amount, unit = amount_and_unit(value, name, "300K")
     if unit.lower() not in ("", "k", "kelvin"):
         raise InputError(f"{name} must be in kelvin, such as '300K'; got {value!r}.")
     return amount
 
 
-def _amount_and_unit(value: Any, name: str, example: str) -> tuple[float, str]:
+def amount_and_unit(value: Any, name: str, example: str) -> tuple[float, str]:
+    """Split text like `example` into a positive number and the rest, which may be empty."""
     if not isinstance(value, str):
         return positive_number(name, value), ""
     match = _AMOUNT.fullmatch(value) if len(value) < 100 else None

@@ -53,7 +53,7 @@ class StoppedWindows:
     edges: Array
 
     def first_passage(self, source: Array, target: Array) -> Solver:
-        """The mean time from equilibrium within `source` to `target`."""
+        """The mean time to `target` from equilibrium within `source`, or within each column."""
         sums = self._sums(_stopped, target)
 
         def solve(weights: Array, stationary: Array) -> Array:
@@ -61,7 +61,7 @@ class StoppedWindows:
             times = solve_within(
                 ~target, at.by_row(_WINDOWS), *at.entries(_WINDOWS), at.by_row(_FRAMES)
             )
-            return np.average(times[source], weights=stationary[source])
+            return (stationary * times) @ source / (stationary @ source)
 
         return solve
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from nbkin.chains._chain import Chain
+from nbkin.chains._constrained import KnownEquilibrium, constrained
 from nbkin.chains._draws import BootstrapDraws, Draws, PosteriorDraws
 from nbkin.chains._fit import ChainFit
 from nbkin.chains._pattern import Pattern
@@ -34,6 +35,8 @@ def _model_fields(model: FittedModel) -> Fields:
         "states": model.series,
         # The keywords of `msm` with which the model is estimated again at another lag.
         "options": members(model.options, *_OPTIONS),
+        # Where biased runs fix the populations of all states; else None.
+        "given_equilibrium": model.options.equilibrium,
         "lag": model.lag,
         "lag_reason": model.lag_reason,
         "long_time": _correction_fields(model.correction),
@@ -85,16 +88,19 @@ def _model(fields: Fields) -> FittedModel:
         counts=pattern.values(fields["count_matrix"]),
         chain=Chain(pattern, matrix.data, fields["populations"], fields["reversible"]),
     )
+    given, draws = fields.get("given_equilibrium"), _draws(fields["draws"], point)
+    if isinstance(draws, BootstrapDraws):
+        draws = constrained(draws, point, given)
     analysis = Analysis(
         point=point,
-        draws=_draws(fields["draws"], point),
+        draws=draws,
         intervals=fields["interval_rule"],
         eigenvalues=fields["drawn_eigenvalues"],
         stationary=fields["drawn_populations"],
         method=fields["interval_description"],
         **picked(fields, "events", "effective_sample_size", "r_hat"),
     )
-    options = Options(**picked(fields["options"], *_OPTIONS))
+    options = Options(**picked(fields["options"], *_OPTIONS), equilibrium=given)
     correction = _correction(fields["long_time"], fields["states"])
     return FittedModel(fields["states"], analysis, options, fields["lag_reason"], correction)
 
@@ -165,6 +171,7 @@ SCHEMAS = (
     ),
     _timed("lag_scan", LagScan, _SCAN),
     _timed("chapman_kolmogorov", ChapmanKolmogorov, _TEST),
+    plain_schema("known_equilibrium", KnownEquilibrium, "populations", "samples", "freedom"),
     plain_schema("curve", Curve, "quantity", "times", "values", "reach", "unit"),
     *set_schemas(_model_fields, _model),
 )

@@ -18,7 +18,7 @@ from nbkin.core._errors import InputError, positive_number, suggestion, whole_nu
 from nbkin.data._energies import (
     GAS_CONSTANT,
     KJ_PER_MOL,
-    _amount_and_unit,
+    amount_and_unit,
     parse_energy,
     parse_temperature,
     unit_named,
@@ -146,7 +146,7 @@ def without_unit(springs: Any, scale: Scale) -> tuple[Any, Scale]:
         return springs, scale
     for index, entry in np.ndenumerate(entries):
         if isinstance(entry, str):
-            entries[index], unit = _amount_and_unit(entry, "A spring", "200 kJ/mol/rad^2")
+            entries[index], unit = amount_and_unit(entry, "A spring", "200 kJ/mol/rad^2")
             scale = scale.with_unit(unit or None, "the springs")
     return entries.tolist(), scale
 

@@ -175,6 +175,9 @@ def _reach(model: FittedModel, pairs: Pairs, timescale: float) -> int:
     reach = min(timescale, _SHARE_OF_LONGEST * pairs.longest)
     if not np.isin(edges, codes.offsets).all():
         reach = min(reach, _SHARE_OF_BLOCK * float(np.median(np.diff(edges))))
+    if model.options.equilibrium is not None:
+        # Such runs never climb the barrier, and only the chain knows how often they would.
+        reach = 0
     least = 2 * model.lag if model.correction is None else pairs.weights.history
     return int(min(max(reach, least), pairs.longest))
 
