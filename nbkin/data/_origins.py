@@ -48,7 +48,8 @@ class Origins:
     firsts: Array
     #: The length of each trajectory as it was read.
     read_lengths: Array
-    #: The first time and the time step of each, in ps as its file gave them, or NaN.
+    #: Sorted rows of (frame, time, step): from that frame on, as read, the times that the files
+    #: gave go up from that time by that step. They are in ps, or NaN where there were none.
     read_times: Array
     #: Sorted rows of (frame, step, count, source, frame there, step there): for k below count,
     #: frame + k step, as read, is "frame there" + k "step there" of that source.
@@ -58,7 +59,7 @@ class Origins:
     @classmethod
     def as_read(cls, lengths: Array, times: Array | None = None) -> Origins:
         """The origins of trajectories that were just read, and are linked to no coordinates."""
-        times = np.full((len(lengths), 2), np.nan) if times is None else times
+        times = np.array([[0, np.nan, np.nan]]) if times is None else times
         edges = np.array([0, np.sum(lengths)], np.int64)
         return cls(edges, edges[:1], lengths, times, np.empty((0, 6), np.int64))
 
@@ -79,6 +80,13 @@ class Origins:
         is_new = np.append(True, firsts[1:] != (firsts + sizes)[:-1])[: len(firsts)]
         edges = np.append((np.cumsum(sizes) - sizes)[is_new], sizes.sum())
         return self.replace(edges=edges, firsts=firsts[is_new])
+
+    def times_as_read(self, start: int, stop: int) -> tuple[Array, float]:
+        """The times of a range of frames as they were read, and their usual step."""
+        frames = np.arange(start, stop)
+        rows = np.searchsorted(self.read_times[:, 0], frames, side="right") - 1
+        first, time, step = self.read_times[rows].T
+        return time + (frames - first) * step, float(step[0])
 
     def locate(self, frames: Array) -> tuple[Array, Array]:
         """The position in `sources` of each frame's source, or NO_SOURCE; and its frame there."""
@@ -110,10 +118,12 @@ def links_between(frames: Array, sources: Any, frames_there: Array) -> Array:
 
 def joined_origins(parts: Sequence[Origins]) -> Origins:
     """Return the origins of several sets of trajectories, laid end to end."""
-    edges, firsts, links, frames, read, sources = [], [], [], 0, 0, 0
+    edges, firsts, times, links = [], [], [], []
+    frames = read = sources = 0
     for part in parts:
         edges.append(part.edges[:-1] + frames)
         firsts.append(part.firsts + read)
+        times.append(part.read_times + np.array([read, 0, 0]))
         links.append(part.links + np.array([read, 0, 0, sources, 0, 0]))
         frames += part.edges[-1]
         read += part.read_lengths.sum()
@@ -122,7 +132,7 @@ def joined_origins(parts: Sequence[Origins]) -> Origins:
         np.append(np.concatenate(edges), frames),
         np.concatenate(firsts),
         np.concatenate([part.read_lengths for part in parts]),
-        np.concatenate([part.read_times for part in parts]),
+        np.concatenate(times),
         np.concatenate(links),
         tuple(source for part in parts for source in part.sources),
     )

@@ -107,10 +107,13 @@ def _matched(origins: Origins, given: list[Any], top: Any) -> Origins:
     atoms = combine(read_molecular(given, top, None, None, with_features=False), None, None, dt=1)
     theirs, lengths = atoms.frame_origins, origins.read_lengths
     if len(atoms) == len(lengths):
-        starts = np.array([np.cumsum(lengths) - lengths, atoms.offsets[:-1]])
-        pairs = [
-            _common_frames(run, origins, theirs) + starts[:, [run]] for run in range(len(atoms))
-        ]
+        offsets, pairs = np.array([np.append(0, np.cumsum(lengths)), atoms.offsets]), []
+        for run in range(len(atoms)):
+            own, there = offsets[:, run : run + 2]
+            common = _common_frames(
+                run, *origins.times_as_read(*own), *theirs.times_as_read(*there)
+            )
+            pairs.append(common + offsets[:, [run]])
         frames, frames_there = np.hstack(pairs)
     elif 1 in (len(atoms), len(lengths)) and atoms.frame_count == lengths.sum():
         frames = frames_there = np.arange(atoms.frame_count)
@@ -123,24 +126,24 @@ def _matched(origins: Origins, given: list[Any], top: Any) -> Origins:
     return origins.replace(links=links, sources=theirs.sources)
 
 
-def _common_frames(run: int, ours: Origins, theirs: Origins) -> Array:
+def _common_frames(
+    run: int, times: Array, step: float, their_times: Array, their_step: float
+) -> Array:
     """The frames that a trajectory's features and coordinates share, shape ``(2, n)``."""
-    length, their_length = ours.read_lengths[run], theirs.read_lengths[run]
-    (start, step), (their_start, their_step) = ours.read_times[run], theirs.read_times[run]
-    times = start + step * np.arange(length)
-    their_end = their_start + their_step * (their_length - 1)
+    length, their_length = len(times), len(their_times)
+    (start, end), (their_start, their_end) = times[[0, -1]], their_times[[0, -1]]
     slack = max(step, their_step)
-    overlap = min(times[-1], their_end) - max(start, their_start) + slack
-    agree = overlap >= _LEAST_OVERLAP * max(times[-1] - start, their_end - their_start)
+    overlap = min(end, their_end) - max(start, their_start) + slack
+    agree = overlap >= _LEAST_OVERLAP * max(end - start, their_end - their_start)
     # A program that computes features from a trajectory often numbers them 0, 1, 2, … ps.
     is_numbered = (step == 1 and start in (0, 1)) or (their_step == 1 and their_start in (0, 1))
     is_untimed = np.isnan(step + their_step)
-    same_ends = abs(start - their_start) + abs(times[-1] - their_end) < _SAME_TIME * slack
+    same_ends = abs(start - their_start) + abs(end - their_end) < _SAME_TIME * slack
     if length == their_length and (is_untimed or is_numbered or same_ends):
         return np.tile(np.arange(length), (2, 1))
     if agree:
-        nearest = np.clip(np.rint((times - their_start) / their_step), 0, their_length - 1)
-        apart = np.abs(their_start + nearest * their_step - times)
+        nearest = np.searchsorted((their_times[:-1] + their_times[1:]) / 2, times)
+        apart = np.abs(their_times[nearest] - times)
         if len(frames := np.flatnonzero(apart < _SAME_TIME * min(step, their_step))):
             return np.array([frames, nearest[frames]], np.int64)
     if is_untimed:
@@ -150,7 +153,7 @@ def _common_frames(run: int, ours: Origins, theirs: Origins) -> Array:
             "Cut or thin them to the same frames."
         )
     raise InputError(
-        f"Trajectory {run} runs from {start:g} to {times[-1]:g} ps in steps of {step:g}, and its "
+        f"Trajectory {run} runs from {start:g} to {end:g} ps in steps of {step:g}, and its "
         f"coordinates from {their_start:g} to {their_end:g} ps in steps of {their_step:g}. Since "
         "the times do not match, check that the files belong together. If only the times are "
         "wrong, give the features as an array, with one row for each frame."

@@ -11,6 +11,7 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._text import counted
+from nbkin.core._types import Array
 from nbkin.data._origins import Origins, links_between
 from nbkin.data._parts import Part
 from nbkin.data._units import FRAMES, SECONDS, Clock
@@ -71,19 +72,11 @@ class Timeline:
 
     def origins(self) -> Origins | None:
         """Return where the frames lie in time and in molecular trajectories, if that is known."""
-        times = np.full((len(self._runs), 2), np.nan)
-        if self.clock.unit in SECONDS:
-            for row, (first, *_) in zip(times, self._runs, strict=True):
-                table, stated = self._tables[first.table], self._spacings[first.table].times
-                # The times that MDTraj makes up are integers.
-                made_up = table.atoms and table.times is not None and table.times.dtype.kind != "f"
-                if stated is not None and not made_up:
-                    row[:] = stated[first.start], self.clock.dt
-            times *= SECONDS[self.clock.unit] / SECONDS["ps"]
+        times = self._stated_times()
         origins = Origins.as_read(self.lengths, times)
         sources = {i: table.atoms for i, table in enumerate(self._tables) if table.atoms}
         if not sources:
-            return None if np.isnan(times).all() else origins
+            return None if times is None else origins
         positions = {index: position for position, index in enumerate(sources)}
         links, done = [origins.links], 0
         for index, start, stop in self.ranges():
@@ -92,6 +85,23 @@ class Timeline:
                 links.append(links_between(frames, positions[index], there[start:stop]))
             done += stop - start
         return origins.replace(links=np.concatenate(links), sources=tuple(sources.values()))
+
+    def _stated_times(self) -> Array | None:
+        """The rows of `Origins.read_times`. A restart gets its own, since it may be out of step."""
+        if self.clock.unit not in SECONDS:
+            return None
+        rows, done = [], 0
+        to_ps = SECONDS[self.clock.unit] / SECONDS["ps"]
+        for stretch in itertools.chain.from_iterable(self._runs):
+            table, stated = self._tables[stretch.table], self._spacings[stretch.table].times
+            # The times that MDTraj makes up are integers.
+            made_up = table.atoms and table.times is not None and table.times.dtype.kind != "f"
+            if stated is None or made_up:
+                rows.append((done, math.nan, math.nan))
+            else:
+                rows.append((done, stated[stretch.start] * to_ps, self.clock.dt * to_ps))
+            done += stretch.stop - stretch.start
+        return np.array(rows)
 
     def _spacing(self, index: int) -> Spacing:
         try:

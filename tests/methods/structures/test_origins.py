@@ -179,6 +179,17 @@ def test_a_colvar_is_matched_to_coordinates_by_time(short):
     assert_atoms_match(nbkin.load("SPARSE", coordinates="all.xtc", top="top.pdb"))
 
 
+def test_a_restart_that_is_out_of_step_is_matched_by_its_own_times(short):
+    write_colvar("COLVAR", short)
+    short[:30:4].save("a1.xtc")
+    short[33::4].save("a2.xtc")
+    data = nbkin.load([nbkin.load("COLVAR")] * 2)
+    data = nbkin.load(data, coordinates=["a1.xtc", "a2.xtc"] * 2, top="top.pdb")
+    assert structures(data, [(0, 28), (0, 33), (1, 57)]).time.tolist() == [112, 132, 228]
+    with pytest.raises(InputError, match="no coordinates for 1 frame"):
+        structures(data, (0, 32))
+
+
 def test_rows_without_real_times_are_matched_one_by_one(short):
     short.save("run.xtc")
     named = {"coordinates": "run.xtc", "top": "top.pdb"}
