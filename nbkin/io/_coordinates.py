@@ -132,16 +132,13 @@ def _common_frames(
     """The frames that a trajectory's features and coordinates share, shape ``(2, n)``."""
     length, their_length = len(times), len(their_times)
     (start, end), (their_start, their_end) = times[[0, -1]], their_times[[0, -1]]
-    slack = max(step, their_step)
-    overlap = min(end, their_end) - max(start, their_start) + slack
-    agree = overlap >= _LEAST_OVERLAP * max(end - start, their_end - their_start)
     # A program that computes features from a trajectory often numbers them 0, 1, 2, … ps.
     is_numbered = (step == 1 and start in (0, 1)) or (their_step == 1 and their_start in (0, 1))
     is_untimed = np.isnan(step + their_step)
-    same_ends = abs(start - their_start) + abs(end - their_end) < _SAME_TIME * slack
+    same_ends = abs(start - their_start) + abs(end - their_end) < _SAME_TIME * max(step, their_step)
     if length == their_length and (is_untimed or is_numbered or same_ends):
         return np.tile(np.arange(length), (2, 1))
-    if agree:
+    if _share_a_clock(times, step, their_times, their_step):
         nearest = np.searchsorted((their_times[:-1] + their_times[1:]) / 2, times)
         apart = np.abs(their_times[nearest] - times)
         if len(frames := np.flatnonzero(apart < _SAME_TIME * min(step, their_step))):
@@ -158,3 +155,21 @@ def _common_frames(
         "the times do not match, check that the files belong together. If only the times are "
         "wrong, give the features as an array, with one row for each frame."
     )
+
+
+def _share_a_clock(times: Array, step: float, their_times: Array, their_step: float) -> bool:
+    """Whether two series of times cover one stretch of a simulation, though one may be trimmed.
+
+    If one both starts and ends later, its clock has more likely gone on from an earlier run.
+    """
+    early, late = their_times[0] - times[0], times[-1] - their_times[-1]
+    if len(times) == len(their_times) and abs(early + late) < _SAME_TIME * step:
+        # These may as well be the same frames, timed from another start.
+        return False
+    # Programs differ in whether they write the first and the last step.
+    is_within = min(early, late) >= -(1 + _SAME_TIME) * step
+    is_around = max(early, late) <= (1 + _SAME_TIME) * their_step
+    longest = max(times[-1] - times[0], their_times[-1] - their_times[0])
+    overlap = min(times[-1], their_times[-1]) - max(times[0], their_times[0])
+    is_most = overlap + max(step, their_step) >= _LEAST_OVERLAP * longest
+    return bool((is_within or is_around) and is_most)

@@ -190,6 +190,21 @@ def test_a_restart_that_is_out_of_step_is_matched_by_its_own_times(short):
         structures(data, (0, 32))
 
 
+@pytest.mark.parametrize(("stride", "shift"), [(1, 4), (1, 20), (3, 24), (3, -24)])
+def test_a_clock_that_starts_elsewhere_is_refused(short, stride, shift):
+    write_colvar("COLVAR", short)
+    short.time = short.time + shift
+    with pytest.raises(InputError, match="times do not match"):
+        nbkin.load("COLVAR", coordinates=short[::stride])
+
+
+@pytest.mark.parametrize(("rows", "frames"), [(60, slice(1, 60)), (55, slice(4, 60, 4))])
+def test_a_first_or_last_step_may_be_missing(short, rows, frames):
+    write_colvar("COLVAR", short[:rows])
+    data = nbkin.load("COLVAR", coordinates=short[frames])
+    assert structures(data, (0, 8)).time == 32
+
+
 def test_rows_without_real_times_are_matched_one_by_one(short):
     short.save("run.xtc")
     named = {"coordinates": "run.xtc", "top": "top.pdb"}
