@@ -15,7 +15,7 @@ from nbkin.data._origins import Origins, Source, links_between
 from nbkin.io._combine import combine
 from nbkin.io._disk import shown
 from nbkin.io._paths import find_files, listed
-from nbkin.io.molecules._identity import moved
+from nbkin.io.molecules._identity import moved, source_of
 from nbkin.io.molecules._molecular import is_molecular, mdtraj_for, read_molecular, top_source
 from nbkin.io.molecules._sources import OTHER_FORMATS
 from nbkin.io.molecules._topology import read_topology
@@ -48,6 +48,8 @@ def with_coordinates(
             return _relocated(origins, given)
         if _atom_count(top) == origins.sources[0].atom_count:
             return _with_top(_relocated(origins, given), top)
+    if top is None and (given_again := _held_again(origins, given)):
+        return given_again
     if only_moved:
         raise InputError(
             "This result holds several systems, and these are not the files that it came from. "
@@ -95,7 +97,24 @@ def _relocated(origins: Origins, given: list[Any]) -> Origins:
     return origins.replace(sources=tuple(sources))
 
 
+def _held_again(origins: Origins, given: list[Any]) -> Origins | None:
+    """The `origins` with their trajectories in memory, if all are among `given`, unchanged."""
+    runs = [run for run in given if hasattr(run, "xyz")]
+    offered = {(new.size, new.checksum): new.held for new in map(source_of, runs)}
+    keys = [(old.size, old.checksum) for old in origins.sources]
+    if not keys or not all(key in offered for key in keys):
+        return None
+    found = zip(origins.sources, keys, strict=True)
+    sources = (dataclasses.replace(old, held=offered[key], top=None) for old, key in found)
+    return origins.replace(sources=tuple(sources))
+
+
 def _matched(origins: Origins, given: list[Any], top: Any) -> Origins:
+    if (np.diff(origins.firsts) < 0).any():
+        raise InputError(
+            "The trajectories were put in another order after they were loaded, so it is not clear "
+            "which coordinates belong to which. Give coordinates when you first load the data."
+        )
     for item in given or [given]:
         if not is_molecular(item):
             name = shown(item) if isinstance(item, str) else f"a {type(item).__name__}"

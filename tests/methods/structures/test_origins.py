@@ -104,6 +104,17 @@ def test_a_trajectory_in_memory_is_used_until_it_changes(short):
         structures(data, (0, 0))
 
 
+def test_runs_in_another_order_get_their_own_atoms_or_none(short):
+    runs = [short[:30], short[30:]]
+    runs[1].time = runs[0].time
+    nbkin.load(runs)[::-1].save("data.nbkin")
+    for named in (runs, runs[::-1]):
+        assert_atoms_match(nbkin.load("data.nbkin", coordinates=named))
+    swapped = nbkin.load([torsions(run) for run in runs])[::-1]
+    with pytest.raises(InputError, match="put in another order"):
+        structures(swapped, (0, 5), coordinates=runs[::-1])
+
+
 def test_files_that_have_moved_are_found_by_their_contents(short):
     for run in (1, 2):
         os.makedirs(f"old/{run}")
