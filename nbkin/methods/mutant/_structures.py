@@ -11,7 +11,7 @@ from nbkin.core._types import Array
 from nbkin.methods.mutant._model import MutantModel
 from nbkin.methods.mutant._scores import Policy
 from nbkin.methods.mutant._starts import Start
-from nbkin.methods.structures._reader import StructureReader
+from nbkin.methods.structures._reader import StructureReader, files_of
 from nbkin.methods.structures._writing import file_names, write_all
 
 
@@ -72,9 +72,10 @@ class Restarts:
         # The wild type's atoms must not pass for the mutant's.
         labels = [f"{i}_wild" if s.source == "wild" else i for i, s in enumerate(self.starts)]
         names = file_names(path, labels)
-        write_all(
-            self.read(), names, [f for reader in self._readers.values() for f in reader.files]
-        )
+        protected = [file for reader in self._readers.values() for file in reader.files]
+        for system in self._model.restart_origins.values():
+            protected += files_of(system["origins"])
+        write_all(self.read(), names, protected)
         return names
 
     def _frames(self, name: str, pairs: Array) -> Array:

@@ -56,6 +56,8 @@ class StructureReader:
             )
         self._md = mdtraj_for("structures")
         self._origins = with_coordinates(origins, coordinates, top)
+        #: The paths that were analysed or are read now, and which must never be written to.
+        self.files = [*files_of(origins), *files_of(self._origins)]
 
     def has_atoms(self, frames: Array) -> Array:
         """Whether each of `frames` can be read. Features are often written more often."""
@@ -112,12 +114,6 @@ class StructureReader:
         groups = list(frames[:, None]) if "{" in str(path) else [frames]
         return self.save(path, range(len(groups)), groups, atoms, superpose)
 
-    @property
-    def files(self) -> list[str]:
-        """The paths from which frames are read, and which must never be written to."""
-        sources = [*self._origins.sources, *(s.top for s in self._origins.sources if s.top)]
-        return [place for source in sources for place in known_places(source)]
-
     def _frames(self, frames: Array) -> tuple[Any, list[Piece]]:
         """The topology, and each frame as its source holds it."""
         owners, places = self._origins.locate(frames)
@@ -154,6 +150,12 @@ class StructureReader:
         if has_box and len(boxes) == len(frames):
             trajectory.unitcell_vectors = np.concatenate(boxes)
         return trajectory
+
+
+def files_of(origins: Origins) -> list[str]:
+    """Return the paths of the trajectories and topologies behind some frames."""
+    sources = [*origins.sources, *(source.top for source in origins.sources if source.top)]
+    return [place for source in sources for place in known_places(source)]
 
 
 def frames_of(data: FrameStore, pairs: Any) -> Array:

@@ -49,7 +49,9 @@ def write_all(trajectories: Sequence[Any], names: Sequence[str], sources: Sequen
     targets, protected = list(map(os.path.realpath, names)), set(map(os.path.realpath, sources))
     for trajectory, name, target in zip(trajectories, names, targets, strict=True):
         if target in protected:
-            raise InputError(f"The structures are read from {shown(name)}. Choose another name.")
+            raise InputError(
+                f"{shown(name)} is one of the files behind this result. Choose another name."
+            )
         if os.path.exists(target) and not os.path.isfile(target):
             raise InputError(f"Cannot write {shown(name)}: it is a folder or a device.")
         if name.endswith(_ONE_FRAME) and len(trajectory) > 1:

@@ -105,6 +105,11 @@ def test_next_structures_are_the_next_starts_ready_to_run(systems, alanine, with
     assert {found.n_atoms for found in systems.next_structures(12, source="mutant")} == {28}
 
 
+def test_a_start_of_the_mutant_never_replaces_the_wild_type(systems):
+    with pytest.raises(InputError, match="one of the files behind"):
+        systems.save_next_structures("wild.h5", source="mutant")
+
+
 def test_one_of_two_systems_may_move(systems):
     systems.save("mutant.nbkin")
     os.rename("wild.h5", "elsewhere.h5")

@@ -77,7 +77,7 @@ def test_files_are_written_all_or_not_at_all(short, monkeypatch):
     assert len(md.load("set_a.pdb")) == 2
     before = {path: path.read_bytes() for path in Path().iterdir()}
     for path, message in {
-        "set_{}.xtc": "are read from set_b.xtc",
+        "set_{}.xtc": "set_b.xtc is one of the files behind",
         "set.pdb": "a name of its own",
         "set_{name}.pdb": "Cannot fill in",
         "set_{}.docx": "Cannot tell the format",
@@ -96,6 +96,15 @@ def test_files_are_written_all_or_not_at_all(short, monkeypatch):
     with pytest.raises(InputError, match=r"set_b\.pdb: No space"):
         reader.save("set_{}.pdb", ["a", "b"], groups)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_an_analysed_file_is_kept_when_the_atoms_come_from_another(short):
+    short.atom_slice(range(21)).save("dry.h5")
+    short.save("full.xtc")
+    reader = StructureReader(internals(nbkin.load("dry.h5")), "full.xtc", "top.pdb")
+    for name in ("dry.h5", "full.xtc", "top.pdb"):
+        with pytest.raises(InputError, match="one of the files behind"):
+            reader.save_group(name, np.array([3]))
 
 
 def test_typical_frames_follow_the_weights_and_avoid_the_edges(short):
