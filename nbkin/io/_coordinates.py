@@ -24,6 +24,10 @@ from nbkin.io.molecules._topology import read_topology
 _SAME_TIME = 0.1
 #: Features and coordinates whose times overlap by less than this are hardly of one simulation.
 _LEAST_OVERLAP = 0.8
+_SEVERAL_SYSTEMS = (
+    "This result holds several systems, and these are not the files that it came from. "
+    "Give coordinates and top when you ask it for structures."
+)
 
 
 def with_coordinates(
@@ -38,6 +42,8 @@ def with_coordinates(
     if coordinates is None:
         if top is not None and not origins.sources:
             raise InputError("top is the topology of coordinates, so give those too.")
+        if top is not None and only_moved and not _is_moved_top(origins, top):
+            raise InputError(_SEVERAL_SYSTEMS)
         return origins if top is None else _with_top(origins, top)
     given = listed(coordinates)
     given = list(given) if isinstance(given, list | tuple) else [given]
@@ -51,15 +57,18 @@ def with_coordinates(
     if top is None and (given_again := _held_again(origins, given)):
         return given_again
     if only_moved:
-        raise InputError(
-            "This result holds several systems, and these are not the files that it came from. "
-            "Give coordinates and top when you ask it for structures."
-        )
+        raise InputError(_SEVERAL_SYSTEMS)
     return _matched(origins, find_files(given) if are_paths else given, top)
 
 
 def _atom_count(top: Any) -> int:
     return read_topology(mdtraj_for("a topology"), top).n_atoms
+
+
+def _is_moved_top(origins: Origins, top: Any) -> bool:
+    """Whether `top` is the very file that was used. A mutant can have as many atoms as another."""
+    files = find_files([top]) if isinstance(top, str | os.PathLike) else []
+    return all(old.top and moved(old.top, files, []) for old in origins.sources)
 
 
 def _with_top(origins: Origins, top: Any) -> Origins:

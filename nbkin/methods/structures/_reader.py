@@ -22,7 +22,7 @@ from nbkin.core._limits import require_memory
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
-from nbkin.data._origins import NO_SOURCE, Origins
+from nbkin.data._origins import NO_SOURCE, Origins, Source
 from nbkin.io._coordinates import with_coordinates
 from nbkin.io.molecules._chosen_frames import chosen_frames
 from nbkin.io.molecules._identity import current, known_places
@@ -123,18 +123,10 @@ class StructureReader:
                 " of those asked for. Choose frames that the trajectory files hold too."
             )
         sources = {owner: self._origins.sources[owner] for owner in owners.tolist()}
-        first = sources[owners[0]]
-        for source in sources.values():
-            if source.atom_count != first.atom_count:
-                raise InputError(
-                    f"{first.name} has {counted(first.atom_count, 'atom')} and {source.name} has "
-                    f"{source.atom_count:,}, so their frames do not form one structure. "
-                    "Give coordinates with the same atoms."
-                )
-        size = _BYTES_PER_ATOM * len(frames) * first.atom_count
+        size = _BYTES_PER_ATOM * len(frames) * sources[owners[0]].atom_count
         require_memory(size, f"Reading {counted(len(frames), 'structure')}", "Ask for fewer.")
         opened = {owner: current(source) for owner, source in sources.items()}
-        topology = read_topology(self._md, current(first.top) if first.top else opened[owners[0]])
+        topology = self._common_topology(sources, opened)
         heavy, found = heavy_solute(topology), {}
         for owner, source in sources.items():
             wanted = np.unique(places[owners == owner])
@@ -142,6 +134,25 @@ class StructureReader:
             for place, frame in zip(wanted, read, strict=True):
                 found[owner, place] = _timed(with_real_box(frame, heavy), place)
         return topology, [found[key] for key in zip(owners, places, strict=True)]
+
+    def _common_topology(self, sources: dict[int, Source], opened: dict[int, Any]) -> Any:
+        """The topology of the first source, which must name the atoms of the others too."""
+        topologies: dict[Any, tuple[str, Any]] = {}
+        for owner, source in sources.items():
+            top = source.top or source
+            # Each is read only once, however many trajectories share it.
+            if (key := top.path or id(top.held)) not in topologies:
+                given = current(top) if source.top else opened[owner]
+                topologies[key] = source.name, read_topology(self._md, given)
+        (first_name, first), *others = topologies.values()
+        for name, other in others:
+            if [atom.name for atom in other.atoms] != [atom.name for atom in first.atoms]:
+                raise InputError(
+                    f"The {counted(first.n_atoms, 'atom')} of {first_name} are not the same as the "
+                    f"{other.n_atoms:,} of {name}, so their frames do not form one structure. "
+                    "Give coordinates with the same atoms, in the same order."
+                )
+        return first
 
     def _trajectory(self, topology: Any, xyz: Array, frames: list[Piece], has_box: bool) -> Any:
         times = np.concatenate([frame.times for frame in frames if frame.times is not None])

@@ -118,6 +118,19 @@ def test_one_of_two_systems_may_move(systems):
     assert len(nbkin.load("mutant.nbkin", coordinates="elsewhere.h5").next_structures(12)) == 12
 
 
+def test_a_moved_topology_serves_only_its_own_system(alanine):
+    alanine[:300].save("wild.xtc")
+    alanine[300:600].save("mutant.xtc")
+    alanine[0].save("wild.pdb")
+    Path("mutant.pdb").write_text(Path("wild.pdb").read_text().replace("ALA", "SER"))
+    wild = nbkin.msm("wild.xtc", top="wild.pdb", features="rg", states=3, lag=1, errors="none")
+    nbkin.mutant(wild, "mutant.xtc", top="mutant.pdb", features="rg", draws=2).save("m.nbkin")
+    os.rename("wild.pdb", "moved.pdb")
+    result = nbkin.load("m.nbkin", top=Path("moved.pdb"))
+    for source, name in (("wild", "ALA"), ("mutant", "SER")):
+        assert result.next_structures(source=source)[0].topology.residue(1).name == name
+
+
 def test_starts_are_chosen_among_the_frames_with_coordinates(alanine):
     rows = np.column_stack([alanine.time, torsions(alanine)])[:900]
     np.savetxt("COLVAR", rows, header="#! FIELDS time phi psi", comments="")

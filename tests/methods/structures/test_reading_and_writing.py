@@ -69,6 +69,16 @@ def test_bad_requests(short, keywords, message):
         structures(short, **{"frames": PAIRS, **keywords})
 
 
+def test_runs_with_other_atoms_do_not_borrow_the_first_topology(short):
+    other = short[:]
+    other.topology.atom(10).name = "SB"
+    for second in (other, short.atom_slice(range(21))):
+        data = nbkin.load([nbkin.load(run, features="backbone") for run in (short, second)])
+        assert structures(data, (1, 0)).topology == second.topology
+        with pytest.raises(InputError, match="do not form one structure"):
+            structures(data, [(0, 0), (1, 0)])
+
+
 def test_files_are_written_all_or_not_at_all(short, monkeypatch):
     short.save("set_b.xtc")
     reader = StructureReader(internals(nbkin.load("set_b.xtc", top="top.pdb")))
