@@ -86,8 +86,8 @@ def _drawn(
 
 def _among_all(transition: Transition, is_wanted: _Condition) -> tuple[Array, Array]:
     """The wanted frames among all the data, and their weights."""
-    data, bootstrap = transition.data, without_draws(transition.bootstrap)
-    assert data is not None
+    data = transition.space.trajectories(transition.data)
+    bootstrap = without_draws(transition.bootstrap)
     committors, weights = (
         np.asarray(transition.at(None, solution, bootstrap).value) for solution in (FORWARD, WEIGHT)
     )

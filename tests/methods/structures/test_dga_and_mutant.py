@@ -58,13 +58,14 @@ def test_structures_of_a_region_lie_within_it(transition):
         transition.structures("phi_ALA2 > 9")
 
 
-def test_labels_and_rare_frames_are_looked_up_in_all_the_data(alanine):
-    labels = np.digitize(torsions(alanine)[:, 0], [-2, -1, 0.7])
-    result = nbkin.dga(labels, A=[0], B=[3], lag=1, errors="none")
+@pytest.mark.parametrize("names", [[0, 1, 2, 3], ["beta", "c7", "barrier", "axial"]])
+def test_labels_and_rare_frames_are_looked_up_in_all_the_data(alanine, names):
+    labels = np.array(names)[np.digitize(torsions(alanine)[:, 0], [-2, -1, 0.7])]
+    result = nbkin.dga(labels, A=names[:1], B=names[3:], lag=1, errors="none")
     with pytest.raises(InputError, match="knows no molecular trajectory"):
-        result.structures([1])
+        result.structures([names[1]])
     for n in (5, 300):
-        phi = torsions(result.structures([1], n, coordinates=alanine))[:, 0]
+        phi = torsions(result.structures([names[1]], n, coordinates=alanine))[:, 0]
         assert len(phi) == n
         assert ((phi > -2.001) & (phi < -0.999)).all()
 
