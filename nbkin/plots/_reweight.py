@@ -14,7 +14,7 @@ from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns, column_indices
 from nbkin.data._regions import wrapped
-from nbkin.methods.reweight._ensembles import Tabulated, Temperatures, Windows
+from nbkin.methods.reweight._ensembles import PrintedBias, Tabulated, Temperatures, Windows
 from nbkin.methods.reweight._result import Reweighting
 from nbkin.methods.reweight._runs import BiasedRuns
 from nbkin.plots._style import EXACT, axes, band, color, error_bars, legend_above, named, plain
@@ -30,7 +30,8 @@ def overview(result: Reweighting, ax: Axes | None) -> Axes:
     found = internals(result)
     if found.main_features:
         return profile(result, ax)
-    return free_energies(result, ax) if len(found.runs.listed) > 1 else histograms(result, ax)
+    is_one_run = isinstance(found.runs.ensembles, PrintedBias)
+    return histograms(result, ax) if is_one_run else free_energies(result, ax)
 
 
 def profile(result: Reweighting, ax: Axes | None, columns: Columns = None) -> Axes:
@@ -87,6 +88,7 @@ def error_shares(result: Reweighting, ax: Axes | None, A: Any = None, B: Any = N
     ax = axes(ax, found.runs.ensembles.noun, "share of the variance")
     places = np.arange(len(shares))
     ax.bar(places, shares, color=[color(int(share == shares.max())) for share in shares])
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set_title(plain(found.question(A, B).describe(found.runs)), fontsize="medium", loc="left")
     return _with_whole_ticks(ax, places)

@@ -164,7 +164,7 @@ class Analysis:
         """What ``free_energy(data, weights=result)`` asks for; see `HasWeights`."""
         require_same_runs(lengths, self.runs.data.lengths, "The data")
         probability = self.spread.estimate(self.weighted.shares(cells, size), "logit")
-        return Shares(probability, target_system(self.weighted), "a reweighting", self.doubts)
+        return Shares(probability, target_system(self.weighted), "a reweighting")
 
     def joint_shares(
         self, cells: Cells, size: int, options: ErrorOptions
@@ -223,7 +223,7 @@ def _headline(weighted: Weighted) -> tuple[Question | None, float]:
         return BetweenEnsembles(0, len(ensembles) - 1), math.inf
     if len(ensembles) > 1:
         return _least_certain_pair(weighted), math.inf
-    return _halves(weighted), math.inf
+    return None if has_few_frames(weighted) else _halves(weighted), math.inf
 
 
 def _least_certain_pair(weighted: Weighted) -> BetweenEnsembles:

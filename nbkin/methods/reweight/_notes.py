@@ -18,6 +18,8 @@ from nbkin.methods.reweight._spread import Linearised, Spread
 #: Neighbours should share this part of their frames, and this many.
 _POOR_OVERLAP, _FEW_SHARED = 0.03, 10
 _FEW_FRAMES = 50
+#: In kT. An error this small is that of arithmetic.
+_ROUNDING = 1e-9
 #: The log-likelihood of a long memory that earns a note, and the chance of a false note on drift.
 _SLOW_EVIDENCE, _DRIFT_CHANCE = 1.0, 0.005
 #: Neighbours whose errors are correlated by this many standard errors are taken to exchange.
@@ -77,7 +79,7 @@ def overlap_notes(runs: BiasedRuns, solution: Solution) -> list[str]:
 
 def has_few_frames(weighted: Weighted) -> bool:
     """Whether a few frames of many carry the weight."""
-    return bool(weighted.effective_frames < _FEW_FRAMES <= weighted.runs.layout.counts.sum() / 10)
+    return bool(weighted.effective_frames < _FEW_FRAMES <= weighted.runs.layout.counts.sum() / 4)
 
 
 def weight_notes(weighted: Weighted) -> list[str]:
@@ -101,6 +103,13 @@ def weight_notes(weighted: Weighted) -> list[str]:
             f"The weights are so uneven that they amount to {number(weighted.effective_frames, 2)} "
             f"effective frames, too few for reliable populations and averages. {remedy}"
         )
+    unsampled = np.flatnonzero(runs.layout.counts == 0).tolist()
+    if far := [k for k in unsampled if _is_out_of_reach(weighted, k)]:
+        notes.append(
+            f"There are no frames from {listing(map(runs.name, far), 3)}, and under {_FEW_FRAMES} "
+            "effective ones from the other states. Such a free energy may be wrong beyond its "
+            "interval. Run that state too."
+        )
     if isinstance(ensembles, PrintedBias):
         late = runs.layout.part(0.75, 1)
         spans = zip(late.starts, late.stops, strict=True)
@@ -115,7 +124,7 @@ def weight_notes(weighted: Weighted) -> list[str]:
 def sampling_notes(found: Linearised, spread: Spread, subject: str) -> list[str]:
     """Return a note if the single number `found` drifts, or varies as slowly as the runs last."""
     error, contrasts = spread.error(found), spread.contrasts(found)
-    if not error.variance > 0:
+    if not error.variance > _ROUNDING**2:
         return []
     waves, groups = int(error.waves), float(error.groups)
     notes = []
@@ -149,6 +158,10 @@ def seems_to_exchange(weighted: Weighted) -> bool:
             products.append(settled(change.responses[[first, second], COSINES]).prod(axis=0))
     size = np.linalg.norm(products)
     return bool(size > 0 and np.sum(products) > _EXCHANGE_SCORE * size)
+
+
+def _is_out_of_reach(weighted: Weighted, state: int) -> bool:
+    return Weighted(weighted.runs, weighted.solution, state).effective_frames < _FEW_FRAMES
 
 
 def _nearest_across(runs: BiasedRuns, solution: Solution, link: tuple[int, int]) -> list[int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -124,7 +125,8 @@ class Reweighting(Result):
             raise InputError(f"A profile is in one or two features; got {len(data.names)}.")
         shown = EnergyUnit.checked(unit, found.kelvin if temperature is None else temperature)
         data = data.replace(system=target_system(found.weighted))
-        return weighted_free_energy(data, found, bins=bins, box=box, unit=shown)
+        profile = weighted_free_energy(data, found, bins=bins, box=box, unit=shown)
+        return dataclasses.replace(profile, notes=self.notes)
 
     def error_shares(self, A: RegionLike | None = None, B: RegionLike | None = None) -> Array:
         """Return each ensemble's share of the variance of ``F_B - F_A``. Extend the largest.

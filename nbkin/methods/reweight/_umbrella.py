@@ -15,6 +15,7 @@ from nbkin.data._frames import FrameStore
 from nbkin.data._regions import wrapped
 from nbkin.dynamics.integrator._restraints import checked_windows
 from nbkin.dynamics.integrator._simulate import Simulation
+from nbkin.io.saved._saving import is_saved, load_saved
 from nbkin.methods.reweight._ensembles import Windows
 from nbkin.methods.reweight._runs import BiasedRuns, distinct_rows, whole_runs
 from nbkin.methods.reweight._scale import Scale, without_unit
@@ -71,12 +72,14 @@ def umbrella_runs(
 
 def simulated_windows(source: Source, scale: Scale) -> BiasedRuns | None:
     """Return the runs if the data are one simulation of umbrella windows, which knows them."""
-    simulation = source.given
+    is_file = len(source.paths) == 1 and is_saved(source.paths[0])
+    simulation = load_saved(source.paths[0]) if is_file else source.given
     if not isinstance(simulation, Simulation) or "centers" not in simulation.settings:
         return None
     settings = simulation.settings
     scale = scale if scale.count else Scale.checked(settings["kT"], None, None)
     along = simulation.names[: settings["centers"].shape[1]]
+    source = Source(simulation, source.reading)
     return umbrella_runs(source, settings["centers"], settings["springs"], along, scale)
 
 

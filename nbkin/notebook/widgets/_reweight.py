@@ -16,7 +16,7 @@ from nbkin.methods.reweight._result import Reweighting, with_start
 from nbkin.notebook._lines import magic_line, typed
 from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
 
-_SIZE = (7.0, 2.5)
+_SIZE = (7.0, 2.1)
 _FEATURES = 30
 _LONGEST_SPELLED = 80
 _STARTS = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)

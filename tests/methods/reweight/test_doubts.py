@@ -31,8 +31,11 @@ def test_a_gap_is_an_error_that_names_its_windows():
 
 def test_poor_overlap_is_noted():
     centers = np.array([0, 1, 3.4, 4.4])
-    found = notes(flat_windows(centers=centers), centers=centers)
-    assert "window 1 (x = 1) and window 2 (x = 3.4) overlap poorly" in found
+    runs = list(flat_windows(centers=centers))
+    result = nbkin.reweight(runs, **WINDOWS | {"centers": centers})
+    assert "window 1 (x = 1) and window 2 (x = 3.4) overlap poorly" in result.notes[0]
+    for profile in (result.free_energy(), nbkin.free_energy(runs, weights=result)):
+        assert sum("overlap poorly" in note for note in profile.notes) == 1
 
 
 def test_many_close_windows_do_not_pass_for_poor_overlap():
@@ -78,6 +81,12 @@ def test_few_effective_frames_and_a_growing_bias_are_noted():
     assert "effective frames" in nbkin.reweight(x, bias="5*x", kT=1).notes[0]
     growing = nbkin.reweight(x, bias=np.linspace(0, 10, 2000), kT=1)
     assert "still be growing" in growing.notes[0]
+
+
+def test_a_state_without_frames_is_noted_if_no_frame_comes_near_it():
+    energies = 2 * (flat_windows()[0] - np.c_[[0, 0.3, 3]]) ** 2
+    (note,) = nbkin.reweight(reduced_energies=energies, counts=[1000, 0, 0]).notes
+    assert note.startswith("There are no frames from state 2, and")
 
 
 def test_few_crossings_are_noted_and_none_leave_no_bound():

@@ -141,7 +141,7 @@ def test_a_printed_bias_is_undone_for_all_walkers():
     assert [np.count_nonzero(weights) for weights in as_formula.weights] == [3000] * 3
 
 
-def test_simulated_windows_bring_their_settings_and_their_exact_values():
+def test_simulated_windows_bring_their_settings_and_their_exact_values(tmp_path):
     runs = nbkin.bd_simulate(
         "x**2",
         steps=4000,
@@ -153,7 +153,8 @@ def test_simulated_windows_bring_their_settings_and_their_exact_values():
         particles=14,
         seed=0,
     )
-    result = nbkin.reweight(runs.cut(10))
+    runs.cut(10).save(tmp_path / "windows.nbkin")
+    result = nbkin.reweight(tmp_path / "windows.nbkin")
     exact = 0.4 * CENTERS**2
     np.testing.assert_allclose(result.free_energies.exact, exact - exact[0], atol=1e-4)
     assert result.population("x > 1").exact == pytest.approx(stats.norm.sf(1), rel=1e-3)
