@@ -14,11 +14,13 @@ from nbkin.data._units import Clock
 from nbkin.io._input import Reading
 from nbkin.long_time._estimates import checked_flag
 from nbkin.methods.msm._analysis import Options
+from nbkin.methods.msm._constrained import choose_constrained_lag
 from nbkin.methods.msm._discretise import discretise
 from nbkin.methods.msm._lag_choice import LagChoice, choose_lag
 from nbkin.methods.msm._matrices import from_counts, from_transitions
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._result import MarkovModel, model_at
+from nbkin.methods.msm._weights import check_options, constrain
 
 
 class _Default(str):
@@ -53,6 +55,7 @@ def msm(
     top: Any = None,
     features: str | None = None,
     client: Any = None,
+    weights: Any = None,
 ) -> MarkovModel:
     """Build a Markov state model, with an interval on every quantity.
 
@@ -113,6 +116,9 @@ def msm(
         What to compute from molecular trajectory files; see `load`.
     client
         A dask.distributed client, whose workers read the files and assign the frames.
+    weights
+        The result of `reweight`, which then fixes the equilibrium of the model. The runs need only
+        descend from the barriers, and the intervals include the error of the weights.
 
     Returns
     -------
@@ -145,10 +151,14 @@ def msm(
     }
     settings = {**vars(options), "dt": dt}
     del settings["equilibrium"]
+    if weights is not None:
+        check_options(weights, options, cores)
+        settings["weights"] = weights
     if counts is _SLIDING:
         del settings["counts"]
     if data is None:
-        for name, value in (reading.settings | making | {"long_time": long_time or None}).items():
+        others = {"long_time": long_time or None, "weights": weights}
+        for name, value in (reading.settings | making | others).items():
             if value is not None and name != "dt":
                 raise InputError(f"{name} applies to trajectories, not to a matrix.")
         clock = Clock().with_step(dt)
@@ -172,6 +182,10 @@ def msm(
     )
     settings = making | settings | reading.settings
     with serial_blas():
+        if weights is not None:
+            series, options = constrain(series, data, weights, options)
+            choice = choose_constrained_lag(series, options) if lag is None else LagChoice(frames)
+            return model_at(series, choice, options, long_time, settings)
         if lag is None:
             choice = choose_lag(series, options.reversible)
             return model_at(series, choice, options, long_time, settings)

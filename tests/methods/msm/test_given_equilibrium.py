@@ -1,0 +1,104 @@
+"""Markov models whose equilibrium is fixed by a reweighting."""
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+import nbkin
+from nbkin.chains._constrained import constrained_flux
+from nbkin.chains._pattern import Pattern
+
+WELL, A, B = "12*(x**2 - 1)**2", "x < -0.8", "x > 0.8"
+
+
+def windows(steps):
+    centers = np.linspace(-1.4, 1.4, 21)
+    return nbkin.bd_simulate(
+        WELL, steps=steps, dt=1e-4, stride=50, centers=centers, springs=200, seed=1
+    )
+
+
+@pytest.fixture(scope="module")
+def weights():
+    return nbkin.reweight(windows(100_000), start=10)
+
+
+@pytest.fixture(scope="module")
+def falls():
+    return nbkin.bd_simulate(WELL, steps=3000, dt=1e-4, stride=50, x0=0, particles=400, seed=2)
+
+
+@pytest.fixture(scope="module")
+def model(falls, weights):
+    return nbkin.msm(falls, weights=weights, draws=40)
+
+
+def test_the_estimate_is_the_most_likely_chain_with_that_equilibrium():
+    # No window stays in the middle state, and none climbs to it.
+    counts, stationary = np.array([[50.0, 0, 1], [7, 0, 4], [0, 0, 9]]), np.array([0.6, 0.1, 0.3])
+    pattern = Pattern.of(sparse.csr_array(counts))
+    flux, _, converged = constrained_flux(pattern, counts.ravel(), stationary)
+
+    def matrix(links):
+        upper = np.zeros((3, 3))
+        upper[np.triu_indices(3, 1)] = links
+        return upper + upper.T + np.diag(stationary - (upper + upper.T).sum(axis=1))
+
+    best = optimize.minimize(
+        lambda links: -counts[counts > 0] @ np.log(np.maximum(matrix(links)[counts > 0], 1e-99)),
+        [0.02] * 3,
+        constraints={"type": "ineq", "fun": lambda links: np.diag(matrix(links))},
+        bounds=[(1e-6, 0.1)] * 3,
+        tol=1e-12,
+    )
+    assert converged
+    np.testing.assert_allclose(pattern.dense(flux), matrix(best.x), atol=1e-4)
+
+
+def test_runs_that_never_climb_give_the_rate_over_twelve_kt(falls, model):
+    x = np.abs(np.array(falls)[:, :, 0])
+    assert not np.any((np.maximum.accumulate(x, axis=1) > 0.8) & (x < 0.1))
+    # Over replicates, the logarithm of the rate scatters by 0.15.
+    for estimate in (model.rate(A, B), model.rate(A, B, stopped=False), model.mfpt(B, A)):
+        assert abs(np.log(estimate.value / estimate.exact)) < 0.45
+        assert estimate.covers()
+    assert model.notes == ()
+
+
+def test_the_populations_are_those_of_the_weights_at_any_lag(model, weights):
+    labels = np.concatenate(model.assign(windows(100_000)))
+    expected = np.bincount(labels, np.concatenate(weights.weights))
+    np.testing.assert_allclose(model.populations.value, expected, rtol=1e-6)
+    np.testing.assert_allclose(model.with_lag(2).populations.value, expected, rtol=1e-6)
+
+
+def test_both_sources_of_error_are_in_the_interval(falls, model, weights):
+    def spreads(found):
+        """The slowest timescale depends on the barrier's height, and the next on the counts."""
+        return np.log(found.timescales(2).samples).std(axis=0)
+
+    # Each has a twentieth of the data, which should widen its part four times.
+    rough = nbkin.reweight(windows(5000), start=10)
+    assert spreads(nbkin.msm(falls, weights=rough, lag=1, draws=40))[0] > 2 * spreads(model)[0]
+    few = nbkin.msm(falls[:20], weights=weights, lag=1, states=20, draws=40)
+    assert spreads(few)[1] > 2 * spreads(model)[1]
+
+
+def test_runs_that_stop_short_of_the_basins_are_noted(falls, weights):
+    brief = nbkin.msm(falls.cut(0, 4), weights=weights, lag=1, errors="none")
+    assert any("beyond the range that these runs visit" in note for note in brief.notes)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"weights": [0.5, 0.5]}, "result of reweight"),
+        ({"reversible": False}, "cannot have reversible=False"),
+        ({"errors": "bayes"}, "cannot have errors"),
+        ({"long_time": True}, "no long-time values"),
+        ({"data": [0, 1, 1, 0, 1]}, "not state labels"),
+    ],
+)
+def test_what_cannot_go_with_weights_is_refused(falls, weights, keywords, message):
+    with pytest.raises(nbkin.InputError, match=message):
+        nbkin.msm(**{"data": falls[:20], "weights": weights, "lag": 1} | keywords)
