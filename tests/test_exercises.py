@@ -41,6 +41,8 @@ def test_solutions_pass_and_students_get_blanks(path, shell, checks, capsys):
 def test_typical_mistakes_are_explained(checks):
     data = checks.landscapes
     series, runs = data.correlated(), data.uneven()
+    row = np.linspace(-1.4, 1.4, 15)
+    along_x = nbkin.reweight(data.umbrellas(row, 60), centers=row, springs=60, kT=1)
     mistakes = {
         "diffusion": (nbkin.msd(data.diffusing()).slope, "slope"),
         "rate": (1 / nbkin.msm(runs).timescales(1)[0], "sum of both"),
@@ -54,6 +56,8 @@ def test_typical_mistakes_are_explained(checks):
         "mutated_states": ([1], "missing"),
         "mystery_states": (data.mystery_centers(5)[:2], "more wells"),
         "mystery_rate": (1e-9, "too small"),
+        "umbrella_difference": (1.45, "too weak by half"),
+        "hidden_coordinate": (along_x, "only one of the two wells"),
     }
     assert mistakes.keys() == checks.CHECKS.keys()
     for name, (answer, reason) in mistakes.items():

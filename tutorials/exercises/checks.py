@@ -165,6 +165,34 @@ def mystery_rate(answer, seed):
     return _number(answer, truth, 1.4, mistakes)
 
 
+def _between_wells(potential):
+    right = nbkin.exact(potential).population("x > 0")
+    return np.log((1 - right) / right)
+
+
+def umbrella_difference(answer):
+    truth = _between_wells(landscapes.LOPSIDED)
+    if float(answer) < 0:
+        return "which of the two wells is the deeper?"
+    mistakes = [
+        (truth / 2, "the springs are too weak by half. Compare the two forms of the bias."),
+    ]
+    return _number(answer, truth, 1.15, mistakes)
+
+
+def hidden_coordinate(answer):
+    difference = answer.free_energy_difference("x < 0", "x > 0")
+    if min(answer.population("y < 0").value, answer.population("y > 0").value) == 0:
+        return "your runs have seen only one of the two wells in y."
+    if answer.notes:
+        return f"your result has a note. {answer.notes[0]}"
+    if difference.high - difference.low > 1:
+        return "the interval is too wide. Add windows, or let them overlap more."
+    if abs(difference.value - _between_wells(landscapes.RUGGED)) > 0.5:
+        return "the difference is wrong. Do your windows cover all four wells?"
+    return None
+
+
 CHECKS = {
     function.__name__: function
     for function in (
@@ -180,5 +208,7 @@ CHECKS = {
         mutated_states,
         mystery_states,
         mystery_rate,
+        umbrella_difference,
+        hidden_coordinate,
     )
 }

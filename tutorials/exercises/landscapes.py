@@ -8,6 +8,8 @@ D = 0.7
 UNEVEN = nbkin.wells([-3, 3], amplitudes=[3, 1])
 TILTED = nbkin.wells([-3, 3], widths=[0.7, 1.4])
 MUTATED = [1, 4]
+LOPSIDED = "5*(x**2 - 1)**2 + 1.5*x"
+RUGGED = "3*(x**2 - 1)**2 + 12*(y**2 - 1)**2 - x*y + y"
 
 
 def _anonymous(runs):
@@ -79,3 +81,20 @@ def mystery(seed):
             nbkin.wells(centers), x0=starts, steps=10**6, dt=0.01, stride=50, seed=seed
         )
     )
+
+
+def restrained():
+    """Umbrella windows and their centres. At 300 K, their spring is 2 × 18 kcal/mol/Å²."""
+    centers = np.linspace(-1.4, 1.4, 15)
+    runs = nbkin.bd_simulate(
+        LOPSIDED, centers=centers, springs=60.4, steps=200_000, dt=0.0005, stride=50, seed=1
+    )
+    return _anonymous(runs), centers
+
+
+def umbrellas(centers, springs):
+    """Umbrella windows along x, or along x and y. A coordinate without a spring starts at 1."""
+    rows = np.reshape(centers, (len(centers), -1))
+    starts = np.pad(rows, [(0, 0), (0, max(2 - rows.shape[1], 0))], constant_values=1)
+    run = {"steps": 40_000, "dt": 0.0005, "stride": 40, "seed": 1}
+    return _anonymous(nbkin.bd_simulate(RUGGED, centers=centers, springs=springs, x0=starts, **run))
