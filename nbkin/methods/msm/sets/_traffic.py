@@ -21,13 +21,12 @@ from nbkin.methods.msm.sets._tables import PassageTimes
 
 def passage_times(model: FittedModel, cores: Array) -> PassageTimes:
     """Return the model's own first-passage time for each ordered pair of cores."""
-    labels = [model.labels[core] for core in cores.T]
-    count, has_exact = len(labels), model.truth.has_positions
-    times = {
-        (i, j): _kinetics.mfpt(model, labels[i], labels[j], stopped=model.has_frames)
-        for i, j in np.ndindex(count, count)
-        if i != j and len(labels[i]) and len(labels[j])
-    }
+    count, has_exact = cores.shape[1], model.truth.has_positions
+    filled, times = np.flatnonzero(cores.any(axis=0)), {}
+    for j in filled:
+        sources = filled[filled != j]
+        for i, time in zip(sources, _times_to(model, cores[:, sources], cores[:, j]), strict=True):
+            times[i, j] = time
     draws = max((len(time.samples) for time in times.values()), default=0)
 
     def fixed(value: float) -> Estimate:
@@ -41,6 +40,24 @@ def passage_times(model: FittedModel, cores: Array) -> PassageTimes:
     ]
     table = stacked(entries, (count, count))
     return PassageTimes(*(getattr(table, field.name) for field in dataclasses.fields(table)))
+
+
+def _times_to(model: FittedModel, sources: Array, target: Array) -> list[Estimate]:
+    """The time to `target` from each column of `sources`."""
+    end = model.labels[target]
+    starts = [model.labels[source] for source in sources.T]
+    if model.correction is not None or not model.has_frames:
+        return [_kinetics.mfpt(model, start, end, stopped=model.has_frames) for start in starts]
+    # These are the same numbers, from one solve for each draw in place of one for each source.
+    frames = model.windows.first_passage(sources, target)
+    times = model.resampled(
+        lambda *draw: frames(*draw) * model.clock.dt, "log", unit=model.clock.unit
+    )
+    exact = (
+        model.truth.between("equilibrium_passage", (start, source), (end, target))
+        for start, source in zip(starts, sources.T, strict=True)
+    )
+    return [dataclasses.replace(time, _exact=ask) for time, ask in zip(times, exact, strict=True)]
 
 
 def core_rates(model: FittedModel, cores: Array) -> Estimate:
