@@ -58,6 +58,9 @@ WORK = {
     "lag scan": lag_scan,
     "vac": lambda runs: nbkin.vac(runs, basis="gaussians(12)", **FEW).timescales(1).samples,
     "dga": dga,
+    "reweight": lambda runs: (
+        nbkin.reweight(runs, energy="y**2", kT=[1, 2, 3, 4], **FEW).expectation("x").samples
+    ),
     "contacts": lambda runs: nbkin.fingerprint(np.tile(runs[0] > 0, 130), **FEW).to_frame(),
     "calibration": calibration,
 }

@@ -14,15 +14,15 @@ from nbkin.data._columns import Columns, Periodic
 from nbkin.io._input import Reading
 from nbkin.io._paths import listed
 from nbkin.methods.reweight._analysis import solved
-from nbkin.methods.reweight._metadata import read_metadata
-from nbkin.methods.reweight._printed import only_bias, printed_runs
 from nbkin.methods.reweight._result import Reweighting, result_of
 from nbkin.methods.reweight._runs import BiasedRuns
-from nbkin.methods.reweight._scale import Scale, target_of
-from nbkin.methods.reweight._source import Source
-from nbkin.methods.reweight._tabulated import dhdl_headers, dhdl_runs, matrix_runs
-from nbkin.methods.reweight._thermal import thermal_runs
-from nbkin.methods.reweight._umbrella import simulated_windows, umbrella_runs
+from nbkin.methods.reweight.kinds._metadata import read_metadata
+from nbkin.methods.reweight.kinds._printed import only_bias, printed_runs
+from nbkin.methods.reweight.kinds._scale import Scale, target_of
+from nbkin.methods.reweight.kinds._source import Source
+from nbkin.methods.reweight.kinds._tabulated import dhdl_headers, dhdl_runs, matrix_runs
+from nbkin.methods.reweight.kinds._thermal import thermal_runs
+from nbkin.methods.reweight.kinds._umbrella import simulated_windows, umbrella_runs
 
 
 def reweight(

@@ -27,8 +27,8 @@ from nbkin.methods.reweight._averages import Weighted
 from nbkin.methods.reweight._ensembles import PrintedBias, Tabulated, Temperatures
 from nbkin.methods.reweight._exact import exact_answers, exact_free_energies, target_system
 from nbkin.methods.reweight._questions import BetweenRegions
-from nbkin.methods.reweight._scale import target_of
-from nbkin.methods.reweight._source import reading_notes
+from nbkin.methods.reweight.kinds._scale import target_of
+from nbkin.methods.reweight.kinds._source import reading_notes
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,8 +18,8 @@ from nbkin.dynamics.integrator._simulate import Simulation
 from nbkin.io.saved._saving import is_saved, load_saved
 from nbkin.methods.reweight._ensembles import Windows
 from nbkin.methods.reweight._runs import BiasedRuns, distinct_rows, whole_runs
-from nbkin.methods.reweight._scale import Scale, without_unit
-from nbkin.methods.reweight._source import Source, coordinates
+from nbkin.methods.reweight.kinds._scale import Scale, without_unit
+from nbkin.methods.reweight.kinds._source import Source, coordinates
 
 _FRAMES_SEEN = 50
 #: Another feature must fit the centres this many times worse, or the choice is in doubt.

@@ -14,8 +14,8 @@ from nbkin.dynamics.potentials._landscape import Formula
 from nbkin.dynamics.potentials._system import System
 from nbkin.methods.reweight._ensembles import Temperatures
 from nbkin.methods.reweight._runs import BiasedRuns, distinct_rows, whole_runs
-from nbkin.methods.reweight._scale import Scale, unit_in_name
-from nbkin.methods.reweight._source import Source, coordinates
+from nbkin.methods.reweight.kinds._scale import Scale, unit_in_name
+from nbkin.methods.reweight.kinds._source import Source, coordinates
 
 # As GROMACS, OpenMM, LAMMPS and Amber head it.
 _POTENTIAL = re.compile(r"(?:potential(?:[ _]energy)?|poteng|e_?pot|eptot)(?: ?\(.*\))?", re.I)

@@ -16,8 +16,8 @@ from nbkin.io.formats._xvg import LambdaStates, lambda_of, lambda_states
 from nbkin.methods.reweight._ensembles import Tabulated
 from nbkin.methods.reweight._layout import Layout
 from nbkin.methods.reweight._runs import BiasedRuns, whole_runs
-from nbkin.methods.reweight._scale import Scale
-from nbkin.methods.reweight._source import Source, coordinates
+from nbkin.methods.reweight.kinds._scale import Scale
+from nbkin.methods.reweight.kinds._source import Source, coordinates
 
 #: In kJ/mol. A run's difference to its own state is zero, but for single precision.
 _ROUNDING = 0.05

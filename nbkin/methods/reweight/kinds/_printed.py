@@ -16,14 +16,15 @@ import numpy as np
 
 from nbkin.core._errors import InputError, listing
 from nbkin.data._frames import FrameStore
+from nbkin.dynamics.integrator._restraints import BIASED_NOTE
 from nbkin.dynamics.potentials._landscape import Formula
 from nbkin.dynamics.potentials._potentials import potential
 from nbkin.dynamics.potentials._system import System
 from nbkin.methods.reweight._basins import in_formula
 from nbkin.methods.reweight._ensembles import PrintedBias
 from nbkin.methods.reweight._runs import BiasedRuns, whole_runs
-from nbkin.methods.reweight._scale import Scale
-from nbkin.methods.reweight._source import Source, coordinates
+from nbkin.methods.reweight.kinds._scale import Scale
+from nbkin.methods.reweight.kinds._source import Source, coordinates
 
 #: The share of each run that is left out, by default, while a bias that adapts settles.
 _TRANSIENT = 0.2
@@ -123,7 +124,8 @@ def _unbiased_system(data: FrameStore, bias: Any, kT: float) -> System | None:
     system = data.system
     if system is None or not isinstance(bias, str) or kT != system.kT:
         return None
-    if not isinstance(system.potential, Formula):
+    # The springs of simulated windows are no part of their formula.
+    if not isinstance(system.potential, Formula) or BIASED_NOTE in data.notes:
         return None
     try:
         return dataclasses.replace(

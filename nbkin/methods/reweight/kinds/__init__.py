@@ -1,0 +1,1 @@
+"""Each kind of biased run, from what a user gives to `BiasedRuns`."""
