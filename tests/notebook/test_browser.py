@@ -3,6 +3,7 @@
 Set NBKIN_SCREENSHOTS to a folder to keep a picture of every tab, in both themes.
 """
 
+import importlib.util
 import io
 import json
 import os
@@ -12,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import nbformat
@@ -40,8 +42,17 @@ WIDGETS = {
     "dga": '%dga traj --A "x + y < -3" --B "x + y > 3" --lag 5 --basis gaussians(20)',
     "fingerprint": "%fingerprint alanine_contacts --cutoff 0.35",
     "mutant": "wild = %msm traj --states 6 --lag 10\n%mutant wild traj[:2]",
+    "score": "%score traj --columns x y x,y --lag 5",
+    "compare": "%compare traj[:4] traj[4:] --states 10",
     "designer": "import nbkin\nnbkin.designer()",
 }
+HAS_VIEWER = all(map(importlib.util.find_spec, ("mdtraj", "nglview")))
+WITH_MOLECULES = [
+    "peptide = %msm alanine_trajectory --states 20 --lag 2\npeptide",
+    '%dga alanine_trajectory --A "-2.9 < phi_ALA2 < -1" --B "0.7 < phi_ALA2 < 1.6" --lag 1 '
+    "--basis gaussians(30)",
+    "%mutant peptide alanine_trajectory",
+]
 
 
 @pytest.fixture(scope="module")
@@ -109,27 +120,38 @@ def lab(browser, tmp_path_factory):
         server.wait(60)
 
 
-@pytest.fixture
-def run_notebook(browser, lab):
-    """Open a notebook at laptop width, run all its cells, and return the page."""
+@contextmanager
+def notebook_run(browser, lab, name, sources):
+    """Open a notebook at laptop width, run all its cells, and yield the page."""
     folder, address = lab
-    page = browser.new_page(viewport={"width": 1280, "height": 1100})
-    page.set_default_timeout(PATIENCE_MS)
-
-    def run(name, sources):
-        cells = [nbformat.v4.new_code_cell(source) for source in [*sources, "print('the', 'end')"]]
-        kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
-        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / name)
+    cells = [nbformat.v4.new_code_cell(source) for source in [*sources, "print('the', 'end')"]]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / name)
+    with browser.new_page(viewport={"width": 1280, "height": 1100}) as page:
+        page.set_default_timeout(PATIENCE_MS)
         page.goto(address(name))
         page.get_by_text("| Idle").wait_for()
         page.evaluate("void window.jupyterapp.commands.execute('notebook:run-all-cells')")
         errors = page.locator('[data-mime-type="application/vnd.jupyter.stderr"]')
         page.get_by_text("the end").or_(errors).first.wait_for(state="attached")
         assert errors.all_inner_texts() == []
-        return page
+        yield page
 
-    yield run
-    page.close()
+
+@pytest.fixture
+def tour_page(browser, lab):
+    cells = nbformat.read(TOUR, as_version=4).cells
+    sources = [cell.source for cell in cells if cell.cell_type == "code"]
+    with notebook_run(browser, lab, "tour.ipynb", sources) as page:
+        yield page
+
+
+@pytest.fixture(scope="module")
+def widgets_page(browser, lab):
+    """All of WIDGETS, and then those with molecules. They share a page, which is slow to start."""
+    sources = ["%load_ext nbkin", *WIDGETS.values(), *(WITH_MOLECULES if HAS_VIEWER else [])]
+    with notebook_run(browser, lab, "widgets.ipynb", sources) as page:
+        yield page
 
 
 def settle(page, widget):
@@ -164,11 +186,10 @@ def use_controls(page, widget, scope):
         settle(page, widget)
 
 
-def test_the_tours_slider_changes_the_numbers(run_notebook):
+def test_the_tours_slider_changes_the_numbers(tour_page):
     from playwright.sync_api import expect
 
-    cells = nbformat.read(TOUR, as_version=4).cells
-    page = run_notebook("tour.ipynb", [cell.source for cell in cells if cell.cell_type == "code"])
+    page = tour_page
     widget = page.locator(".nbkin-widget", has_text="Markov state model")
     row = widget.locator("tr", has_text="timescale 1")
     expect(row).to_contain_text("572", timeout=PATIENCE_MS)
@@ -187,54 +208,8 @@ def test_the_tours_slider_changes_the_numbers(run_notebook):
     assert widget.locator(".nbkin-line").inner_text().startswith(line)
 
 
-def test_the_3d_tabs_draw_molecules_without_a_network(run_notebook):
-    from playwright.sync_api import expect
-
-    pytest.importorskip("nglview")
-    regions = '--A "-2.9 < phi_ALA2 < -1" --B "0.7 < phi_ALA2 < 1.6"'
-    page = run_notebook(
-        "molecules.ipynb",
-        [
-            "%load_ext nbkin",
-            "wild = %msm alanine_trajectory --states 20 --lag 2\nwild",
-            f"%dga alanine_trajectory {regions} --lag 1 --basis gaussians(30)",
-            "%mutant wild alanine_trajectory",
-        ],
-    )
-    outside = []
-    page.route(re.compile(r"^https?://(?!127\.0\.0\.1)"), lambda r: (outside.append(r), r.abort()))
-
-    def wait_for_colours(canvas, wanted):
-        """Wait until the picture has just these of the first three series' colours."""
-        deadline = time.monotonic() + PATIENCE_MS / 1000
-        while (found := series_in(canvas.screenshot())) != wanted:
-            assert time.monotonic() < deadline, found
-            page.wait_for_timeout(200)
-
-    for index, (name, wanted) in enumerate({"msm": {0, 1}, "dga": {2}, "mutant": {1}}.items()):
-        widget = page.locator(".nbkin-widget").nth(index)
-        expect(widget.locator("canvas")).to_have_count(0)
-        widget.locator(".lm-TabBar-tab", has_text="3-D").click()
-        wait_for_colours(widget.locator("canvas"), wanted)
-        photograph(page, widget, f"{name}-3d")
-    widget = page.locator(".nbkin-widget").first
-    for choice, wanted in (("set 1", {1}), ("set 0", {0})):
-        widget.locator(".nbkin-viewer select").nth(1).select_option(label=choice)
-        wait_for_colours(widget.locator("canvas"), wanted)
-    assert outside == []
-
-
-def series_in(png):
-    """Which of the first three series' colours fill much of a picture, in any shade."""
-    hue, saturation, _ = rgb_to_hsv(imread(io.BytesIO(png))[..., :3]).T
-    hues = [rgb_to_hsv(to_rgb(colour))[0] for colour in COLORS[:3]]
-    return {
-        i for i, h in enumerate(hues) if np.sum((abs(hue - h) < 0.01) & (saturation > 0.7)) > 500
-    }
-
-
-def test_every_widget_tab_and_control(run_notebook):
-    page = run_notebook("widgets.ipynb", ["%load_ext nbkin", *WIDGETS.values()])
+def test_every_widget_tab_and_control(widgets_page):
+    page = widgets_page
     for index, name in enumerate(WIDGETS):
         widget = page.locator(".nbkin-widget").nth(index)
         widget.scroll_into_view_if_needed()
@@ -259,3 +234,40 @@ def test_every_widget_tab_and_control(run_notebook):
         ink = widget.locator(".nbkin-summary b").evaluate("title => getComputedStyle(title).color")
         assert ink.startswith(("rgb(255", "rgba(255"))
         photograph(page, widget, f"{name}-dark")
+
+
+@pytest.mark.skipif(not HAS_VIEWER, reason="the extra viewer is not installed")
+def test_the_3d_tabs_draw_molecules_without_a_network(widgets_page):
+    from playwright.sync_api import expect
+
+    page, outside = widgets_page, []
+    widgets = page.locator(".nbkin-widget").all()[len(WIDGETS) :]
+    page.route(re.compile(r"^https?://(?!127\.0\.0\.1)"), lambda r: (outside.append(r), r.abort()))
+
+    def wait_for_colours(canvas, wanted):
+        """Wait until the picture has just these of the first three series' colours."""
+        deadline = time.monotonic() + PATIENCE_MS / 1000
+        while (found := series_in(canvas.screenshot())) != wanted:
+            assert time.monotonic() < deadline, found
+            page.wait_for_timeout(200)
+
+    colours = {"msm": {0, 1}, "dga": {2}, "mutant": {1}}
+    for widget, (name, wanted) in zip(widgets, colours.items(), strict=True):
+        expect(widget.locator("canvas")).to_have_count(0)
+        widget.locator(".lm-TabBar-tab", has_text="3-D").click()
+        wait_for_colours(widget.locator("canvas"), wanted)
+        photograph(page, widget, f"{name}-3d")
+    widget = widgets[0]
+    for choice, wanted in (("set 1", {1}), ("set 0", {0})):
+        widget.locator(".nbkin-viewer select").nth(1).select_option(label=choice)
+        wait_for_colours(widget.locator("canvas"), wanted)
+    assert outside == []
+
+
+def series_in(png):
+    """Which of the first three series' colours fill much of a picture, in any shade."""
+    hue, saturation, _ = rgb_to_hsv(imread(io.BytesIO(png))[..., :3]).T
+    hues = [rgb_to_hsv(to_rgb(colour))[0] for colour in COLORS[:3]]
+    return {
+        i for i, h in enumerate(hues) if np.sum((abs(hue - h) < 0.01) & (saturation > 0.7)) > 500
+    }
