@@ -89,7 +89,7 @@ def _about_visits(states: SharedStates, systems: Sequence[SystemOnSets]) -> Iter
                 f"Only {name} visits {_the('state', labels[alone])} ({weight}). Either {other} "
                 f"cannot go there, or its runs are too short.{advice}"
             )
-        lacking = ~system.measured & sets.members.any(axis=0)
+        lacking = ~system.measured
         touched = system.visited @ sets.cores
         for chosen, what in (
             (lacking & ~touched, "never reaches the core of"),

@@ -71,7 +71,12 @@ def shared_sets(
     found = metastable_sets(model, count, keep_rare)
     members = np.column_stack([np.isin(both.labels, labels) for labels in found.sets])
     cores = spread_over_labels(model, internals(found).cores) > 0
-    return SharedSets(tuple(map(str, range(len(found)))), members, cores), found.notes
+    filled = members.any(axis=0)
+    names = tuple(map(str, range(filled.sum())))
+    notes = [note for note in found.notes if "are empty" not in note]
+    if count is not None and len(names) < count:
+        notes.append(f"Only {len(names)} of the {count} sets hold a state. Ask for fewer.")
+    return SharedSets(names, members[:, filled], cores[:, filled]), tuple(notes)
 
 
 def _given_sets(both: StateSeries, sets: Any) -> SharedSets:

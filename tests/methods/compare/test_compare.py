@@ -271,9 +271,17 @@ def test_the_widget_gives_a_line_that_repeats_it(shell, tables, exercise_widget)
 def test_two_halves_of_the_pentapeptide_do_not_differ(shared_data):
     angles = np.load(shared_data / "pentapeptide/torsions.npz")["angles"][:, :, :8]
     found = nbkin.compare(
-        angles[::2], angles[1::2], periodic="radians", lag=5, states=30, sets=4, **FEW
+        angles[::2], angles[1::2], periodic="radians", lag=5, states=30, sets=4, draws=12
     )
     table = found.to_frame()
     # Of twelve 95% intervals, three miss with a chance of 2%.
     assert table["low"].notna().sum() >= 10
     assert table["differs"].sum() < 3
+
+
+def test_thinned_frames_keep_their_atoms():
+    pytest.importorskip("mdtraj")
+    runs = nbkin.load("alanine_trajectory", features="backbone").cut(0, 1000)
+    found = nbkin.compare(runs[1:2], runs[2:3], dt=("4 ps", "8 ps"), states=4, errors="none")
+    origins = internals(found.models[0]).series.codes.origins
+    np.testing.assert_array_equal(origins.locate([0, 1, 499]), [[1, 1, 1], [0, 2, 998]])
