@@ -56,7 +56,7 @@ def simulated(data, timescale, potential, frame, formula="x", **more):
 
 
 def long_run(seed):
-    """A double well with about 150 transitions."""
+    """A double well with about 140 transitions."""
     run = systems.long_run("double_well", -3, 0.01, 100, 20_000, seed)
     return simulated(*run, "double_well", 1.0)
 
@@ -189,4 +189,4 @@ if __name__ == "__main__":
     print(f"| System | {' | '.join(name[0].upper() + name[1:] for name in COLUMNS)} |")
     print("|---" * (len(COLUMNS) + 1) + "|")
     for chosen in [globals()[name] for name in sys.argv[2:]] or (*TUNING, *HELD_OUT):
-        study(chosen, int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+        study(chosen, int(sys.argv[1]) if len(sys.argv) > 1 else 40)

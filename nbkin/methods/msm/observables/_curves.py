@@ -18,7 +18,9 @@ import numpy as np
 
 from nbkin.core._errors import InputError, true_or_false
 from nbkin.core._estimate import Estimate
+from nbkin.core._notes import FEW_BLOCKS
 from nbkin.core._parallel import serial_blas
+from nbkin.core._resampling import Bootstrap, Intervals
 from nbkin.core._types import Array
 from nbkin.data._expressions import parse
 from nbkin.data._frames import FrameStore
@@ -41,6 +43,11 @@ _SHARE_OF_LONGEST, _SHARE_OF_BLOCK = 2 / 3, 1 / 3
 #: The tail is tested at up to this many times. It fails where it is off by this many half-widths
 #: of an interval, and by this share of the largest excess.
 _TESTS, _HALF_WIDTHS, _NEGLIGIBLE = 8, 1.6, 0.01
+
+_FEW_STARTS = (
+    "The data visit the starting region in only a few separate stretches, so the intervals are "
+    "rough. Widen it, or simulate for longer."
+)
 
 
 class _Excess(NamedTuple):
@@ -77,7 +84,7 @@ def correlation(
         return bootstrap.estimate(values[0], values[1:], exact=exact)
 
     quantity = f"{'centered ' * centered}{'circular ' * bool(own.period)}correlation of {own.name}"
-    settings = {"observable": observable, "centered": centered}
+    settings = {"observable": found.setting(observable), "centered": centered}
     return _curve(model, pairs, frames, finish, None, quantity, notes, settings)
 
 
@@ -101,7 +108,7 @@ def relaxation(
         return found.mean(means, model.frame_weights.bootstrap, exact)
 
     quantity = f"mean of {found.observable.name}, starting from {describe(start)}"
-    settings = {"observable": observable, "start": start}
+    settings = {"observable": found.setting(observable), "start": start}
     return _curve(model, pairs, frames, finish, found.observable.period, quantity, notes, settings)
 
 
@@ -157,8 +164,23 @@ def _excess(model: FittedModel, pairs: Pairs, frames: Array) -> _Excess:
         ends = pairs.weights.bootstrap.estimate(last[0], last[1:])
         limits += [ends.low, ends.high, np.zeros_like(ends.low)]
         notes = (_failure_note(model.clock, failed_at, counted),)
+    if (blocks := pairs.starting_blocks) < pairs.weights.bootstrap.blocks and len(found) > 1:
+        found = found[0] + _widening(pairs.weights.bootstrap, blocks) * (found - found[0])
+        notes += (_FEW_STARTS,) * (blocks < FEW_BLOCKS)
     limits = [np.where(early[:, None], found[0], limit) for limit in limits]
     return _Excess(found, limits, counted, notes)
+
+
+def _widening(bootstrap: Bootstrap, blocks: float) -> float:
+    """How much wider an interval must be if it rests on only some of the `blocks`."""
+    if blocks <= 1:
+        raise InputError(
+            "The data visit start in a single stretch, so a relaxation from it has no error bar. "
+            "Widen that region, or simulate for longer."
+        )
+    few = Intervals.bootstrap(bootstrap.level, max(round(blocks), 2), bootstrap.events)
+    own, usual = (r.widening * r.multiple(bootstrap.draws) for r in (few, bootstrap.intervals))
+    return own / usual
 
 
 def _slowest(model: FittedModel) -> Estimate:

@@ -68,6 +68,15 @@ class Pairs:
         total = self.weights.model.series.codes.frame_count
         return int(min(*limits, max(_SHARE_OF_DATA * total, 1)))
 
+    @cached_property
+    def starting_blocks(self) -> float:
+        """How many equal blocks would hold the starts as evenly as the data's blocks do."""
+        edges = self.weights.edges
+        if not self._is_relaxation:
+            return len(edges) - 1
+        starts = np.diff(np.searchsorted(self._frames.indices[self._factors[:, 0] > 0], edges))
+        return float(starts.sum() ** 2 / (starts @ starts))
+
     def excess(self, times: Array) -> Array:
         """Return e(t), for times up to `longest`."""
         for time in set(times.tolist()) - self._found.keys():

@@ -8,13 +8,14 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
-from nbkin.core._records import record
+from nbkin.core._records import read_only, record
 from nbkin.core._resampling import Bootstrap
 from nbkin.core._types import Array
 from nbkin.data._columns import default_names, matched
 from nbkin.data._frames import FrameStore
 from nbkin.data._observables import Observable, needs_features, observable_of, require_same_runs
 from nbkin.data._regions import wrapped
+from nbkin.data._trajectories import Trajectories
 from nbkin.io._input import read_data
 from nbkin.states._series import StateSeries, room_for
 
@@ -35,6 +36,14 @@ class Measured:
             stop = start + source.chunk_frames
             values[start:stop] = observable.read(start, stop)
         return cls(observable, values)
+
+    def setting(self, given: Any) -> Any:
+        """Return what the user gave, in a form that can be saved and cannot be changed."""
+        return (
+            given
+            if needs_features(given) or isinstance(given, Trajectories)
+            else read_only(self.values)
+        )
 
     def components(self, rows: Array) -> Array:
         """What is averaged, shape ``(rows, 1)``; for an angle, its cosine and sine."""

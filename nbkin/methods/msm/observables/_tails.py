@@ -55,7 +55,9 @@ def _long_time_tail(correction: Correction, dt: float, pairs: Pairs, reach: int)
     times = correction.timescales
     count = int(np.clip(np.sum(times.value / dt > reach / _DECAYS), 1, _MOST_FITTED))
     fitted = np.unique(np.linspace(reach, reach / 2, count).round().astype(int))
-    rates = dt / np.vstack([times.value, times.samples])[:, : len(fitted)]
+    drawn = times.samples if len(times.samples) else times.value
+    drawn = np.resize(drawn, (pairs.weights.bootstrap.draws, len(times)))
+    rates = dt / np.vstack([times.value, drawn])[:, : len(fitted)]
     # A draw whose process is over at once would be amplified without bound, going back in time.
     rates[:, 1:] = np.minimum(rates[:, 1:], 2 * _DECAYS / max(reach, 1))
     design = np.exp((reach - fitted)[:, None] * rates[:, None])

@@ -1,0 +1,31 @@
+"""The solver's averages, against the closed forms of a harmonic well."""
+
+import numpy as np
+import pytest
+
+import nbkin
+
+TIMES = np.array([0, 0.01, 0.3, 2])
+
+
+@pytest.mark.parametrize("formula", ["x**2 / 2", "x**2 / 2 + y**2"])
+def test_a_harmonic_well(formula):
+    exact, kept = nbkin.exact(formula, D=2), np.exp(-2 * TIMES)
+    close = {"abs": 2e-3}
+    assert exact.expectation("x**2") == pytest.approx(1, **close)
+    assert exact.expectation("x > 0.33") == pytest.approx(0.3707, **close)
+    assert exact.correlation("x + 3", TIMES) == pytest.approx(9 + kept, **close)
+    # Sheppard's formula for the signs of two correlated normal numbers.
+    signs = np.arcsin(kept) / (2 * np.pi)
+    assert exact.correlation("x > 0", TIMES, centered=True) == pytest.approx(signs, **close)
+    assert exact.relaxation("x", "x > 0", TIMES) == pytest.approx(
+        np.sqrt(2 / np.pi) * kept, **close
+    )
+
+
+def test_bad_input():
+    exact = nbkin.exact("x**2 / 2")
+    with pytest.raises(nbkin.InputError, match="below zero"):
+        exact.correlation("x", [-1])
+    with pytest.raises(nbkin.InputError, match="not finite"):
+        exact.expectation("log(x)")
