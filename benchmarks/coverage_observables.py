@@ -100,6 +100,11 @@ def one_well(seed):
     return simulated(sample.data, sample.timescale, systems.UNEQUAL, 0.5)
 
 
+def brief(seed):
+    sample = systems.brief(seed)
+    return simulated(sample.data, sample.timescale, systems.OVERLAPPING, 0.5)
+
+
 def scarce(seed):
     sample = systems.scarce(seed)
     return simulated(sample.data, sample.timescale, systems.OVERLAPPING, 0.5)
@@ -130,8 +135,8 @@ def twins(seed):
     return Case(sample.data, sample.timescale, truth)
 
 
-TUNING = (long_run, within_states, short_runs, unseen, short_lag, seeded)
-HELD_OUT = (one_well, scarce, blurred, twins)
+TUNING = (long_run, within_states, short_runs, unseen, short_lag, seeded, scarce)
+HELD_OUT = (one_well, brief, blurred, twins)
 
 
 def replicate(case):

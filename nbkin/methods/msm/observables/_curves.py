@@ -76,12 +76,18 @@ def correlation(
     pairs = Pairs(model.frame_weights, found, None)
     own = found.observable
     exact = model.truth.average("correlation", own, frames * model.clock.dt, centered=centered)
-    bootstrap = model.frame_weights.bootstrap
+    bootstrap, shortfall = model.frame_weights.bootstrap, np.zeros(len(frames))
+    if centered and bootstrap.draws:
+        # About the data's own mean, a covariance falls short by the variance of that mean. The
+        # shortfall fades with the tail.
+        fading = np.exp(-np.maximum(frames / _slowest(model).value - 1, 0))
+        shortfall = fading * pairs.mean[1:].var(axis=0).sum()
 
     def finish(excess: Array) -> Estimate:
         mean = pairs.mean[: len(excess), None]
         values = (excess if centered else excess + mean**2).sum(axis=2)
-        return bootstrap.estimate(values[0], values[1:], exact=exact)
+        estimate = bootstrap.estimate(values[0], values[1:], exact=exact)
+        return dataclasses.replace(estimate, high=estimate.high + shortfall)
 
     quantity = f"{'centered ' * centered}{'circular ' * bool(own.period)}correlation of {own.name}"
     settings = {"observable": found.setting(observable), "centered": centered}
