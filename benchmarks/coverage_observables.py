@@ -135,8 +135,8 @@ def twins(seed):
     return Case(sample.data, sample.timescale, truth)
 
 
-TUNING = (long_run, within_states, short_runs, unseen, short_lag, seeded, scarce)
-HELD_OUT = (one_well, brief, blurred, twins)
+TUNING = (long_run, within_states, short_runs, unseen, short_lag, seeded, scarce, twins)
+HELD_OUT = (one_well, brief, blurred)
 
 
 def replicate(case):

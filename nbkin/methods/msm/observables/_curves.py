@@ -20,7 +20,7 @@ from nbkin.core._errors import InputError, true_or_false
 from nbkin.core._estimate import Estimate
 from nbkin.core._notes import FEW_BLOCKS
 from nbkin.core._parallel import serial_blas
-from nbkin.core._resampling import Bootstrap, Intervals
+from nbkin.core._resampling import Intervals
 from nbkin.core._types import Array
 from nbkin.data._expressions import parse
 from nbkin.data._frames import FrameStore
@@ -40,9 +40,10 @@ _MOST_TIMES = 10_000
 #: The reach is at most these shares of the longest pairs, so that some are left for the test, and
 #: of a block, so that the pairs of different blocks are nearly independent.
 _SHARE_OF_LONGEST, _SHARE_OF_BLOCK = 2 / 3, 1 / 3
-#: The tail is tested at up to this many times. It fails where it is off by this many half-widths
-#: of an interval, and by this share of the largest excess.
-_TESTS, _HALF_WIDTHS, _NEGLIGIBLE = 8, 1.6, 0.01
+#: The tail is tested up to this many reaches; what it lacks shows soonest, and late pairs are few.
+_TESTED_REACHES = 8
+#: It fails if it is off by this many half-widths of an interval, and this share of the excess.
+_HALF_WIDTHS, _NEGLIGIBLE = 1.6, 0.01
 
 _FEW_STARTS = (
     "The data visit the starting region in only a few separate stretches, so the intervals are "
@@ -150,35 +151,53 @@ def _curve(
 
 
 def _excess(model: FittedModel, pairs: Pairs, frames: Array) -> _Excess:
-    slowest = _slowest(model)
+    slowest, widening = _slowest(model), _widening(pairs)
+
+    def widened(found: Array) -> Array:
+        return found[0] + widening * (found - found[0])
+
+    def with_interval(found: Array) -> Estimate:
+        return pairs.weights.bootstrap.estimate(found[0], widened(found)[1:])
+
     reach = _reach(model, pairs, slowest.value)
-    tail = tail_of(model, pairs, reach)
-    failed_at = _failure(pairs, tail, reach)
+    tail, delays = tail_of(model, pairs, reach), np.maximum(frames - reach, 0)
+    failed_at = _failure(pairs, tail, reach, with_interval)
     counted = reach if failed_at is None else pairs.longest
-    found = tail.after(np.maximum(frames - reach, 0))
-    early = frames <= counted
+    found, early = tail.after(delays), frames <= counted
     if early.any():
         found[:, early] = pairs.excess(frames[early])
 
-    # Draws of an exponential are lopsided, and say nothing of a timescale that is only bounded.
-    point, delays = Tail(tail.rates[:1], tail.amplitudes[:1]), np.maximum(frames - reach, 0)
-    speeds = [slowest.value / end for end in (slowest.low, slowest.high) if end > 0]
-    limits = [point.after(delays * speed)[0] for speed in speeds]
-    notes: tuple[str, ...] = ()
-    if failed_at is not None:
-        last = pairs.excess(np.array([counted]))
-        ends = pairs.weights.bootstrap.estimate(last[0], last[1:])
-        limits += [ends.low, ends.high, np.zeros_like(ends.low)]
-        notes = (_failure_note(model.clock, failed_at, counted),)
-    if (blocks := pairs.starting_blocks) < pairs.weights.bootstrap.blocks and len(found) > 1:
-        found = found[0] + _widening(pairs.weights.bootstrap, blocks) * (found - found[0])
-        notes += (_FEW_STARTS,) * (blocks < FEW_BLOCKS)
+    last = with_interval(pairs.excess(np.array([counted])))
+    if failed_at is None:
+        limits, notes = _extreme_tails(tail, delays, slowest, last.high - last.value), []
+    else:
+        limits = [last.low, last.high, np.zeros(last.shape)]
+        notes = [_failure_note(model.clock, failed_at, counted)]
+    if widening > 1 and pairs.starting_blocks < FEW_BLOCKS:
+        notes.append(_FEW_STARTS)
     limits = [np.where(early[:, None], found[0], limit) for limit in limits]
-    return _Excess(found, limits, counted, notes)
+    return _Excess(widened(found), limits, counted, tuple(notes))
 
 
-def _widening(bootstrap: Bootstrap, blocks: float) -> float:
-    """How much wider an interval must be if it rests on only some of the `blocks`."""
+def _extreme_tails(tail: Tail, delays: Array, slowest: Estimate, error: Array) -> list[Array]:
+    """The tails that start an `error` away, and decay at either end of the `slowest` timescale.
+
+    The draws alone fall short of these. An exponential's are lopsided, and its height and its
+    timescale err together.
+    """
+    point, curves = Tail(tail.rates[:1], tail.amplitudes[:1]), []
+    for timescale in (end for end in (slowest.low, slowest.high) if end > 0):
+        middle = point.after(delays * (slowest.value / timescale))[0]
+        margin = error * np.exp(-delays / timescale)[:, None]
+        curves += [middle - margin, middle + margin]
+    return curves
+
+
+def _widening(pairs: Pairs) -> float:
+    """How much wider the intervals must be because only some of the blocks hold starts."""
+    bootstrap, blocks = pairs.weights.bootstrap, pairs.starting_blocks
+    if not bootstrap.draws:
+        return 1.0
     if blocks <= 1:
         raise InputError(
             "The data visit start in a single stretch, so a relaxation from it has no error bar. "
@@ -210,15 +229,16 @@ def _reach(model: FittedModel, pairs: Pairs, timescale: float) -> int:
     return int(min(max(reach, least), pairs.longest))
 
 
-def _failure(pairs: Pairs, tail: Tail, reach: int) -> int | None:
+def _failure(
+    pairs: Pairs, tail: Tail, reach: int, with_interval: Callable[[Array], Estimate]
+) -> int | None:
     """The first time at which longer pairs contradict the tail, if there is one."""
     if not 0 < reach < pairs.longest:
         return None
-    count = int(np.clip(2 * np.log2(pairs.longest / reach), 1, _TESTS))
-    times = np.unique(np.ceil(np.geomspace(reach, pairs.longest, count + 1)[1:] - 1e-9).astype(int))
-    observed = pairs.excess(times)
-    differences = observed - tail.after(times - reach)
-    ends = pairs.weights.bootstrap.estimate(differences[0], differences[1:])
+    last = min(pairs.longest, _TESTED_REACHES * reach)
+    count = max(int(2 * np.log2(last / reach)), 1)
+    times = np.unique(np.geomspace(reach, last, count + 1)[1:].round().astype(int))
+    ends = with_interval(pairs.excess(times) - tail.after(times - reach))
     size = np.abs(pairs.excess(np.array([0, reach]))[0]).max()
     least = np.maximum(_HALF_WIDTHS * (ends.high - ends.value), _NEGLIGIBLE * size)
     fails = (np.abs(ends.value) > least).any(axis=1)
