@@ -10,8 +10,8 @@ The frames from x to the end of y, under these weights, are at equilibrium. This
 observable operator model (Nüske and others, *Markov state models from short non-equilibrium
 simulations*, 2017). On long runs nothing drifts, so β is about zero and every frame counts alike.
 
-A quantity may have a slow variable of its own, such as the set that a run visited last. That
-variable then joins the slow functions, so that it is brought to rest as well.
+A quantity may have a slow variable of its own, such as the set that a run visited last. If that
+variable has a motion of its own, it joins the slow functions, and is brought to rest as well.
 """
 
 from __future__ import annotations
@@ -37,8 +37,8 @@ from nbkin.states._series import StateSeries
 
 #: Where the data would make more bins than this, an even share of every block stands for them.
 _MOST_BINS = 2**20
-#: A combination of functions whose drift is this small beside the largest is a repetition.
-_REPEATED = 1e-9
+#: A variable has a motion of its own if the slow functions leave this share of its relaxation open.
+_OWN_MOTION = 0.2
 
 
 class _WeightedBins(NamedTuple):
@@ -117,12 +117,18 @@ class Equilibrium:
         return self._weights.totals(keys, size, amounts)
 
     def also_at_rest(self, values: Array) -> FrameWeights:
-        """Weights under which `values`, one for each of `codes`, do not drift either."""
-        frames = bin_starts(self.runs, self.bin_size)[0]
-        running = np.append(0, np.cumsum(values, dtype=float))
-        means = (running[frames + self.bin_size] - running[frames]) / self.bin_size
-        extended = np.column_stack([self._bins.means, means])
-        return self._without_drift(dataclasses.replace(self._bins, means=extended))
+        """Weights under which `values`, one for each of `codes`, do not drift either.
+
+        Values that merely follow the slow functions are at rest with them. An equation of their
+        own would divide noise by noise.
+        """
+        means = _bin_means(values, bin_starts(self.runs, self.bin_size)[0], self.bin_size)
+        bins = dataclasses.replace(self._bins, means=np.column_stack([self._bins.means, means]))
+        _, first, near, far = window_averages(bins, bins.means, self.width // self.bin_size)
+        relaxed = (first - first.mean(axis=0)).T @ (near - far)
+        followed = relaxed[-1, :-1] @ np.linalg.pinv(relaxed[:-1, :-1]) @ relaxed[:-1, -1]
+        has_own_motion = relaxed[-1, -1] - followed > _OWN_MOTION * abs(relaxed[-1, -1])
+        return self._without_drift(bins) if has_own_motion else self._weights
 
     @cached_property
     def _sample(self) -> tuple[FrameStore, Array]:
@@ -154,7 +160,7 @@ class Equilibrium:
             drifts[:, i, j] = np.bincount(owners, terms[:, i] * (far - near)[:, j], len(drifts))
         block_weights = np.vstack([np.ones(len(drifts)), self.bootstrap.weights])
         drift = np.tensordot(block_weights, drifts, 1)
-        slopes = -drift[:, :1] @ np.linalg.pinv(drift[:, 1:], rtol=_REPEATED)
+        slopes = -drift[:, :1] @ np.linalg.pinv(drift[:, 1:])
         coefficients = np.concatenate([np.ones((len(drift), 1, 1)), slopes], axis=2)
 
         steps = np.zeros((len(bins.means) + 1, terms.shape[1]))
@@ -179,6 +185,15 @@ def _sums_in_chunk(rows: Array, chunk: Chunk, cuts: Array) -> Array:
     sums = np.zeros((len(cuts) - 1, rows.shape[1]))
     _add_rows(read_only(np.ascontiguousarray(chunk.frames[:, 0])), cuts, rows, sums)
     return sums
+
+
+@kernel
+def _bin_means(values: Array, starts: Array, size: int) -> Array:
+    means = np.zeros(len(starts))
+    for i in range(len(starts)):
+        for t in range(starts[i], starts[i] + size):
+            means[i] += values[t] / size
+    return means
 
 
 @kernel
