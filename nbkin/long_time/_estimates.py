@@ -93,13 +93,12 @@ def correction_text(slowest: Decay, clock: Clock) -> str:
     )
 
 
-def plateau_notes(plateau: Plateau, clock: Clock) -> list[str]:
+def plateau_notes(plateau: Plateau) -> list[str]:
     """Return the doubts about the long-time value of the slowest timescale."""
     if plateau.verdict is Verdict.RISING:
-        reach = clock.time(SPAN * plateau.chosen.width)
         return [
-            f"The data give only a lower bound on the slowest timescale: by {reach}, as far as "
-            "they can follow it, its correlation has not settled into one exponential decay. The "
+            "The data give only a lower bound on the slowest timescale: as far as they can "
+            "follow it, its correlation has not settled into one exponential decay. The "
             "interval is open above. Populations and rates may be biased beyond their intervals. "
             "Use longer runs, or features that show more of the slow motion."
         ]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,15 +14,10 @@ from nbkin.core._jit import kernel
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
-from nbkin.data._lags import longest_lag
 from nbkin.data._regions import describe, inside
 from nbkin.states._labels import UNASSIGNED
 from nbkin.states._partition import Partition, embedded, states_of_frames, unembedded
 from nbkin.states._series import StateSeries, coded, from_features, from_labels
-
-#: Gaps under this many slowest timescales are always bridged. Longer ones are, up to one timescale,
-#: while together they hide less than the given share of the motion.
-_SHORT_GAP, _MOST_HIDDEN_MOTION = 0.2, 0.06
 
 
 def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
@@ -35,32 +29,6 @@ def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
     removed = _remove_short_visits(codes, series.codes.offsets, frames)
     fact = f"removed {counted(removed, 'visit')} shorter than {series.codes.clock.describe(frames)}"
     return series.with_codes(codes, facts={**series.facts, "clean-up": fact})
-
-
-def with_gaps_bridged(codes: FrameStore, timescale: float = math.inf) -> FrameStore:
-    """Give the frames of each short stretch without a state the state before it.
-
-    Such frames are often those on a barrier, so dropping them would drop the transitions. But to
-    hold a state for long would make the slowest `timescale`, in frames, look slower.
-    """
-    flat = codes.read(0, codes.frame_count)[:, 0]
-    if flat.min() != UNASSIGNED:
-        return codes
-    flat = flat.copy()
-    longest = min(longest_lag(codes.lengths) // 3, codes.frame_count // 200)
-    longest = int(min(longest, _longest_harmless_gap(flat, timescale)))
-    _bridge_gaps(flat, codes.offsets, max(longest, 1))
-    return codes.replace(parts=(flat.reshape(-1, 1),))
-
-
-def _longest_harmless_gap(codes: Array, timescale: float) -> float:
-    """A gap of g frames hides about the share g / timescale of the motion within it."""
-    if math.isinf(timescale):
-        return timescale
-    borders = np.flatnonzero(np.diff(codes == UNASSIGNED, prepend=False, append=False))
-    gaps = np.sort(borders[1::2] - borders[::2]).astype(float)
-    too_many = gaps[np.cumsum(gaps**2) > _MOST_HIDDEN_MOTION * timescale * len(codes)]
-    return float(np.clip(too_many.min(initial=math.inf) - 1, _SHORT_GAP * timescale, timescale))
 
 
 def from_cores(data: FrameStore, cores: Any) -> StateSeries:
@@ -144,19 +112,6 @@ def _core_centers(series: StateSeries) -> Array:
 def _last_visited(series: StateSeries, codes: Array, cores: Any) -> StateSeries:
     _fill_forward(codes, series.codes.offsets)
     return series.with_codes(codes, cores=cores)
-
-
-@kernel
-def _bridge_gaps(codes: Array, offsets: Array, longest: int) -> None:
-    for run in range(len(offsets) - 1):
-        last = -1
-        for t in range(offsets[run], offsets[run + 1]):
-            if codes[t] == UNASSIGNED:
-                continue
-            if last >= 0 and t - last - 1 <= longest:
-                for gap in range(last + 1, t):
-                    codes[gap] = codes[last]
-            last = t
 
 
 @kernel

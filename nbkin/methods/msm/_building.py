@@ -29,6 +29,7 @@ from nbkin.methods.msm._long_time import (
     spans,
 )
 from nbkin.methods.msm._model import FittedModel
+from nbkin.states._gaps import lost_crossing_notes, with_gaps_bridged
 from nbkin.states._series import StateSeries
 
 _NOTABLE_FRAMES, _NOTABLE_POPULATION = 0.1, 0.005
@@ -61,7 +62,7 @@ def build_model(
         analysis = analyse(series, point, options, float(round(slowest.chosen.events_in_data)))
         corrected = correction(series, options.block_options)
         model = FittedModel(series, analysis, options, choice.reason, corrected)
-        doubts = [*(plateau_notes(slowest, clock) if missed is None else ()), *_weight_notes(model)]
+        doubts = [*(plateau_notes(slowest) if missed is None else ()), *_weight_notes(model)]
     else:
         analysis, doubts = analyse(series, point, options), list(choice.doubts)
         model = FittedModel(series, analysis, options, choice.reason)
@@ -73,7 +74,19 @@ def build_model(
             doubts = next_lag_doubts(series, point)
     if missed is not None:
         doubts.append(_missed_note(missed[0], long_time))
-    return BuiltModel(model, (*series.notes, *analysis.notes, *doubts))
+    return BuiltModel(model, (*series.notes, *analysis.notes, *doubts, *_gap_notes(model)))
+
+
+def _gap_notes(model: FittedModel) -> list[str]:
+    """A corrected model counts across the gaps that it bridges, and a plain one within its lag."""
+    if len(model.active) < 2:
+        return []
+    codes, sides = model.series.codes, np.zeros(len(model.series.labels))
+    sides[model.active] = np.sign(model.analysis.point.slowest.eigenvector)
+    if model.correction is None:
+        return lost_crossing_notes(codes, sides, model.lag // 4)
+    bridged = with_gaps_bridged(codes, model.correction.equilibrium.timescale)
+    return lost_crossing_notes(bridged, sides, 0)
 
 
 def _missed_note(time: Estimate, corrected: bool) -> str:

@@ -31,7 +31,7 @@ from nbkin.data._blocks import Chunk
 from nbkin.data._frames import FrameStore
 from nbkin.long_time._bins import SlowFunctions, TimeBins, bin_starts, first_share, time_bins
 from nbkin.long_time._decay import NEAR, SPAN, window_averages
-from nbkin.states._cleanup import with_gaps_bridged
+from nbkin.states._gaps import with_gaps_bridged
 from nbkin.states._labels import UNASSIGNED
 from nbkin.states._series import StateSeries
 

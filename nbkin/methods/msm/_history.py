@@ -25,6 +25,7 @@ import numpy as np
 from nbkin.core._jit import kernel
 from nbkin.core._types import Array
 from nbkin.methods.msm._equilibrium import Equilibrium
+from nbkin.states._series import room_for
 
 #: The exponential tail begins at this many slowest timescales, if the runs allow, and is fitted to
 #: waits of up to this many times that age.
@@ -91,7 +92,7 @@ def first_passage(equilibrium: Equilibrium, active: Array, source: Array, target
     steps = np.geomspace(1, tail, int(_AGES_PER_OCTAVE * np.log2(tail)) + 2)
     ages = np.unique(np.rint([0, *steps, _TAIL_SPAN * tail]).astype(np.int64))
     sides = _by_code(equilibrium, active, source.astype(np.int64) - target, 0)
-    keys, waits = np.empty(len(codes), np.int16), np.empty(len(codes), np.float32)
+    keys, waits = room_for(len(codes), np.int16), room_for(len(codes), np.float32)
     _time_waits(codes, edges, sides, ages, keys, waits)
     size = 2 * (len(ages) - 1)
     counts, waited = (np.maximum(equilibrium.totals(keys, size, x), 0) for x in (None, waits))
@@ -115,7 +116,7 @@ def _histories(
         equilibrium, active, np.where(sets.any(axis=1), sets.argmax(axis=1), count), -1
     )
     chances = _by_code(equilibrium, active, came_from_source.astype(float), 0.0)
-    keys, labels = np.empty(len(codes), np.int8), np.empty(len(codes), np.float32)
+    keys, labels = room_for(len(codes), np.int8), room_for(len(codes), np.float32)
     _label_history(codes, equilibrium.stretches, set_of, count, source, chances, keys, labels)
     return keys, labels
 

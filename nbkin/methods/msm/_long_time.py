@@ -32,7 +32,7 @@ from nbkin.long_time._processes import (
 )
 from nbkin.methods.msm._equilibrium import Equilibrium, functions_of_states
 from nbkin.methods.msm._lag_choice import sliding_fit, timescale_shifts
-from nbkin.states._cleanup import with_gaps_bridged
+from nbkin.states._gaps import with_gaps_bridged
 from nbkin.states._series import StateSeries
 
 #: Once the last of the slow functions has decayed to this, the others hold all that is slow.
@@ -153,9 +153,8 @@ def _search(series: StateSeries) -> _Search | None:
         # Only a first search can tell which gaps were too long to bridge.
         if bridged is not series.codes and search and (found := search.processes.slowest(1)):
             fewer = with_gaps_bridged(series.codes, found[0].plateau.timescale)
-            if not np.array_equal(
-                *(codes.read(0, codes.frame_count) for codes in (fewer, bridged))
-            ):
+            everything = 0, fewer.frame_count
+            if not np.array_equal(fewer.read(*everything), bridged.read(*everything)):
                 search = _search_in(dataclasses.replace(series, codes=fewer))
         _searches[series] = search
     return _searches[series]

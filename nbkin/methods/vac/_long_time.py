@@ -82,7 +82,7 @@ def correction(
             long_time_timescales(search.slowest(MOST_PROCESSES), options, clock),
             correction_text(slowest.chosen, clock),
             slowest.chosen.events_in_data,
-            tuple(plateau_notes(slowest, clock)),
+            tuple(plateau_notes(slowest)),
             tested=True,
         )
     times = long_time_timescales(processes, options, clock)

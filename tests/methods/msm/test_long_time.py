@@ -292,3 +292,27 @@ def test_a_passage_time_is_no_surer_than_its_number_of_waits(seed):
     waits = np.sum((ends[:-1] == 0) & (ends[1:] == 2))
     # The mean of the waits from equilibrium is not quite the time in all over their number.
     assert np.log(time.samples).std() >= 0.9 / np.sqrt(waits)
+
+
+def test_crossings_that_long_gaps_hide_earn_a_note_and_random_gaps_do_not():
+    generator = np.random.default_rng(0)
+    spans = generator.geometric([1 / 120, 1 / 80], (400, 2)).ravel()
+    slow_crossings = np.repeat(np.resize([0, -1, 1, -1], len(spans)), spans)
+    whole = np.repeat(np.resize([0, 1], 400), generator.geometric(1 / 200, 400))
+    random_gaps = np.where(generator.random(len(whole)) < 0.3, -1, whole)
+    for labels, lag, expected in ((slow_crossings, 20, True), (random_gaps, 1, False)):
+        notes = nbkin.msm(labels, lag=lag, draws=20).notes
+        assert any("crossings pass through" in note for note in notes) == expected
+
+
+def test_a_label_that_does_not_lag_leaves_the_rate_as_sure_as_its_count():
+    generator, two = np.random.default_rng(0), np.array([[0.995, 0.005], [0.005, 0.995]])
+    errors = []
+    for seed in range(5):
+        runs = walks_from(two, 0, 100, 300, seed)
+        crossings = np.sum(np.diff(runs) == 1)
+        labels = np.where(generator.random(runs.shape) < 0.1, 2, runs)[:, :, None]
+        rate = nbkin.msm(labels, lag=4, long_time=True, draws=60).rate([0], [1])
+        errors.append(np.log(rate.high / rate.low) / 4 * np.sqrt(crossings))
+    # Counting n crossings gives the error 1 / √n. The weights cost somewhat more than that.
+    assert max(errors) < 2
