@@ -15,6 +15,7 @@ LINES = {
     "msm": "run",
     "vac": "run --basis gaussians(10)",
     "dga": 'run --A "x < -0.8" --B "x > 0.8"',
+    "reweight": "run --bias x/2 --kT 1",
     "fingerprint": "contacts.csv",
     "mutant": "model run",
     "score": 'line=run waves=run --basis {"waves": "fourier"} --lag 10',

@@ -57,6 +57,7 @@ from .methods.msm._call import msm as msm
 from .methods.msm._chapman import ChapmanKolmogorov as ChapmanKolmogorov
 from .methods.msm._lag_scan import LagScan as LagScan
 from .methods.msm._result import MarkovModel as MarkovModel
+from .methods.msm.observables._result import Curve as Curve
 from .methods.msm.sets._binding import Binding as Binding
 from .methods.msm.sets._description import SetDescription as SetDescription
 from .methods.msm.sets._metastable import MetastableSets as MetastableSets

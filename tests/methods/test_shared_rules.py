@@ -44,6 +44,7 @@ ANALYSES = {
     "msm at a lag": (nbkin.msm, {"lag": "4 ps", "states": 6, "long_time": True, **FEW}),
     "vac": (nbkin.vac, FEW),
     "weighted vac": (nbkin.vac, {"weights": WEIGHTS, **FEW}),
+    "reweight": (nbkin.reweight, {"bias": "phi / 4", "kT": 1, **FEW}),
     "score": (nbkin.score, {"lag": "4 ps", **FEW}),
     "dga": (nbkin.dga, ENDS | FEW),
     "feynman_kac": (nbkin.feynman_kac, {"domain": "abs(phi) < 1", "h": 1, **FEW}),

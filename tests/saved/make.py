@@ -34,9 +34,16 @@ def results():
         nbkin.wells([(-1.5, 0), (1.5, 0)]), x0=(1.5, 0), steps=40_000, dt=0.02, stride=20, seed=1
     )
     corrected = nbkin.msm(plane, states=4, lag=2, metric="kinetic", long_time=True, **few)
+    windows = nbkin.bd_simulate(
+        well, centers=[-2, -1, 0, 1, 2], springs=3, steps=1000, dt=0.02, stride=10, seed=1
+    )
+    umbrella, x = nbkin.reweight(windows, **few), [frames[:, 0] for frames in windows]
+    energies = np.outer([1, 2], x[2] ** 2)
     yield from {
         "trajectories": nbkin.load([[0.5, 1], [2, 3]], dt="2 ps", periodic="degrees"),
+        "trajectories_with_atoms": nbkin.load("alanine_trajectory").cut(0, 5),
         "simulation": run,
+        "simulation_windows": windows,
         "wells": well,
         "flat": nbkin.flat(),
         "formula": nbkin.potential("x**4 - x**2"),
@@ -45,7 +52,13 @@ def results():
         "moments": nbkin.moments(free, **few),
         "histogram": nbkin.histogram(run, bins=6, **few),
         "free_energy": nbkin.free_energy(run, bins=6, **few),
+        "free_energy_weighted": nbkin.free_energy(run, bins=6, weights=model, temperature="300K"),
+        "reweight_windows": umbrella,
+        "reweight_bias": nbkin.reweight(run, bias="x/4", kT=1, **few),
+        "reweight_temperatures": nbkin.reweight(x[:2], energy="x", kT=[1, 1.2], **few),
+        "reweight_matrix": nbkin.reweight(reduced_energies=energies, counts=[50, 51], **few),
         "msm": model,
+        "msm_given_equilibrium": nbkin.msm(run, states=4, lag=2, weights=umbrella, **few),
         "msm_bayes_grid": nbkin.msm(run, states=nbkin.grid(4), lag=2, errors="bayes", **few),
         "msm_cores": nbkin.msm(run, cores={"a": "x < -1", "b": "x > 1"}, lag=1, **few),
         "msm_components": nbkin.msm(run, components=1, states=3, lag=2, **few),
@@ -58,6 +71,11 @@ def results():
         "metastable_sets": model.pcca(2),
         "metastable_sets_long_time": corrected.pcca(2),
         "pathways": model.pcca(2).pathways(0, 1),
+        "set_description": model.pcca(2).describe(),
+        "binding": model.pcca(2).binding(0, 1, volume=100, temperature="300K"),
+        "curve": model.relaxation("x", "x < 0", [0, 2, 50]),
+        "scores": nbkin.score(plane, columns=["x", "y", "x,y"], lag=2, k=1, folds=4, **few),
+        "comparison": nbkin.compare(run[:1], run[1:], states=4, lag=2, temperature="300K", **few),
         "dwell_rates": nbkin.dwell_rates(run, cores=["x < -1", "x > 1"]),
         "effective_counts": nbkin.effective_counts(labels, 2),
         "calibration": nbkin.calibrate(
