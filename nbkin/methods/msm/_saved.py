@@ -24,19 +24,20 @@ from nbkin.methods.msm.observables._result import Curve
 from nbkin.states._series import StateSeries
 
 _OPTIONS = ("counts", "errors", "reversible", "level", "draws", "burn_in", "seed")
+_GIVEN = ("populations", "samples", "freedom")
 # These are the public attributes of the same names.
 _SCAN = ("lags", "timescales", "connected", "model_lag", "method", "long_time_timescales")
 _TEST = ("names", "lags", "predicted", "observed", "difference", "passed")
 
 
 def _model_fields(model: FittedModel) -> Fields:
-    analysis, chain = model.analysis, model.chain
+    analysis, chain, given = model.analysis, model.chain, model.options.equilibrium
     return {
         "states": model.series,
         # The keywords of `msm` with which the model is estimated again at another lag.
         "options": members(model.options, *_OPTIONS),
         # Where biased runs fix the populations of all states; else None.
-        "given_equilibrium": model.options.equilibrium,
+        "given_equilibrium": None if given is None else members(given, *_GIVEN),
         "lag": model.lag,
         "lag_reason": model.lag_reason,
         "long_time": _correction_fields(model.correction),
@@ -88,7 +89,8 @@ def _model(fields: Fields) -> FittedModel:
         counts=pattern.values(fields["count_matrix"]),
         chain=Chain(pattern, matrix.data, fields["populations"], fields["reversible"]),
     )
-    given, draws = fields.get("given_equilibrium"), _draws(fields["draws"], point)
+    saved, draws = fields.get("given_equilibrium"), _draws(fields["draws"], point)
+    given = None if saved is None else KnownEquilibrium(**picked(saved, *_GIVEN))
     if isinstance(draws, BootstrapDraws):
         draws = constrained(draws, point, given)
     analysis = Analysis(
@@ -171,7 +173,6 @@ SCHEMAS = (
     ),
     _timed("lag_scan", LagScan, _SCAN),
     _timed("chapman_kolmogorov", ChapmanKolmogorov, _TEST),
-    plain_schema("known_equilibrium", KnownEquilibrium, "populations", "samples", "freedom"),
     plain_schema("curve", Curve, "quantity", "times", "values", "reach", "unit"),
     *set_schemas(_model_fields, _model),
 )
