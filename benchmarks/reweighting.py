@@ -16,7 +16,7 @@ import nbkin
 
 CENTERS, SPRING = np.linspace(-1.5, 1.5, 100), 1000
 #: Measured: pymbar's peak is this many bytes for each entry of its matrix of energies.
-PYMBAR_BYTES = 60
+PYMBAR_BYTES = 70
 
 
 def windows(frames):

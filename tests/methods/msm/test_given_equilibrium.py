@@ -58,7 +58,7 @@ def test_the_estimate_is_the_most_likely_chain_with_that_equilibrium():
 def test_runs_that_never_climb_give_the_rate_over_twelve_kt(falls, model):
     x = np.abs(np.array(falls)[:, :, 0])
     assert not np.any((np.maximum.accumulate(x, axis=1) > 0.8) & (x < 0.1))
-    # Over replicates, the logarithm of the rate scatters by 0.15.
+    # The logarithm of the rate has a standard error of about 0.15.
     for estimate in (model.rate(A, B), model.rate(A, B, stopped=False), model.mfpt(B, A)):
         assert abs(np.log(estimate.value / estimate.exact)) < 0.45
         assert estimate.covers()
@@ -82,6 +82,13 @@ def test_both_sources_of_error_are_in_the_interval(falls, model, weights):
     assert spreads(nbkin.msm(falls, weights=rough, lag=1, draws=40))[0] > 2 * spreads(model)[0]
     few = nbkin.msm(falls[:20], weights=weights, lag=1, states=20, draws=40)
     assert spreads(few)[1] > 2 * spreads(model)[1]
+
+
+def test_a_saved_model_keeps_its_equilibrium(model, tmp_path):
+    model.save(tmp_path / "model.nbkin")
+    again = nbkin.load(tmp_path / "model.nbkin")
+    assert repr(again.rate(A, B)) == repr(model.rate(A, B))
+    assert repr(again.with_lag(2).timescales(1)) == repr(model.with_lag(2).timescales(1))
 
 
 def test_runs_that_stop_short_of_the_basins_are_noted(falls, weights):
