@@ -12,6 +12,7 @@ SCRIPTS = (
     "text_reading",
     "dga_scaling",
     "fingerprint_scaling",
+    "reweighting",
     "streaming",
 )
 

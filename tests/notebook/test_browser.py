@@ -44,6 +44,7 @@ WIDGETS = {
     "mutant": "wild = %msm traj --states 6 --lag 10\n%mutant wild traj[:2]",
     "score": "%score traj --columns x y x,y --lag 5",
     "compare": "%compare traj[:4] traj[4:] --states 10",
+    "reweight": "%reweight traj --bias x/4 --kT 1",
     "designer": "import nbkin\nnbkin.designer()",
 }
 HAS_VIEWER = all(map(importlib.util.find_spec, ("mdtraj", "nglview")))
