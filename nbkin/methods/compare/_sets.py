@@ -29,7 +29,7 @@ from nbkin.methods.compare._processes import spread_over_labels
 from nbkin.methods.msm._analysis import Options, analyse_at
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._result import MarkovModel
-from nbkin.methods.msm.sets._metastable import metastable_sets
+from nbkin.methods.msm.sets._metastable import lumps
 from nbkin.states._selection import states_in
 from nbkin.states._series import StateSeries
 
@@ -68,12 +68,11 @@ def shared_sets(
     options = dataclasses.replace(options, errors="none")
     model = FittedModel(both, analyse_at(both, lag, options), options)
     count = None if sets is None else whole_number("sets", sets, least=2)
-    found = metastable_sets(model, count, keep_rare)
-    members = np.column_stack([np.isin(both.labels, labels) for labels in found.sets])
-    cores = spread_over_labels(model, internals(found).cores) > 0
+    found = lumps(model, count, keep_rare)
+    members, cores = (spread_over_labels(model, each) > 0 for each in (found.members, found.cores))
     filled = members.any(axis=0)
     names = tuple(map(str, range(filled.sum())))
-    notes = [note for note in found.notes if "are empty" not in note]
+    notes = found.notes
     if count is not None and len(names) < count:
         notes.append(f"Only {len(names)} of the {count} sets hold a state. Ask for fewer.")
     return SharedSets(names, members[:, filled], cores[:, filled]), tuple(notes)

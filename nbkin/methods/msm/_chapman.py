@@ -29,7 +29,7 @@ from nbkin.data._regions import describe
 from nbkin.data._units import Clock
 from nbkin.methods.msm._analysis import analyse_at
 from nbkin.methods.msm._model import FittedModel
-from nbkin.methods.msm.sets._metastable import metastable_sets
+from nbkin.methods.msm.sets._metastable import lumps
 from nbkin.states._selection import states_in
 
 if TYPE_CHECKING:
@@ -173,8 +173,8 @@ def _sets(model: FittedModel, sets: Any) -> tuple[tuple[str, ...], Array]:
         # PCCA+ needs detailed balance, but its sets serve to test any model.
         options = dataclasses.replace(model.options, reversible=True, errors="none")
         twin = FittedModel(model.series, analyse_at(model.series, model.lag, options), options)
-        found = metastable_sets(twin, sets).sets  # type: ignore[arg-type]
-        sets = {f"set {i}": members for i, members in enumerate(found) if len(members)}
+        found = lumps(twin, sets).members.T  # type: ignore[arg-type]
+        sets = {f"set {i}": twin.labels[marked] for i, marked in enumerate(found) if marked.any()}
     elif not isinstance(sets, Mapping):
         sets = {describe(region): region for region in ([sets] if isinstance(sets, str) else sets)}
     columns = [states_in(model.series, model.active, region, "A set") for region in sets.values()]

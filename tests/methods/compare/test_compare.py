@@ -285,3 +285,13 @@ def test_thinned_frames_keep_their_atoms():
     found = nbkin.compare(runs[1:2], runs[2:3], dt=("4 ps", "8 ps"), states=4, errors="none")
     origins = internals(found.models[0]).series.codes.origins
     np.testing.assert_array_equal(origins.locate([0, 1, 499]), [[1, 1, 1], [0, 2, 998]])
+
+
+def test_a_set_that_is_left_out_is_not_called_empty():
+    rng = np.random.default_rng(7)
+    noise = rng.integers(rng.integers(7, 30), size=rng.integers(200, 3000))
+    assert "Set 0 is empty" in nbkin.msm(noise, lag=1, errors="none").pcca(4).notes[1]
+    found = nbkin.compare(noise, noise, lag=1, sets=4, errors="none")
+    assert [len(members) > 0 for members in found.sets] == [True] * 3
+    assert "Only 3 of the 4 sets hold a state. Ask for fewer." in found.notes
+    assert not any("empty" in note for note in found.notes)

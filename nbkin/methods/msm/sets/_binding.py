@@ -9,7 +9,7 @@ cores of the bound sets B and the unbound sets U, and with the populations P of 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -98,11 +98,12 @@ def binding(
     rates: tuple[Estimate, Estimate],
     energy: EnergyUnit,
     settings: dict[str, Any],
+    set_notes: Sequence[str],
 ) -> Binding:
     """Return the constants for the volume in `settings`.
 
     `states` marks the bound and the unbound states, shape ``(states, 2)``. `rates` are those of
-    binding and of unbinding, in the model's unit.
+    binding and of unbinding, in the model's unit. The `set_notes` are repeated.
     """
     concentration = 1 / (constants.Avogadro * settings["volume"] * _LITRES_IN_CUBIC_NM)
     clock = model.clock
@@ -137,7 +138,7 @@ def binding(
         k_d,
         free_energy,
         concentration,
-        notes=(*notes, *model.analysis.notes),
+        notes=(*notes, *set_notes),
         settings={**settings, "temperature": energy.kelvin, "unit": energy.name},
     )
 

@@ -7,11 +7,12 @@ sets' cores.
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import os
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -128,7 +129,8 @@ class MetastableSets(Result):
         """Split the flux from the sets A to the sets B into routes through the other sets."""
         source, target = map(self._chosen, self._apart(A, B))
         intervals = self._internals.model.rate_intervals
-        return pathways(self.rates, self.populations, intervals, source, target)
+        found = pathways(self.rates, self.populations, intervals, source, target)
+        return dataclasses.replace(found, notes=self.notes)
 
     def binding(
         self,
@@ -159,7 +161,7 @@ class MetastableSets(Result):
         settings = {"bound": bound, "unbound": unbound, "volume": cubic_nanometres(volume)}
         rates = self.rate(unbound, bound), self.rate(bound, unbound)
         states = sides[self.memberships.argmax(axis=1)]
-        return binding(self._internals.model, states, rates, energy, settings)
+        return binding(self._internals.model, states, rates, energy, settings, self.notes)
 
     def describe(self, n: int = 3) -> SetDescription:
         """Rank the data's own features by how well each tells a set from the rest.
@@ -281,9 +283,43 @@ class MetastableSets(Result):
 
 
 def metastable_sets(
-    model: FittedModel, count: int | None, keep_rare: bool = False
+    model: FittedModel,
+    count: int | None,
+    keep_rare: bool = False,
+    model_notes: Sequence[str] = (),
 ) -> MetastableSets:
-    """Return `count` sets, or as many as the spectrum suggests; see `MarkovModel.pcca`."""
+    """Return `count` sets, or as many as the spectrum suggests; see `MarkovModel.pcca`.
+
+    The `model_notes` are repeated, since the sets' numbers are no surer than their model.
+    """
+    shares, members, cores, gap, notes = lumps(model, count, keep_rare)
+    if len(empty := np.flatnonzero(~members.any(axis=0))):
+        which = f"Set {empty[0]} is" if len(empty) == 1 else f"The sets {listing(empty)} are"
+        notes.append(f"{which} empty. Ask for fewer sets.")
+    return MetastableSets(
+        tuple(model.labels[column] for column in members.T),
+        shares,
+        _kinetics.summed_populations(model, members, model.truth.populations(members)),
+        core_rates(model, cores),
+        Lumping(model, cores, gap),
+        notes=(*notes, *model_notes),
+        settings={"sets": shares.shape[1], **({"keep_rare": True} if keep_rare else {})},
+    )
+
+
+class Lumps(NamedTuple):
+    """Sets without their kinetics. The arrays have the shape ``(states, sets)``."""
+
+    memberships: Array
+    members: Array
+    cores: Array
+    gap: str
+    #: Doubts about the number of sets, which name no set by its number.
+    notes: list[str]
+
+
+def lumps(model: FittedModel, count: int | None, keep_rare: bool = False) -> Lumps:
+    """Return the states of each set, in order of rising population. A set may be empty."""
     chain, states = model.chain, len(model.labels)
     if not chain.reversible or states < 2:
         raise InputError("PCCA+ needs a reversible model with two or more connected states.")
@@ -296,19 +332,7 @@ def metastable_sets(
     members = shares.argmax(axis=1)[:, None] == np.arange(count)
     order = np.argsort(model.populations.value @ members, kind="stable")
     shares, members = shares[:, order], members[:, order]
-    if len(empty := np.flatnonzero(~members.any(axis=0))):
-        which = f"Set {empty[0]} is" if len(empty) == 1 else f"The sets {listing(empty)} are"
-        notes.append(f"{which} empty. Ask for fewer sets.")
-    cores = _cores(shares, chain.stationary)
-    return MetastableSets(
-        tuple(model.labels[column] for column in members.T),
-        shares,
-        _kinetics.summed_populations(model, members, model.truth.populations(members)),
-        core_rates(model, cores),
-        Lumping(model, cores, gap),
-        notes=tuple(notes),
-        settings={"sets": count, **({"keep_rare": True} if keep_rare else {})},
-    )
+    return Lumps(shares, members, _cores(shares, chain.stationary), gap, notes)
 
 
 def _cores(shares: Array, stationary: Array) -> Array:
