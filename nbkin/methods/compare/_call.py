@@ -153,7 +153,7 @@ def compare(
 def compared(states: SharedStates, settings: Mapping[str, Any]) -> Comparison:
     """Return the comparison on `states` with the keywords `settings`, which are already checked."""
     with serial_blas():
-        models = fitted_alike(states, settings)
+        models, is_biased = fitted_alike(states, settings)
         fitted, lags = [internals(model) for model in models], [model.lag for model in models]
         require_overlap(states, fitted)
         options = model_options(settings)
@@ -165,7 +165,8 @@ def compared(states: SharedStates, settings: Mapping[str, Any]) -> Comparison:
         k = settings["k"] or min(len(sets.names) - 1, _MOST_PROCESSES_CHOSEN)
         processes = paired_processes(fitted, k)
         odds = ratio(*(system.odds(reference) for system in systems))
-        notes = (*states.notes, *set_notes, *doubts(states, systems, processes, reference))
+        doubted = doubts(states, systems, processes, reference, is_biased)
+        notes = (*states.notes, *set_notes, *doubted)
     energies = EnergyUnit.checked(settings["unit"], settings["temperature"])
     facts = {
         **{

@@ -9,22 +9,30 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+from nbkin.core._records import internals
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag, longest_lag
 from nbkin.data._several import blamed_on
-from nbkin.long_time._estimates import is_measured
+from nbkin.long_time._estimates import STILL_RISING, is_measured
+from nbkin.long_time._processes import Evidence
 from nbkin.methods.compare._input import for_each
 from nbkin.methods.compare._states import SharedStates
 from nbkin.methods.msm._analysis import Options
 from nbkin.methods.msm._lag_choice import LagChoice, choose_lag, sliding_fit
-from nbkin.methods.msm._long_time import slow_processes
+from nbkin.methods.msm._long_time import evidence_against, slow_processes, spans
 from nbkin.methods.msm._result import MarkovModel, model_at
 from nbkin.states._series import StateSeries
 
 #: At a lag of more timescales than this, a process is lost in noise.
 _LONGEST_IN_TIMESCALES = 1.0
+
+
+class Models(NamedTuple):
+    each: list[MarkovModel]
+    #: Whether the data show that a plain chain among them is biased by its lag.
+    is_biased: bool
 
 
 def model_options(settings: Mapping[str, Any]) -> Options:
@@ -33,7 +41,7 @@ def model_options(settings: Mapping[str, Any]) -> Options:
     return Options("sliding", errors, True, level, draws, 0, seed)
 
 
-def fitted_alike(states: SharedStates, settings: Mapping[str, Any]) -> list[MarkovModel]:
+def fitted_alike(states: SharedStates, settings: Mapping[str, Any]) -> Models:
     """Return the model of each system, for the `lag` and `long_time` among `settings`."""
     lag, long_time, options = settings["lag"], settings["long_time"], model_options(settings)
     codes = [series.codes for series in states.each]
@@ -47,17 +55,27 @@ def fitted_alike(states: SharedStates, settings: Mapping[str, Any]) -> list[Mark
 
     if long_time is None and lag is None:
         models = [model(0, None), model(1, None)]
-        if models[0].long_time == models[1].long_time:
-            return models
-        return [
-            one if one.long_time or not _has_long_time(states.each[i]) else model(i, True)
-            for i, one in enumerate(models)
-        ]
-    if not long_time:
-        return [model(0, False), model(1, False)]
-    possible = [_has_long_time(series) for series in states.each]
-    # If neither system has long-time values, the first model says so.
-    return [model(i, possible[i] or not any(possible)) for i in (0, 1)]
+        if models[0].long_time != models[1].long_time:
+            models = [
+                one if one.long_time or not _has_long_time(states.each[i]) else model(i, True)
+                for i, one in enumerate(models)
+            ]
+    elif long_time:
+        possible = [_has_long_time(series) for series in states.each]
+        # If neither system has long-time values, the first model says so.
+        models = [model(i, possible[i] or not any(possible)) for i in (0, 1)]
+    else:
+        models = [model(0, False), model(1, False)]
+    return Models(models, any(map(_is_biased, models, choices)))
+
+
+def _is_biased(model: MarkovModel, choice: LagChoice) -> bool:
+    if model.long_time:
+        return False
+    if choice.is_biased or STILL_RISING in model.notes:
+        return True
+    series, point = internals(model).series, internals(model).analysis.point
+    return spans(series, point) and evidence_against(series, point) is Evidence.CLEAR
 
 
 def _has_long_time(series: StateSeries) -> bool:

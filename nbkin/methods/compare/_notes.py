@@ -43,17 +43,23 @@ def doubts(
     systems: Sequence[SystemOnSets],
     processes: PairedProcesses,
     reference: int,
+    is_biased: bool,
 ) -> Iterator[str]:
-    """Yield each doubt about a comparison, with its cause and remedy."""
+    """Yield each doubt about a comparison, with its cause and remedy.
+
+    `is_biased` says that a plain chain is biased by its lag.
+    """
     own = {name: system.model.notes for name, system in zip(states.names, systems, strict=True)}
     yield from named_notes(own)
-    yield from _about_models(states, systems)
+    yield from _about_models(states, systems, is_biased)
     yield from _about_visits(states, systems)
     yield from _about_processes(states.names, processes)
     yield from _about_events(states.names, systems, processes, reference)
 
 
-def _about_models(states: SharedStates, systems: Sequence[SystemOnSets]) -> Iterator[str]:
+def _about_models(
+    states: SharedStates, systems: Sequence[SystemOnSets], is_biased: bool
+) -> Iterator[str]:
     models, names = [system.model for system in systems], states.names
     if models[0].long_time != models[1].long_time:
         corrected, plain = names if models[0].long_time else names[::-1]
@@ -62,7 +68,7 @@ def _about_models(states: SharedStates, systems: Sequence[SystemOnSets]) -> Iter
             "fast, its runs are too short, or it oscillates. If it has memory too, its timescales "
             "are too short and its rates too high, and the change is partly false."
         )
-    elif not models[0].long_time and any("with the lag" in n for m in models for n in m.notes):
+    elif is_biased:
         yield (
             "A bias from the lag need not be the same in both systems, so it can pose as a change. "
             "Check the ratios with long-time values, or at a longer lag."
