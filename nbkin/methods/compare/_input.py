@@ -86,7 +86,22 @@ def _with_shared_features(
         notes.append(f"Paired features whose names differ: {listing(renamed, 6)}.")
     names = second.names if _is_unnamed(first.names) else first.names
     periods = tuple(map(_shared_period, names, first.periods, second.periods))
-    return [store.replace(names=names, periods=periods) for store in (first, second)]
+    return [
+        _with_periods(store.replace(names=names), periods, system, notes)
+        for system, store in zip(systems, (first, second), strict=True)
+    ]
+
+
+def _with_periods(
+    store: FrameStore, periods: tuple[float | None, ...], system: str, notes: list[str]
+) -> FrameStore:
+    """A period that only the other system gave is checked, since one may be in degrees."""
+    if any(shared and not own for shared, own in zip(periods, store.periods, strict=True)):
+        periodic = {name: own for name, own in zip(store.names, periods, strict=True) if own}
+        with blamed_on(f"The system {system!r}, with the periods of the other"):
+            checked = Reading(periodic=periodic).read(store.replace(notes=()))
+        notes += [f"{system}: {note}" for note in checked.notes]
+    return store.replace(periods=periods)
 
 
 def _kind(store: FrameStore) -> str:

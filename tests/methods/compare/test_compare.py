@@ -233,6 +233,7 @@ def test_settings_repeat_and_files_keep_the_result(result, wells, tmp_path):
         (lambda a, b: (a, b.set_axis(["p", "q"], axis=1), {}), "share no feature"),
         (lambda a, b: (a, b.to_numpy()[:, :1], {}), "no names to match"),
         (lambda a, b: (a, np.arange(100) % 3, {}), "A holds features, but B holds whole-number"),
+        (lambda a, b: (nbkin.load(a[["rg"]], periodic="radians"), 99 * b, {}), "'B'.*'degrees'"),
         (lambda a, b: (a, b, {"dt": ("2 ps", "3 ps")}), "Neither step is a multiple"),
         (lambda a, b: (nbkin.load(a, dt="1 ps"), b, {}), "timed in ps, and B in frames"),
         (lambda a, b: (a, b[:50], {"lag": 60}), "system 'B': No trajectory is longer"),
