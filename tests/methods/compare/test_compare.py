@@ -295,4 +295,4 @@ def test_a_set_that_is_left_out_is_not_called_empty():
     found = nbkin.compare(noise, noise, lag=1, sets=4, errors="none")
     assert [len(members) > 0 for members in found.sets] == [True] * 3
     assert "Only 3 of the 4 sets hold a state. Ask for fewer." in found.notes
-    assert not any("empty" in note for note in found.notes)
+    assert not any("is empty" in note for note in found.notes)

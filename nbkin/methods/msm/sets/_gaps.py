@@ -1,7 +1,8 @@
 """Which slow processes make the metastable sets, and how many sets they support.
 
 n sets are separated by n - 1 processes. A *gap* follows them if the last of those is at least twice
-as slow as the next.
+as slow as the next. The default number of sets is the one with the best gap, among those for which
+PCCA+ leaves no set empty.
 
 A *rare* process is a few brief excursions, which would make a set with next to no weight. With the
 right eigenvector ψ, state i holds the share ``w[i] = π[i] ψ[i]²`` of a process. If the data have
@@ -18,6 +19,8 @@ Dropping the eigenvector alone would not do, since the group also stands out in 
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +29,7 @@ from scipy.sparse import linalg
 
 from nbkin.chains._chain import Chain, implied_timescales
 from nbkin.chains._pattern import Pattern
+from nbkin.chains._pcca import memberships
 from nbkin.core._errors import listing
 from nbkin.core._notes import FEW_EVENTS
 from nbkin.core._text import counted, number
@@ -47,11 +51,11 @@ _MOST_ROUNDS = 4
 
 
 class Separation(NamedTuple):
-    """The processes that separate the sets."""
+    """The sets that the slowest processes separate."""
 
-    #: Their right eigenvectors, shape ``(states, sets - 1)``.
-    vectors: Array
-    #: The gap after them, in words.
+    #: Shape ``(states, sets)``.
+    memberships: Array
+    #: The gap after those processes, in words.
     gap: str
     notes: list[str]
 
@@ -73,17 +77,27 @@ class _Spectrum(NamedTuple):
         return (self.times / np.append(self.times[1:], _SHORTEST_TIMESCALE))[: MOST_SETS - 1]
 
 
-def separating_processes(model: FittedModel, count: int | None, keep_rare: bool) -> Separation:
-    """Return the processes for `count` sets, or for as many as the spectrum supports."""
+class _Default(NamedTuple):
+    """The number of sets that is chosen when none is given."""
+
+    sets: int
+    has_gap: bool
+    #: Whether a number with a better gap was passed over, because it leaves a set empty.
+    is_fallback: bool
+
+
+def separation(model: FittedModel, count: int | None, keep_rare: bool) -> Separation:
+    """Return the memberships of `count` sets, or of as many as the spectrum supports."""
     whole = _spectrum(model, np.ones(len(model.labels), bool))
     spectrum = whole if keep_rare else _without_rare(model, whole)
-    natural, is_clear = _supported(spectrum.gaps)
-    count = count or natural
+    shares = functools.cache(functools.partial(_memberships, spectrum))
+    default = functools.cache(functools.partial(_default, spectrum.gaps, shares))
+    count = count or default().sets
     if count - 1 > len(spectrum.times):
-        spectrum = whole
+        spectrum, shares = whole, functools.cache(functools.partial(_memberships, whole))
     gap, notes = spectrum.gaps[count - 2], []
     if gap < _CLEAR_GAP:
-        notes.append(_no_gap_note(count, spectrum.times[count - 2] >= 1, natural, is_clear))
+        notes.append(_no_gap_note(count, spectrum.times[count - 2] >= 1, default()))
     text = f"timescale {count - 1} is {number(gap, 2)} times the next resolved"
     # A rare process matters unless it is faster than all that lie within the sets.
     ignored = whole.rare & (whole.times > np.append(spectrum.times, 0)[count - 1])
@@ -99,7 +113,7 @@ def separating_processes(model: FittedModel, count: int | None, keep_rare: bool)
             f"{_rare_text(model, spectrum, used)} The intervals of the smallest sets are "
             "therefore not reliable. Simulate for longer."
         )
-    return Separation(spectrum.vectors[:, : count - 1], text, notes)
+    return Separation(shares(count), text, notes)
 
 
 def _without_rare(model: FittedModel, whole: _Spectrum) -> _Spectrum:
@@ -153,6 +167,20 @@ def _watched_chain(chain: Chain, watched: Array) -> tuple[Chain, sparse.csr_arra
     return Chain.from_flux(pattern, pattern.values(joined)), exits
 
 
+def _memberships(spectrum: _Spectrum, count: int) -> Array:
+    return memberships(spectrum.vectors[:, : count - 1])
+
+
+def _default(gaps: Array, shares: Callable[[int], Array]) -> _Default:
+    """`shares` gives the memberships of a number of sets. Two sets always hold a state each."""
+    gaps, is_fallback = gaps.copy(), False
+    while True:
+        count, has_gap = _supported(gaps)
+        if count == 2 or len(np.unique(shares(count).argmax(axis=1))) == count:
+            return _Default(count, has_gap, is_fallback)
+        gaps[count - 2], is_fallback = 0, True
+
+
 def _supported(gaps: Array) -> tuple[int, bool]:
     """The number of sets to choose, and whether a clear gap follows it."""
     counts = 2 + np.flatnonzero(gaps[: _MOST_SETS_CHOSEN - 1] >= _CLEAR_GAP)
@@ -161,7 +189,7 @@ def _supported(gaps: Array) -> tuple[int, bool]:
     return int(counts[counts <= _MOST_SETS_PREFERRED].max(initial=counts[0])), True
 
 
-def _no_gap_note(count: int, is_resolved: bool, natural: int, is_clear: bool) -> str:
+def _no_gap_note(count: int, is_resolved: bool, default: _Default) -> str:
     """Whatever the `count`, this names the number that is chosen when none is given."""
     if is_resolved:
         cause = (
@@ -173,11 +201,12 @@ def _no_gap_note(count: int, is_resolved: bool, natural: int, is_clear: bool) ->
             f"The lag outlasts timescale {count - 1}, so no spectral gap shows after {count} sets; "
             "a shorter lag may resolve more."
         )
-    if is_clear:
-        return f"{cause} The spectrum supports {natural}, which is the default."
+    if default.has_gap:
+        return f"{cause} The spectrum supports {default.sets}, which is the default."
+    filled = " that leaves no set empty" if default.is_fallback else ""
     return (
-        f"{cause} No number of sets up to {_MOST_SETS_CHOSEN} has a clear gap; the default, "
-        f"{natural}, has the widest."
+        f"{cause} No number of sets up to {_MOST_SETS_CHOSEN}{filled} has a clear gap; the "
+        f"default, {default.sets}, has the widest."
     )
 
 

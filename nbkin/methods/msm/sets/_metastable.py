@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nbkin.chains._chain import Chain
-from nbkin.chains._pcca import memberships
 from nbkin.core._errors import InputError, listing, true_or_false, whole_number
 from nbkin.core._estimate import Estimate, text_cells
 from nbkin.core._records import record
@@ -30,7 +29,7 @@ from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm.sets._binding import Binding, binding, cubic_nanometres
 from nbkin.methods.msm.sets._description import SetDescription, describe
-from nbkin.methods.msm.sets._gaps import MOST_SETS, separating_processes
+from nbkin.methods.msm.sets._gaps import MOST_SETS, separation
 from nbkin.methods.msm.sets._pathways import Pathways, pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel, project
 from nbkin.methods.msm.sets._tables import MAIN_SHARE, TableSummary, interval_heading, ways_shown
@@ -326,8 +325,7 @@ def lumps(model: FittedModel, count: int | None, keep_rare: bool = False) -> Lum
     if count is not None:
         count = whole_number("sets", count, least=2, most=min(states, MOST_SETS))
     keep_rare = true_or_false("keep_rare", keep_rare)
-    vectors, gap, notes = separating_processes(model, count, keep_rare)
-    shares = memberships(vectors)
+    shares, gap, notes = separation(model, count, keep_rare)
     count = shares.shape[1]
     members = shares.argmax(axis=1)[:, None] == np.arange(count)
     order = np.argsort(model.populations.value @ members, kind="stable")

@@ -83,3 +83,13 @@ def test_every_main_way_out_is_printed_and_drawn(sets):
         assert f"rate {i} → {j}" in repr(sets)
         assert float(f"{rates[i, j]:.2g}") in labels
     assert len(sets.to_frame()) == len(sets) + np.count_nonzero(rates)
+
+
+def test_the_default_leaves_no_set_empty():
+    rng = np.random.default_rng(7)
+    noise = rng.integers(rng.integers(7, 30), size=rng.integers(200, 3000))
+    model = nbkin.msm(noise, lag=1, errors="none")
+    sets, widest = model.pcca(), model.pcca(4)
+    assert all(map(len, sets.sets))
+    assert not all(map(len, widest.sets))
+    assert f"the default, {len(sets)}," in widest.notes[0]
