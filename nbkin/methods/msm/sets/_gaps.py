@@ -116,6 +116,13 @@ def separation(model: FittedModel, count: int | None, keep_rare: bool) -> Separa
     return Separation(shares(count), text, notes)
 
 
+def frames_in_states(model: FittedModel) -> Array:
+    """Return the frames at which a window starts in each connected state."""
+    point = model.analysis.point
+    windows = model.chain.pattern.row_sums(point.counts) / point.factors
+    return windows * (model.lag if point.mode == "sample" else 1)
+
+
 def _without_rare(model: FittedModel, whole: _Spectrum) -> _Spectrum:
     spectrum, watched = whole, np.ones(len(model.labels), bool)
     for _ in range(_MOST_ROUNDS):
@@ -141,9 +148,7 @@ def _spectrum(model: FittedModel, watched: Array) -> _Spectrum:
     # The entries of a given matrix need not be numbers of frames.
     if not model.has_frames:
         return _Spectrum(times, vectors, np.full(len(times), np.inf), np.zeros(len(times), bool))
-    point = model.analysis.point
-    in_state = model.chain.pattern.row_sums(point.counts) / point.factors
-    in_state *= model.lag if point.mode == "sample" else 1
+    in_state = frames_in_states(model)
     frames = 1 / ((1 / in_state[watched]) @ (chain.stationary[:, None] * inner**2) ** 2)
     total = in_state.sum()
     few_frames = frames < max(_SMALL_SHARE * total, min(_HANDFUL, _LARGER_SHARE * total))

@@ -93,3 +93,15 @@ def test_the_default_leaves_no_set_empty():
     assert all(map(len, sets.sets))
     assert not all(map(len, widest.sets))
     assert f"the default, {len(sets)}," in widest.notes[0]
+
+
+def test_a_set_with_few_visits_is_doubted_though_the_slowest_process_is_not():
+    wells = np.tile(np.repeat([0, 1], 500), 30)
+    for start in range(100, 5000, 1000):
+        wells[start : start + 100] = 2
+    model = nbkin.msm(wells, lag=1, dt="2 ps", draws=10)
+    assert model.events > 50
+    sets = model.pcca(3)
+    (note,) = (note for note in sets.notes if "leave set 0 fewer than 10 times" in note)
+    assert note in sets.binding(0, [1, 2], 100).notes
+    assert note in sets.pathways(0, 1).notes
