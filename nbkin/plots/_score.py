@@ -29,6 +29,8 @@ def differences(result: Scores, ax: Axes | None) -> Axes:
     ax.axvline(0, color=color(6), linewidth=0.8)
     draw_rows(ax, [result.differences[i, order[0]] for i in order])
     name_rows(ax, [result.names[i] for i in order])
+    # Small differences have long labels.
+    ax.xaxis.set_major_locator(MaxNLocator(4))
     return ax
 
 

@@ -112,7 +112,8 @@ def score(
         **reading.settings,
     }
     stores = read_candidates(candidates, reading)
-    bases = basis if isinstance(basis, Mapping) else dict.fromkeys(stores, basis)
+    given = basis if isinstance(basis, Mapping) else dict.fromkeys(stores, basis)
+    bases = {str(name): own for name, own in given.items()}
     for name in bases:
         if name not in stores:
             hint = suggestion(name, stores)

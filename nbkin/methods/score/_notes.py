@@ -60,7 +60,8 @@ def doubts(found: Mapping[str, Validation], lag: int, clock: Clock) -> Iterator[
         if one.windows < _FEWER_WINDOWS * windows:
             yield (
                 f"{name} is scored on only {percent(one.windows / windows)} of the windows, since "
-                "it leaves frames without a label. Leaving out crossings makes a score too high."
+                "it leaves frames without a label, or its delays use up the start of each run. "
+                "Leaving out crossings makes a score too high."
             )
     yield from _about_the_best(found, lag, clock)
 

@@ -76,7 +76,7 @@ class Scores(Result):
 
     def difference(self, first: str, second: str) -> Estimate:
         """Return the score of the candidate `first` less that of `second`, with its interval."""
-        row, column = (one_of("A candidate", name, self.names) for name in (first, second))
+        row, column = (one_of("A candidate", str(name), self.names) for name in (first, second))
         return self.differences[self.names.index(row), self.names.index(column)]
 
     def plot_differences(self, ax: Any = None) -> Any:

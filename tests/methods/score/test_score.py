@@ -176,3 +176,9 @@ def test_the_widget_gives_a_line_that_repeats_it(shell, table, exercise_widget):
     assert widget.result.lag == 1
     again = shell.run_line_magic("score", widget.line.removeprefix("%score"))
     assert repr(again) == repr(widget.result)
+
+
+def test_candidates_may_be_named_by_numbers(table):
+    found = nbkin.score({1: table, 2: table}, basis={2: "polynomials(2)"}, lag=2, errors="none")
+    assert found.training[1] > found.training[0]
+    assert found.difference(1, 2).value == found.differences.value[0, 1]
