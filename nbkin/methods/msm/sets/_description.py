@@ -224,8 +224,8 @@ def _paired_draws(model: FittedModel) -> tuple[Array, Array, Array]:
     else:
         draws = model.block_draws
         edges, bootstrap = draws.edges, draws.bootstrap
-        if len(draws) and draws is not model.analysis.draws:
-            populations = draws.map(lambda chain: chain.stationary)
+        if len(draws):
+            populations = model.block_populations
     kept = min(bootstrap.draws, DEFAULT_DRAWS)
     weights = np.vstack([np.ones(bootstrap.blocks), bootstrap.weights[:kept]])
     return edges, weights, np.vstack([model.populations.value, populations[:kept]])
