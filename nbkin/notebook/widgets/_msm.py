@@ -86,8 +86,8 @@ def _sets(model: MarkovModel, figure: Figure, count: int | None) -> None:
     left, right = figure.subplots(1, 2)
     sets.plot_states(left)
     sets.plot(right)
-    if sets.notes:
-        figure.suptitle(sets.notes[0], fontsize="small", wrap=True)
+    if own := [note for note in sets.notes if note not in model.notes]:
+        figure.suptitle(own[0], fontsize="small", wrap=True)
 
 
 def _chapman_kolmogorov(model: MarkovModel, figure: Figure) -> None:
