@@ -51,8 +51,8 @@ _FEW_STARTS = (
 )
 
 
-class _Excess(NamedTuple):
-    """e(t) at the times that were asked for."""
+class _Course(NamedTuple):
+    """The components of a curve, which are e(t) and its plateau, at the times asked for."""
 
     found: Array
     #: Other curves, without draws, that the interval must hold.
@@ -84,15 +84,15 @@ def correlation(
         fading = np.exp(-np.maximum(frames / _slowest(model).value - 1, 0))
         shortfall = fading * pairs.mean[1:].var(axis=0).sum()
 
-    def finish(excess: Array) -> Estimate:
-        mean = pairs.mean[: len(excess), None]
-        values = (excess if centered else excess + mean**2).sum(axis=2)
+    def finish(components: Array) -> Estimate:
+        values = components.sum(axis=2)
         estimate = bootstrap.estimate(values[0], values[1:], exact=exact)
         return dataclasses.replace(estimate, high=estimate.high + shortfall)
 
     quantity = f"{'centered ' * centered}{'circular ' * bool(own.period)}correlation of {own.name}"
     settings = {"observable": found.setting(observable), "centered": centered}
-    return _curve(model, pairs, frames, finish, None, quantity, notes, settings)
+    plateau = np.zeros(pairs.mean.shape) if centered else pairs.mean**2
+    return _curve(model, pairs, plateau, frames, finish, None, quantity, notes, settings)
 
 
 def relaxation(
@@ -110,18 +110,19 @@ def relaxation(
     pairs = Pairs(model.frame_weights, found, _frames_in(model, start, features))
     exact = model.truth.relaxation(found.observable, start, frames * model.clock.dt)
 
-    def finish(excess: Array) -> Estimate:
-        means = excess + pairs.mean[: len(excess), None]
+    def finish(means: Array) -> Estimate:
         return found.mean(means, model.frame_weights.bootstrap, exact)
 
     quantity = f"mean of {found.observable.name}, starting from {describe(start)}"
     settings = {"observable": found.setting(observable), "start": start}
-    return _curve(model, pairs, frames, finish, found.observable.period, quantity, notes, settings)
+    period = found.observable.period
+    return _curve(model, pairs, pairs.mean, frames, finish, period, quantity, notes, settings)
 
 
 def _curve(
     model: FittedModel,
     pairs: Pairs,
+    plateau: Array,
     frames: Array,
     finish: Callable[[Array], Estimate],
     period: float | None,
@@ -129,12 +130,15 @@ def _curve(
     notes: tuple[str, ...],
     settings: dict[str, Any],
 ) -> Curve:
-    """`finish` turns the excess into the curve's values, which may have a `period`."""
+    """The curve is the excess plus its `plateau`, which has shape ``(1 + draws, components)``.
+
+    `finish` turns the components of that sum into the curve's values, which may have a `period`.
+    """
     with serial_blas():
-        excess = _excess(model, pairs, frames)
-    values = finish(excess.found)
+        course = _course(model, pairs, plateau[:, None], frames)
+    values = finish(course.found)
     low, high = values.low, values.high
-    for limit in excess.limits:
+    for limit in course.limits:
         other = finish(limit[None]).value
         if period:
             other = values.value + wrapped(other - values.value, period)
@@ -143,21 +147,19 @@ def _curve(
         quantity,
         frames * model.clock.dt,
         dataclasses.replace(values, low=low, high=high),
-        excess.reach * model.clock.dt,
+        course.reach * model.clock.dt,
         model.clock.unit,
-        notes=(*excess.notes, *(f"On the model: {note}" for note in notes)),
+        notes=(*course.notes, *(f"On the model: {note}" for note in notes)),
         settings={**settings, "times": frames.tolist()},
     )
 
 
-def _excess(model: FittedModel, pairs: Pairs, frames: Array) -> _Excess:
+def _course(model: FittedModel, pairs: Pairs, plateau: Array, frames: Array) -> _Course:
     slowest, widening = _slowest(model), _widening(pairs)
 
-    def widened(found: Array) -> Array:
-        return found[0] + widening * (found - found[0])
-
     def with_interval(found: Array) -> Estimate:
-        return pairs.weights.bootstrap.estimate(found[0], widened(found)[1:])
+        draws = found[0] + widening * (found[1:] - found[0])
+        return pairs.weights.bootstrap.estimate(found[0], draws)
 
     reach = _reach(model, pairs, slowest.value)
     tail, delays = tail_of(model, pairs, reach), np.maximum(frames - reach, 0)
@@ -166,17 +168,23 @@ def _excess(model: FittedModel, pairs: Pairs, frames: Array) -> _Excess:
     found, early = tail.after(delays), frames <= counted
     if early.any():
         found[:, early] = pairs.excess(frames[early])
+    found = found + plateau
 
-    last = with_interval(pairs.excess(np.array([counted])))
+    # The excess alone would also carry the error of the plateau, which cancels in this sum.
+    last = with_interval(pairs.excess(np.array([counted])) + plateau)
     if failed_at is None:
-        limits, notes = _extreme_tails(tail, delays, slowest, last.high - last.value), []
+        tails = _extreme_tails(tail, delays, slowest, last.high - last.value)
+        limits, notes = [plateau[0] + extreme for extreme in tails], []
     else:
-        limits = [last.low, last.high, np.zeros(last.shape)]
+        limits = [last.low, last.high, plateau[0]]
         notes = [_failure_note(model.clock, failed_at, counted)]
     if widening > 1 and pairs.starting_blocks < FEW_BLOCKS:
         notes.append(_FEW_STARTS)
     limits = [np.where(early[:, None], found[0], limit) for limit in limits]
-    return _Excess(widened(found), limits, counted, tuple(notes))
+    # The plateau rests on all blocks, so the widening fades as the start is forgotten.
+    remembered = np.exp(-np.maximum(frames - counted, 0) / slowest.value)[:, None]
+    widened = found + (widening - 1) * remembered * (found - found[0])
+    return _Course(widened, limits, counted, tuple(notes))
 
 
 def _extreme_tails(tail: Tail, delays: Array, slowest: Estimate, error: Array) -> list[Array]:
