@@ -257,7 +257,7 @@ class MarkovModel(Result):
 
         A process that rests on a few brief visits makes no set, unless `keep_rare` is true.
         """
-        return metastable_sets(self._internals, sets, keep_rare)
+        return metastable_sets(self._internals, sets, keep_rare, self.notes)
 
     def project(self, sets: Any = None, *, labels: Any = None) -> ProjectedModel:
         """Return Hummer and Szabo's transition matrix between sets of states.
