@@ -43,6 +43,10 @@ _MOST_MISSING = 0.02
 _MOST_SETTLING = 0.25
 
 
+class StatesWithoutFrames(InputError):
+    """The frames at hand leave out too many states for an average."""
+
+
 class Frames(NamedTuple):
     """Some frames that can be weighed. They lie in connected states, and not too early in a run."""
 
@@ -194,7 +198,7 @@ class _WithinStates(FrameWeights):
         visits = tests[..., 0]
         populations = self.populations * (visits[0] > 0)
         if (missing := 1 - populations[0].sum()) > _MOST_MISSING:
-            raise InputError(
+            raise StatesWithoutFrames(
                 f"States with {percent(missing)} of the population have no frame to average over. "
                 "If the model was opened from a file, pass its trajectories as data."
             )

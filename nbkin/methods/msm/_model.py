@@ -25,7 +25,7 @@ from nbkin.methods.msm._analysis import Analysis, Options
 from nbkin.methods.msm._frame_weights import FrameWeights, frame_weights, weighted_shares
 from nbkin.methods.msm._long_time import Correction
 from nbkin.methods.msm._passage import Solver, StoppedWindows
-from nbkin.states._selection import is_geometric, sampled_frames_in, states_in
+from nbkin.states._selection import frames_to_choose_from, is_geometric, states_in
 from nbkin.states._series import StateSeries
 from nbkin.states._truth import Truth
 
@@ -172,7 +172,7 @@ class FittedModel:
     def representatives(self, region: RegionLike, count: int, seed: int) -> list[tuple[int, int]]:
         """Return up to `count` (trajectory, frame) pairs from equilibrium within `region`."""
         if self.series.reduction is not None and is_geometric(self.series, region):
-            among = sampled_frames_in(self.series, region)
+            among = frames_to_choose_from(self.series, region, count)
             return self.series.draw_frames(self.active, self.populations.value, count, seed, among)
         within = states_in(self.series, self.active, region, "The region")
         return self.series.draw_frames(self.active, within * self.populations.value, count, seed)

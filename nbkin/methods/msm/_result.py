@@ -30,6 +30,7 @@ from nbkin.methods.msm._chapman import ChapmanKolmogorov, chapman_kolmogorov
 from nbkin.methods.msm._lag_choice import LagChoice
 from nbkin.methods.msm._lag_scan import LagScan, lag_scan
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm._split import between_regions
 from nbkin.methods.msm._structures import region_frames
 from nbkin.methods.msm.observables._curves import correlation, relaxation
 from nbkin.methods.msm.observables._expectation import expectation, population
@@ -200,15 +201,15 @@ class MarkovModel(Result):
         and wherever `long_time` is true, every frame in B counts as an arrival, so the answer does
         not grow with the lag.
         """
-        return _kinetics.mfpt(self._internals, A, B, stopped)
+        return between_regions(self._internals, "mfpt", A, B, stopped)
 
     def flux(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
         """Return the transitions from A to B in a unit of time; the arguments are as in `mfpt`."""
-        return _kinetics.flux(self._internals, A, B, stopped)
+        return between_regions(self._internals, "flux", A, B, stopped)
 
     def rate(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
         """Return `flux` divided by the share of time for which A was visited later than B."""
-        return _kinetics.rate(self._internals, A, B, stopped)
+        return between_regions(self._internals, "rate", A, B, stopped)
 
     def committor(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
         """Return each state's probability of reaching B before A, shape ``(states,)``.

@@ -10,7 +10,7 @@ from nbkin.data._regions import RegionLike, describe
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.structures._reader import StructureReader
 from nbkin.methods.structures._typical import typical_frames
-from nbkin.states._selection import is_geometric, sampled_frames_in, states_in
+from nbkin.states._selection import frames_to_choose_from, is_geometric, states_in
 
 
 def region_frames(
@@ -21,7 +21,7 @@ def region_frames(
     weights = np.zeros(len(series.labels))
     weights[model.active] = model.populations.value
     if is_geometric(series, region):
-        among = sampled_frames_in(series, region)
+        among = frames_to_choose_from(series, region, n)
     else:
         weights[model.active] *= states_in(series, model.active, region, "The region")
     if not len(frames := typical_frames(reader, series, weights, n, seed, among)):

@@ -11,6 +11,7 @@ from nbkin.core._types import Array
 from nbkin.data._observables import needs_features, observable_of
 from nbkin.data._regions import RegionLike, inside
 from nbkin.methods.msm import _kinetics
+from nbkin.methods.msm._frame_weights import StatesWithoutFrames
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm.observables._series import (
     Measured,
@@ -19,7 +20,7 @@ from nbkin.methods.msm.observables._series import (
     measured,
     sampled_features,
 )
-from nbkin.states._selection import is_geometric
+from nbkin.states._selection import frames_within, is_geometric
 
 
 def expectation(model: FittedModel, observable: Any, data: Any) -> Estimate:
@@ -46,11 +47,19 @@ def population(model: FittedModel, region: RegionLike) -> Estimate:
     series = model.series
     if series.reduction is None or not is_geometric(series, region):
         return _kinetics.population(model, region)
-    assert series.sample is not None
-    within = inside(region, series.sample, series.names, series.periods)
-    shares = _over_sample(model, within[:, None].astype(float))[:, 0]
+    if series.features is not None:
+        within = frames_within(series.features, region)
+        shares = model.frame_weights.over_all(lambda frames: 1.0 * within[frames.indices, None])
+    else:
+        assert series.sample is not None
+        within = inside(region, series.sample, series.names, series.periods)
+        try:
+            shares = _over_sample(model, 1.0 * within[:, None])
+        except StatesWithoutFrames:
+            # A file keeps few frames of many features. Centres then stand in for those it lacks.
+            return _kinetics.population(model, region)
     exact = model.truth.population(region, np.empty(0))
-    return bounded(shares, model.frame_weights.bootstrap, 0, 1, exact)
+    return bounded(shares[:, 0], model.frame_weights.bootstrap, 0, 1, exact)
 
 
 def _over_sample(model: FittedModel, values: Array) -> Array:
