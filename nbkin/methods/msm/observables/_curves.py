@@ -24,7 +24,7 @@ from nbkin.core._resampling import Intervals
 from nbkin.core._types import Array
 from nbkin.data._expressions import parse
 from nbkin.data._frames import FrameStore
-from nbkin.data._regions import RegionLike, describe, inside, wrapped
+from nbkin.data._regions import RegionLike, describe, wrapped
 from nbkin.data._units import Clock
 from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._model import FittedModel
@@ -32,8 +32,7 @@ from nbkin.methods.msm.observables._pairs import Pairs
 from nbkin.methods.msm.observables._result import Curve
 from nbkin.methods.msm.observables._series import features_of, measured
 from nbkin.methods.msm.observables._tails import Tail, tail_of
-from nbkin.states._selection import is_geometric, states_in
-from nbkin.states._series import room_for
+from nbkin.states._selection import frames_within, is_geometric, states_in
 
 _DEFAULT_TIMES, _DEFAULT_TIMESCALES = 40, 4
 _MOST_TIMES = 10_000
@@ -283,7 +282,12 @@ def _is_zero(time: Any) -> bool:
 def _frames_in(model: FittedModel, region: RegionLike, features: FrameStore | None) -> Array:
     """Mark every frame that lies in `region`: by its features or, for labels, by its state."""
     series = model.series
-    if features is not None and not series.names and isinstance(region, str):
+    if features is not None and is_geometric(series, region) and isinstance(region, str):
+        # Data that hold only the observable leave the start to the model's own features.
+        if not parse(region).names <= set(features.names):
+            features = features_of(series, None) or features
+        by_features = True
+    elif features is not None and not series.names and isinstance(region, str):
         by_features = region not in series.labels.tolist() and parse(region).names <= set(
             features.names
         )
@@ -298,10 +302,4 @@ def _frames_in(model: FittedModel, region: RegionLike, features: FrameStore | No
             "A model that was opened from a file does not hold the features of all its frames. "
             "Pass the trajectories as data, or give start as a list of labels."
         )
-    within, size = room_for(features.frame_count, np.bool_), features.chunk_frames
-    for first in range(0, len(within), size):
-        points = features.numbers(first, first + size)
-        within[first : first + size] = inside(
-            region, points, features.names, features.periods, "start"
-        )
-    return within
+    return frames_within(features, region, "start")

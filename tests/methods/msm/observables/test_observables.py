@@ -1,6 +1,7 @@
 """Expectations, correlations and relaxations, against chains and processes with known answers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal
 
@@ -62,6 +63,23 @@ def test_curves_agree_with_the_exact_solver(model):
         assert curve.times.max() > curve.reach > 0
         assert np.abs(curve.value - curve.exact).max() < 4 * size * error
         assert not curve.notes or all(note.startswith("On the model") for note in curve.notes)
+
+
+def test_an_interval_does_not_jump_at_the_reach():
+    """From a start that is left slowly, the curve is known far better than its plateau."""
+    labels = walks_from(TWO_WELLS, np.resize(np.arange(5), (400, 1)), 8, 400, seed=11)
+    model = nbkin.msm(labels[:, :, None], lag=1, **FEW)
+    right = 1.0 * (labels > 1)
+    reach = round(model.relaxation(right, [0, 1], [0]).reach)
+    curve = model.relaxation(right, [0, 1], [reach, reach + 1])
+    at, past = curve.high - curve.low
+    assert past < 2 * at
+
+
+def test_a_start_in_features_that_the_given_data_lack(model, run):
+    squares = nbkin.load(pd.DataFrame({"square": run[0][:, 0] ** 2}))
+    found = model.relaxation("square", "x < -1", [0, 5], data=squares)
+    assert found.value == pytest.approx(model.relaxation("x**2", "x < -1", [0, 5]).value)
 
 
 def test_every_form_of_an_observable_gives_the_same(model, run):
@@ -214,8 +232,9 @@ def test_regions_in_the_features_after_a_reduction(run, tmp_path):
     assert share.value == pytest.approx(np.mean(data[:, 1] > 0), abs=0.002)
     assert share.samples.std() == pytest.approx(0.5 / np.sqrt(len(x)), rel=0.4)
     assert all(data[t, 1] > 1 for _, t in reduced.representatives("x2 > 1", 20))
-    with pytest.raises(InputError, match="not resolved by the states"):
-        reduced.rate("x2 < -0.1", "x2 > 0.1")
+    for A, B in ("x2 < -0.1", "x2 > 0.1"), ("x1 < -1 and x2 < 0", "x1 < -1 and x2 > 0"):
+        with pytest.raises(InputError, match="not resolved by the states"):
+            reduced.committor(A, B)
 
 
 def test_structures_lie_in_their_region(tmp_path):
