@@ -50,6 +50,11 @@ def exact_values(potential, frame, observable, frames):
     }
 
 
+@functools.cache
+def left_share(potential):
+    return nbkin.exact(potential).population("x < 0")
+
+
 def simulated(data, timescale, potential, frame, formula="x", **more):
     truth = functools.partial(exact_values, potential, frame, formula)
     return Case(data, timescale, truth, **{"observable": formula, "potential": potential, **more})
@@ -151,6 +156,7 @@ def replicate(case):
     }
     held = {name: questions[name]().covers(truth) for name, truth in case.truth(frames).items()}
     if case.potential is not None:
+        held["population"] = model.population("x < 0").covers(left_share(case.potential))
         held["free energy"] = bins_held(case, model)
     if case.ends:
         held["DGA"] = bins_held(case, nbkin.dga(case.data, A=case.ends[0], B=case.ends[1]))
@@ -176,11 +182,12 @@ def study(system, replicates):
         is_curve = name in ("correlation", "centered", "relaxation")
         return f"{shares.mean():.0%}" + (f" ({shares.min():.0%})" if is_curve else "")
 
-    print(f"| `{system.__name__}` | {' | '.join(map(cell, COLUMNS))} |", flush=True)
+    print(f"| `{system.__name__}` | {replicates} | {' | '.join(map(cell, COLUMNS))} |", flush=True)
 
 
 COLUMNS = (
     "corrected",
+    "population",
     "expectation",
     "correlation",
     "centered",
@@ -191,7 +198,7 @@ COLUMNS = (
 
 if __name__ == "__main__":
     nbkin.config.progress = False
-    print(f"| System | {' | '.join(name[0].upper() + name[1:] for name in COLUMNS)} |")
-    print("|---" * (len(COLUMNS) + 1) + "|")
+    print(f"| System | Replicates | {' | '.join(name[0].upper() + name[1:] for name in COLUMNS)} |")
+    print("|---" * (len(COLUMNS) + 2) + "|")
     for chosen in [globals()[name] for name in sys.argv[2:]] or (*TUNING, *HELD_OUT):
         study(chosen, int(sys.argv[1]) if len(sys.argv) > 1 else 40)

@@ -41,6 +41,9 @@ _CHUNK_FRAMES = 2**19
 _MOST_MISSING = 0.02
 #: A plain chain gives up at most this share of a typical run, for the frames to settle.
 _MOST_SETTLING = 0.25
+#: The slow functions and their width are chosen from the data, which no draw repeats. The
+#: long-time timescales allow the same for it.
+_WIDENING_FOR_CHOICES = 1.1
 
 
 class StatesWithoutFrames(InputError):
@@ -148,7 +151,10 @@ class FrameWeights:
         factors = _variance_factors(residuals)
         # Quantities that are combined later must keep erring together.
         factors = factors if sparse.issparse(sums.values) else factors.max()
-        return found + (np.sqrt(factors) - 1) * ((weights - 1) @ residuals)
+        found = found + (np.sqrt(factors) - 1) * ((weights - 1) @ residuals)
+        if self.model.correction is None:
+            return found
+        return found[0] + _WIDENING_FOR_CHOICES * (found - found[0])
 
     @property
     def _size(self) -> int:
