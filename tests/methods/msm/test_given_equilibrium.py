@@ -109,3 +109,26 @@ def test_runs_that_stop_short_of_the_basins_are_noted(falls, weights):
 def test_what_cannot_go_with_weights_is_refused(falls, weights, keywords, message):
     with pytest.raises(nbkin.InputError, match=message):
         nbkin.msm(**{"data": falls[:20], "weights": weights, "lag": 1} | keywords)
+
+
+@pytest.mark.parametrize(
+    ("basins", "periodic"),
+    [([[-1.05], [1.05], [3.14]], "radians"), ([[-1, -1], [1, -1], [-1, 1], [1, 1]], None)],
+)
+def test_a_basin_that_no_run_visits_is_noted_even_within_their_range(basins, periodic):
+    generator = np.random.default_rng(0)
+
+    def hopping(among):
+        places = np.array(among)[generator.integers(len(among), size=3000)]
+        return places + 0.1 * generator.standard_normal(places.shape)
+
+    weights = nbkin.reweight(hopping(basins), bias="0*x", kT=1, periodic=periodic)
+
+    def notes(among):
+        options = {"periodic": periodic, "lag": 1, "states": 12, "errors": "none"}
+        found = nbkin.msm(hopping(among), weights=weights, **options).notes
+        return [note for note in found if "beyond the range" in note]
+
+    assert notes(basins) == []
+    (note,) = notes(basins[:-1])
+    assert float(note.split("%")[0]) == pytest.approx(100 / len(basins), abs=4)
