@@ -148,11 +148,12 @@ class ChainPassages:
     lag: int
 
     def first_passage(self, source: Array, target: Array) -> Callable[[Array, Array], Array]:
-        """The mean time from equilibrium within `source` to `target`."""
+        """The mean time from equilibrium within `source`, or each column of it, to `target`."""
 
         def time(chain: Chain) -> Array:
-            steps = chain.first_passage(target)[source]
-            return self.lag * np.average(steps, weights=chain.stationary[source])
+            # An infinite time from a state outside the source must not count.
+            steps = np.where(source.T, chain.first_passage(target), 0.0)
+            return self.lag * (steps @ chain.stationary) / (source.T @ chain.stationary)
 
         return self._solver(time)
 

@@ -132,3 +132,10 @@ def test_a_basin_that_no_run_visits_is_noted_even_within_their_range(basins, per
     assert notes(basins) == []
     (note,) = notes(basins[:-1])
     assert float(note.split("%")[0]) == pytest.approx(100 / len(basins), abs=4)
+
+
+def test_its_sets_have_first_passage_times(model):
+    times = model.pcca(2).mfpts.value
+    # Nearly all of the time is spent waiting, so the exact edges of the sets do not matter.
+    expected = [[0, model.mfpt(A, B).value], [model.mfpt(B, A).value, 0]]
+    np.testing.assert_allclose(times, expected, rtol=0.02)
