@@ -4,6 +4,7 @@ Name some systems on the command line to run only those. The rule for intervals 
 the first three, with other seeds, and not on the rest.
 """
 
+import functools
 import logging
 import sys
 
@@ -42,6 +43,38 @@ def hidden_coordinate(coupling, time):
         x = list(np.array(runs)[:, :, 0])
         result, difference = between_wells(nbkin.reweight(x, centers=CENTERS, springs=SPRING, kT=1))
         return result, difference.covers(0), pymbar_covers(x)
+
+    return replicate
+
+
+def exchanging_windows(coupling, length):
+    """The same system, where neighbours try to swap before each frame."""
+
+    @functools.cache
+    def every_replicate():
+        generator, dt, frames = np.random.default_rng(FIRST_SEED), 0.002, []
+        x = np.tile(CENTERS, (REPLICATES, 1))
+        y = coupling * x + generator.standard_normal(x.shape)
+        for frame in range(150 + length):
+            for kicks in np.sqrt(2 * dt) * generator.standard_normal((10, 2, *x.shape)):
+                pull = y - coupling * x
+                x += kicks[0] - dt * (
+                    16 * x * (x**2 - 1) - coupling * pull + SPRING * (x - CENTERS)
+                )
+                y += kicks[1] - dt * pull
+            low = np.arange(frame % 2, len(CENTERS) - 1, 2)
+            cost = SPRING * np.diff(CENTERS)[low] * (x[:, low + 1] - x[:, low])
+            rows, pairs = np.nonzero(cost < generator.exponential(size=cost.shape))
+            left, right = (rows, low[pairs]), (rows, low[pairs] + 1)
+            for z in (x, y):
+                z[left], z[right] = z[right], z[left]
+            frames.append(x.copy())
+        return np.transpose(frames[150:], (1, 2, 0))
+
+    def replicate(seed):
+        runs = list(every_replicate()[seed - FIRST_SEED])
+        result = nbkin.reweight(runs, centers=CENTERS, springs=SPRING, kT=1)
+        return result, between_wells(result)[1].covers(0)
 
     return replicate
 
@@ -159,6 +192,8 @@ SYSTEMS = {
     "umbrella": hidden_coordinate(0, 20),
     "hidden coordinate": hidden_coordinate(3, 20),
     "hidden coordinate, a quarter as long": hidden_coordinate(3, 5),
+    "exchanging windows": exchanging_windows(3, 1000),
+    "exchanging windows, four times as long": exchanging_windows(3, 4000),
     "hidden barrier of 2 kT": hidden_barrier(2),
     "hidden barrier of 6 kT": hidden_barrier(6),
     "profile of three wells": three_wells,

@@ -203,9 +203,10 @@ def _exchanges(weighted: Weighted, exchange: bool | None) -> bool:
         )
     if exchange is not None:
         return exchange
+    if len(counts) < 2 or not in_step:
+        return False
     # To suppose exchanges is safe where there are none, and temperatures usually have them.
-    is_likely = isinstance(weighted.runs.ensembles, Temperatures) or seems_to_exchange(weighted)
-    return bool(len(counts) > 1 and in_step and is_likely)
+    return isinstance(weighted.runs.ensembles, Temperatures) or seems_to_exchange(weighted)
 
 
 def _headline(weighted: Weighted) -> tuple[Question | None, float]:

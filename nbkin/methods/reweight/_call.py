@@ -91,7 +91,7 @@ def reweight(
         none, but a fifth for a bias that adapts, such as OPES or metadynamics.
     exchange
         Whether the ensembles swapped configurations, which ties their errors together. By default
-        that is supposed of temperatures, and of other runs if their errors show it.
+        that is supposed of temperatures, and of other runs if their frames show it.
     errors, level, draws, seed
         "none" leaves out the intervals. Their level; the number and seed of estimates' samples.
     columns, dt, periodic, top, features

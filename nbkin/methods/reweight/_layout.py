@@ -94,9 +94,9 @@ class Layout:
         """Up to `most` frames of one ensemble, evenly spaced and in order."""
         count = self.counts[ensemble]
         taken = min(count, most)
-        return self._frames_at(ensemble, np.arange(taken) * count // max(taken, 1))
+        return self.frames_at(ensemble, np.arange(taken) * count // max(taken, 1))
 
-    def _frames_at(self, ensemble: int, positions: Array) -> Array:
+    def frames_at(self, ensemble: int, positions: Array) -> Array:
         """The frames at `positions` among those of one ensemble."""
         own = self.ensembles == ensemble
         ends = np.cumsum((self.stops - self.starts)[own])
@@ -120,7 +120,7 @@ class Layout:
         contrasts = normalised(np.vstack([cosines(middles), is_early]), sizes)
         patterns = np.vstack([np.ones(len(cuts)), contrasts])
 
-        frames = self._frames_at(ensemble, piece_starts)
+        frames = self.frames_at(ensemble, piece_starts)
         bounds = np.searchsorted(cuts, [*piece_starts, count])
         for frame, first, last in zip(frames.tolist(), bounds[:-1], bounds[1:], strict=True):
             span = slice(frame, frame + int(sizes[first:last].sum()))

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+from scipy import fft, ndimage, special
 
 from nbkin.core._errors import InputError, listing
 from nbkin.core._text import counted, number, percent
+from nbkin.core._types import Array
 from nbkin.methods.reweight._averages import Weighted
 from nbkin.methods.reweight._ensembles import PrintedBias, Temperatures, Windows
 from nbkin.methods.reweight._layout import COSINES, EARLY, settled
@@ -24,6 +25,9 @@ _ROUNDING = 1e-9
 _SLOW_EVIDENCE, _DRIFT_CHANCE = 1.0, 0.005
 #: Neighbours whose errors are correlated by this many standard errors are taken to exchange.
 _EXCHANGE_SCORE = 3.5
+#: So are those that follow each other by this many, which chance gives to 3 in 100,000.
+_SWAP_SCORE = 4.0
+_SWAP_FRAMES, _SWAP_DECAY, _SMOOTHED_COSINES = 8192, 0.6, 25
 #: With this share of the weight in the last quarter, a bias is taken to be still growing.
 _LATE_WEIGHT = 0.8
 
@@ -148,14 +152,44 @@ def sampling_notes(found: Linearised, spread: Spread, subject: str) -> list[str]
 
 
 def seems_to_exchange(weighted: Weighted) -> bool:
-    """Whether the errors of neighbouring ensembles go together in time, as with exchanges."""
-    solution, counts = weighted.solution, weighted.runs.layout.counts
+    """Whether ensembles whose runs are equally long show signs of swapping configurations."""
+    return _neighbours_follow_each_other(weighted) or _errors_go_together(weighted)
+
+
+def _neighbours_follow_each_other(weighted: Weighted) -> bool:
+    """Whether a run resembles what its neighbour was a few frames before, as after a swap.
+
+    The signal is each frame's chance of belonging to the second of the two ensembles. Its
+    cross-correlations at the lags t ≠ 0 are summed with the weights ``r^|t|``. That is done on
+    cosines in time, whose products have random signs in independent runs, whatever their memory.
+    """
+    runs, layout, solution = weighted.runs, weighted.runs.layout, weighted.solution
+    length = int(layout.counts[layout.sampled].min())
+    # The first tenth is left out, since a transient that all runs share would pass for swaps.
+    positions = np.arange(length // 10, length)[:_SWAP_FRAMES]
+    if len(positions) < _FEW_FRAMES:
+        return False
+
+    def whitened(own: int, link: list[int]) -> Array:
+        energies = runs.ensembles.reduced(runs.inputs[layout.frames_at(own, positions)], link)
+        energies -= solution.free_energies[link, None]
+        amplitudes = fft.dct(special.expit(energies[0] - energies[1]))[1:]
+        power = ndimage.uniform_filter1d(amplitudes**2, _SMOOTHED_COSINES)
+        return amplitudes / np.sqrt(np.maximum(power, _ROUNDING**2))
+
+    products = sum(whitened(k, [k, m]) * whitened(m, [k, m]) for k, m in solution.links)
+    cosine, r = np.cos(np.pi * np.arange(1, len(positions)) / len(positions)), _SWAP_DECAY
+    terms = products * (cosine - r) / (1 - 2 * r * cosine + r**2)
+    return bool(terms.sum() > _SWAP_SCORE * np.linalg.norm(terms))
+
+
+def _errors_go_together(weighted: Weighted) -> bool:
+    """Whether the errors of neighbouring ensembles rise and fall together in time."""
     products = []
-    for first, second in solution.links:
-        if counts[first] == counts[second]:
-            change = weighted.free_energies[second] - weighted.free_energies[first]
-            # A transient that all runs share would pass for exchanges.
-            products.append(settled(change.responses[[first, second], COSINES]).prod(axis=0))
+    for first, second in weighted.solution.links:
+        change = weighted.free_energies[second] - weighted.free_energies[first]
+        # A transient that all runs share would pass for exchanges.
+        products.append(settled(change.responses[[first, second], COSINES]).prod(axis=0))
     size = np.linalg.norm(products)
     return bool(size > 0 and np.sum(products) > _EXCHANGE_SCORE * size)
 

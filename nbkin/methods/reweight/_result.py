@@ -247,7 +247,8 @@ class Reweighting(Result):
         shares = found.spread.error(found.headline_answer).shares
         worst = int(np.argmax(shares))
         return (
-            f"from independent runs; extend {runs.name(worst)} first, which causes "
+            "supposing no exchanges (else give exchange=True); "
+            f"extend {runs.name(worst)} first, which causes "
             f"{number(100 * shares[worst], 2)}% of the variance"
         )
 

@@ -143,3 +143,18 @@ def test_a_region_without_frames_has_no_interval_and_no_free_energy():
     assert np.isnan(empty.high)
     with pytest.raises(nbkin.InputError, match="No frame lies in B"):
         result.free_energy_difference("x < 1", "x > 99")
+
+
+def test_windows_that_swap_are_found_even_if_one_has_a_frame_less():
+    generator, x, frames = np.random.default_rng(0), CENTERS.copy(), []
+    for step in range(4000):
+        x = CENTERS + 0.6 * (x - CENTERS) + 0.4 * generator.standard_normal(len(x))
+        low = np.arange(step % 2, len(x) - 1, 2)
+        low = low[4 * (x[low + 1] - x[low]) < generator.exponential(size=len(low))]
+        x[low], x[low + 1] = x[low + 1], x[low]
+        frames.append(x)
+    runs = [run[: 4000 - i % 2] for i, run in enumerate(np.transpose(frames))]
+    assert nbkin.reweight(runs, **WINDOWS).settings["exchange"]
+    apart = nbkin.reweight(list(flat_windows(decay=0.6)), **WINDOWS)
+    assert not apart.settings["exchange"]
+    assert "supposing no exchanges" in repr(apart)
