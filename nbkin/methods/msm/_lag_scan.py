@@ -156,6 +156,9 @@ def lag_scan(model: FittedModel, lags: Sequence[int | str] | None, count: int) -
 
 
 def _long_time(model: FittedModel, count: int) -> Estimate | None:
+    # The runs' own correlations say nothing of a barrier that none of them climbs.
+    if model.options.equilibrium is not None:
+        return None
     if model.correction is not None:
         times = model.correction.timescales[:count]
     elif is_measured(processes := slow_processes(model.series, count)):

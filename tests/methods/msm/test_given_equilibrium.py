@@ -139,3 +139,7 @@ def test_its_sets_have_first_passage_times(model):
     # Nearly all of the time is spent waiting, so the exact edges of the sets do not matter.
     expected = [[0, model.mfpt(A, B).value], [model.mfpt(B, A).value, 0]]
     np.testing.assert_allclose(times, expected, rtol=0.02)
+
+
+def test_its_lag_scan_shows_no_long_time_value(model):
+    assert model.lag_scan([1, 2]).long_time_timescales is None
