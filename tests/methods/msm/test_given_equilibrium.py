@@ -143,3 +143,7 @@ def test_its_sets_have_first_passage_times(model):
 
 def test_its_lag_scan_shows_no_long_time_value(model):
     assert model.lag_scan([1, 2]).long_time_timescales is None
+
+
+def test_its_sets_need_not_be_left(model):
+    assert model.pcca(2).notes == ()

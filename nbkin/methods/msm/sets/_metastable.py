@@ -311,6 +311,9 @@ def metastable_sets(
 
 def _few_exits_notes(model: FittedModel, members: Array, rates: Estimate) -> list[str]:
     """The model counts the events of its slowest process, but a faster one can have fewer."""
+    # With a given equilibrium, the rate of leaving a set follows from the arrivals in it.
+    if model.options.equilibrium is not None:
+        return []
     if not model.has_frames or (len(rates) == 2 and model.analysis.events < FEW_EVENTS):
         return []
     # No window starts in the last lag of a run, which matters where the runs are short.
