@@ -17,7 +17,9 @@ from nbkin.data._frames import FrameStore
 from nbkin.data._regions import wrapped
 from nbkin.methods.ensembles._weighted import Cells
 from nbkin.methods.msm._analysis import Options
+from nbkin.methods.reweight._exact import target_system
 from nbkin.methods.reweight._result import Reweighting
+from nbkin.methods.reweight.kinds._scale import require_same_kT
 from nbkin.states._grid import extent
 from nbkin.states._partition import states_of_frames
 from nbkin.states._series import StateSeries
@@ -50,6 +52,12 @@ def constrain(
         raise InputError(
             "With weights, the data must be features and not state labels, so that the biased "
             "frames can be given to the same states."
+        )
+    if data.system is not None and (target := target_system(found.weighted)) is not None:
+        require_same_kT(
+            target.kT,
+            data.system.kT,
+            "The weights must be for the kT of the runs. Their simulation",
         )
     biased = matched(found.runs.data, series.names, series.periods)
     space = series.coordinates(biased)

@@ -147,3 +147,13 @@ def test_its_lag_scan_shows_no_long_time_value(model):
 
 def test_its_sets_need_not_be_left(model):
     assert model.pcca(2).notes == ()
+
+
+def test_weights_and_runs_at_another_kt_than_their_simulation_are_refused(weights):
+    hot = nbkin.bd_simulate(WELL, steps=200, dt=1e-4, x0=0, particles=5, kT=2, seed=2)
+    with pytest.raises(nbkin.InputError, match="kT = 2, and not 1"):
+        nbkin.msm(hot, weights=weights, lag=1)
+    with pytest.raises(nbkin.InputError, match="kT = 2, and not 1"):
+        nbkin.reweight(hot, bias="x", kT=1)
+    with pytest.raises(nbkin.InputError, match="kT = 1, and not 2"):
+        nbkin.reweight(windows(500), kT=2)

@@ -171,3 +171,11 @@ def test_tempering_matches_pymbar_on_the_same_frames(shared_data):
     found = result.free_energies.value[[1, 20, 39]]
     np.testing.assert_allclose(found, [157.923818, 2461.508371, 3814.859774], atol=1e-5, rtol=0)
     assert result.population("-120 < psi < 20").value == pytest.approx(0.07828435, abs=1e-7)
+
+
+def test_a_kt_must_agree_with_the_temperature_in_the_files(tmp_path):
+    paths = [write_dhdl(tmp_path, own) for own in range(4)]
+    with pytest.raises(nbkin.InputError, match=r"300 K.* kT = 2\.494, and not 2\.9"):
+        nbkin.reweight(paths, kT=2.9)
+    rounded = nbkin.reweight(paths, kT="0.6 kcal/mol")
+    np.testing.assert_allclose(rounded.free_energies.value, expected(), atol=0.01)

@@ -23,7 +23,7 @@ from nbkin.dynamics.potentials._system import System
 from nbkin.methods.reweight._basins import in_formula
 from nbkin.methods.reweight._ensembles import PrintedBias
 from nbkin.methods.reweight._runs import BiasedRuns, whole_runs
-from nbkin.methods.reweight.kinds._scale import Scale
+from nbkin.methods.reweight.kinds._scale import Scale, require_simulated_kT
 from nbkin.methods.reweight.kinds._source import Source, coordinates
 
 #: The share of each run that is left out, by default, while a bias that adapts settles.
@@ -76,6 +76,7 @@ def printed_runs(source: Source, bias: Any, scale: Scale) -> tuple[BiasedRuns, i
             "UNITS line. Give energy_unit to confirm or change that."
         )
     kT = scale.one_kT("the bias")
+    require_simulated_kT(source.simulations, [kT])
     notes += [
         f"{name} grows as metadynamics goes on, so its weights favour the last frames. "
         f"Use bias={_with_rbias(name)!r}."

@@ -7,14 +7,17 @@ A bare kT is in that same unit, whatever it is. A temperature needs the unit to 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nbkin.core._errors import InputError, positive_number, suggestion, whole_number
+from nbkin.core._records import internals
 from nbkin.data._energies import (
     GAS_CONSTANT,
     KJ_PER_MOL,
@@ -23,6 +26,7 @@ from nbkin.data._energies import (
     parse_temperature,
     unit_named,
 )
+from nbkin.data._trajectories import Trajectories
 from nbkin.methods.reweight._ensembles import Tabulated, Temperatures
 from nbkin.methods.reweight._runs import BiasedRuns
 
@@ -36,6 +40,8 @@ _LENGTHS_AND_ANGLES = {
 }
 #: Two statements of one temperature may differ by this share, as 298 and 298.15 do.
 _SAME_TEMPERATURE = 0.002
+#: A kT is often rounded further, as to 2.5 kJ/mol or 0.6 kcal/mol for 300 K.
+_SAME_KT = 0.01
 
 
 class Thermal(NamedTuple):
@@ -70,6 +76,8 @@ class Scale:
     unit: str = ""
     #: For springs: the unit of length or angle whose square they are divided by.
     per: str = ""
+    #: The temperatures that files state, each with its file, where the user gave a kT.
+    stated: tuple[tuple[float, str], ...] = ()
 
     @classmethod
     def checked(cls, kT: Any, temperature: Any, energy_unit: Any) -> Scale:
@@ -99,9 +107,11 @@ class Scale:
         return dataclasses.replace(self, unit=unit, per=per or self.per)
 
     def with_temperature(self, kelvin: float | None, where: str) -> Scale:
-        """Add a temperature that the file `where` states, unless the user gave a kT."""
-        if kelvin is None or self.kTs:
+        """Add a temperature that the file `where` states. What the user gave must agree."""
+        if kelvin is None:
             return self
+        if self.kTs:
+            return dataclasses.replace(self, stated=(*self.stated, (kelvin, where)))
         if self.kelvins and not math.isclose(self.kelvins[0], kelvin, rel_tol=_SAME_TEMPERATURE):
             raise InputError(
                 f"{where} is from a run at {kelvin:g} K, and not at {self.kelvins[0]:g} K."
@@ -130,10 +140,31 @@ class Scale:
         if self.kelvins:
             boltzmann = GAS_CONSTANT / KJ_PER_MOL[unit]
             return [Thermal(boltzmann * kelvin, unit, boltzmann) for kelvin in self.kelvins]
-        return [
+        kTs = [
             Thermal(value * KJ_PER_MOL[own] / KJ_PER_MOL[unit] if own else value, unit, None)
             for value, own in self.kTs
         ]
+        for kelvin, where in self.stated if unit else ():
+            own = GAS_CONSTANT / KJ_PER_MOL[unit] * kelvin
+            require_same_kT(
+                kTs[0].value, own, f"{where} is from a run at {kelvin:g} K, so in {unit} it"
+            )
+        return kTs
+
+
+def require_same_kT(given: float, own: float, subject: str) -> None:
+    """Refuse a kT that contradicts the one that `subject` is known to have."""
+    if not math.isclose(given, own, rel_tol=_SAME_KT):
+        raise InputError(f"{subject} has kT = {own:.4g}, and not {given:.4g}.")
+
+
+def require_simulated_kT(simulations: Sequence[Trajectories], kTs: Sequence[Thermal]) -> None:
+    """Refuse `kTs`, one for all `simulations` or one for each, if those were run at others."""
+    if len(kTs) not in (1, len(simulations)) or kTs[0].unit == "kT":
+        return
+    for simulation, kT in zip(simulations, itertools.cycle(kTs)):
+        if (system := internals(simulation).system) is not None:
+            require_same_kT(kT.value, system.kT, "The simulation")
 
 
 def without_unit(springs: Any, scale: Scale) -> tuple[Any, Scale]:

@@ -14,7 +14,7 @@ from nbkin.dynamics.potentials._landscape import Formula
 from nbkin.dynamics.potentials._system import System
 from nbkin.methods.reweight._ensembles import Temperatures
 from nbkin.methods.reweight._runs import BiasedRuns, distinct_rows, whole_runs
-from nbkin.methods.reweight.kinds._scale import Scale, unit_in_name
+from nbkin.methods.reweight.kinds._scale import Scale, require_simulated_kT, unit_in_name
 from nbkin.methods.reweight.kinds._source import Source, coordinates
 
 # As GROMACS, OpenMM, LAMMPS and Amber head it.
@@ -33,6 +33,7 @@ def thermal_runs(source: Source, energy: Any, scale: Scale) -> BiasedRuns:
     if isinstance(energy, str):
         scale = scale.with_unit(unit_in_name(energy), f"the column {energy!r}")
     kTs = scale.every_kT("the energy")
+    require_simulated_kT(source.simulations, kTs)
     given = np.array([kT.value for kT in kTs])
     first, listed = distinct_rows(given[:, None])
     ensembles = Temperatures(given[first], kTs[0].boltzmann)

@@ -18,7 +18,7 @@ from nbkin.dynamics.integrator._simulate import Simulation
 from nbkin.io.saved._saving import is_saved, load_saved
 from nbkin.methods.reweight._ensembles import Windows
 from nbkin.methods.reweight._runs import BiasedRuns, distinct_rows, whole_runs
-from nbkin.methods.reweight.kinds._scale import Scale, without_unit
+from nbkin.methods.reweight.kinds._scale import Scale, require_simulated_kT, without_unit
 from nbkin.methods.reweight.kinds._source import Source, coordinates
 
 _FRAMES_SEEN = 50
@@ -47,6 +47,7 @@ def umbrella_runs(
         inputs[start:stop] = data.numbers(start, stop)[:, columns]
 
     kT = scale.one_kT("the springs")
+    require_simulated_kT(source.simulations, [kT])
     factors, per = zip(
         *(_per_unit(scale.per, *axis) for axis in zip(names, periods, given[:, 0].T, strict=True)),
         strict=True,
