@@ -179,3 +179,18 @@ def test_a_kt_must_agree_with_the_temperature_in_the_files(tmp_path):
         nbkin.reweight(paths, kT=2.9)
     rounded = nbkin.reweight(paths, kT="0.6 kcal/mol")
     np.testing.assert_allclose(rounded.free_energies.value, expected(), atol=0.01)
+
+
+def write_windows(folder, name="restraint.bias", factor=1):
+    return [
+        write_colvar(folder / f"COLVAR{i}", x=x, **{name: factor * 2 * (x - CENTERS[i]) ** 2})
+        for i, x in enumerate(RUNS)
+    ]
+
+
+def test_windows_are_not_taken_for_walkers_and_a_wall_is_not_undone_unasked(tmp_path):
+    with pytest.raises(nbkin.InputError, match="give centers and springs"):
+        nbkin.reweight(write_windows(tmp_path), kT=1)
+    with pytest.raises(nbkin.InputError, match="seems to be a wall"):
+        nbkin.reweight(write_windows(tmp_path, "uwall.bias")[0], kT=1)
+    assert len(nbkin.reweight(write_windows(tmp_path, "opes.bias"), kT=1).weights) == 4

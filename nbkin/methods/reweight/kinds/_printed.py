@@ -45,6 +45,7 @@ def only_bias(source: Source) -> str:
         if _with_rbias(name) not in data.names
     ]
     if len(found) == 1:
+        _require_no_doubt(found[0], source)
         return found[0]
     if found:
         likely = next(filter(_ADAPTS.search, found), found[0])
@@ -58,6 +59,11 @@ def only_bias(source: Source) -> str:
         "printed bias, energy and a list of temperatures, or reduced_energies. The data may also "
         "be a WHAM metadata file, or GROMACS' dhdl.xvg files."
     )
+
+
+def is_wall(name: str) -> bool:
+    """Whether a column of bias is named like a wall, as PLUMED's ``uwall.bias`` is."""
+    return "wall" in name.lower()
 
 
 def printed_runs(source: Source, bias: Any, scale: Scale) -> tuple[BiasedRuns, int]:
@@ -98,6 +104,21 @@ def printed_runs(source: Source, bias: Any, scale: Scale) -> tuple[BiasedRuns, i
     )
     transient = int(_TRANSIENT * np.median(data.lengths)) if _adapts(used, names) else 0
     return runs, transient
+
+
+def _require_no_doubt(name: str, source: Source) -> None:
+    """Ask before undoing a wall, or a fixed bias that may differ from run to run."""
+    data = source.every_column
+    if is_wall(name):
+        raise InputError(
+            f"The only bias that is printed, {name}, seems to be a wall, which may be meant to "
+            f"stay. To undo it, give bias={name!r}. For umbrella windows, give centers and springs."
+        )
+    if max(len(data), len(source.paths)) > 1 and not _adapts([name], data.names):
+        raise InputError(
+            f"Several runs print {name}. If they are umbrella windows, give centers and springs. "
+            f"If they all have one and the same bias, give bias={name!r}."
+        )
 
 
 def _summed(bias: Any, source: Source) -> Any:
