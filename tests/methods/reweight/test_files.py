@@ -194,3 +194,16 @@ def test_windows_are_not_taken_for_walkers_and_a_wall_is_not_undone_unasked(tmp_
     with pytest.raises(nbkin.InputError, match="seems to be a wall"):
         nbkin.reweight(write_windows(tmp_path, "uwall.bias")[0], kT=1)
     assert len(nbkin.reweight(write_windows(tmp_path, "opes.bias"), kT=1).weights) == 4
+
+
+def test_a_printed_bias_checks_the_centres_and_springs(tmp_path):
+    def notes(paths, **changes):
+        given = {"centers": CENTERS, "springs": 4, "kT": 1} | changes
+        return " ".join(note for note in nbkin.reweight(paths, **given).notes if "printed" in note)
+
+    paths = write_windows(tmp_path)
+    assert notes(paths) == ""
+    assert "1.25 times" in notes(paths, springs=3.2, columns="x")
+    assert "Check the centres" in notes(paths, centers=CENTERS + 1)
+    assert notes(write_windows(tmp_path, factor=4.184), energy_unit="kcal/mol") == ""
+    assert notes(write_windows(tmp_path, "uwall.bias", 3)) == ""

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 
 from nbkin.core._errors import InputError, listing
-from nbkin.core._text import counted
+from nbkin.core._text import counted, number
 from nbkin.core._types import Array
 from nbkin.data._columns import Columns, column_indices
+from nbkin.data._energies import KJ_PER_MOL
 from nbkin.data._frames import FrameStore
 from nbkin.data._regions import wrapped
 from nbkin.dynamics.integrator._restraints import checked_windows
@@ -18,12 +20,15 @@ from nbkin.dynamics.integrator._simulate import Simulation
 from nbkin.io.saved._saving import is_saved, load_saved
 from nbkin.methods.reweight._ensembles import Windows
 from nbkin.methods.reweight._runs import BiasedRuns, distinct_rows, whole_runs
-from nbkin.methods.reweight.kinds._scale import Scale, require_simulated_kT, without_unit
+from nbkin.methods.reweight.kinds._printed import is_wall
+from nbkin.methods.reweight.kinds._scale import Scale, Thermal, require_simulated_kT, without_unit
 from nbkin.methods.reweight.kinds._source import Source, coordinates
 
 _FRAMES_SEEN = 50
 #: Another feature must fit the centres this many times worse, or the choice is in doubt.
 _CLEARLY_WORSE = 1.2
+#: A printed bias may differ from the computed one by this share, for the rounding of the files.
+_SAME_BIAS = 0.03
 
 
 def umbrella_runs(
@@ -57,7 +62,7 @@ def umbrella_runs(
     terms = f"spring / 2 · ({names[0]} − center)²"
     terms += f", and the same in {listing(names[1:])}" if names[1:] else ""
     unit = kT.described(f" per {listing(dict.fromkeys(per))}")
-    return BiasedRuns(
+    runs = BiasedRuns(
         data,
         ensembles,
         inputs,
@@ -69,6 +74,8 @@ def umbrella_runs(
         data.system if simulated else None,
         kT.kelvin,
     )
+    notes = _printed_bias_notes(runs, source, kT)
+    return dataclasses.replace(runs, data=data.replace(notes=(*data.notes, *notes)))
 
 
 def simulated_windows(source: Source, scale: Scale) -> BiasedRuns | None:
@@ -82,6 +89,49 @@ def simulated_windows(source: Source, scale: Scale) -> BiasedRuns | None:
     along = simulation.names[: settings["centers"].shape[1]]
     source = Source(simulation, source.reading)
     return umbrella_runs(source, settings["centers"], settings["springs"], along, scale)
+
+
+def _printed_bias_notes(runs: BiasedRuns, source: Source, kT: Thermal) -> list[str]:
+    """A note if the runs print their bias, and it is not that of the given centres and springs."""
+    try:
+        data = source.every_column if "(PLUMED)" in runs.data.origin else runs.data
+    except InputError:  # The fault lies in a column that the user left out.
+        return []
+    names = [name for name in data.names if name.endswith(".bias") and not is_wall(name)]
+    windows, layout = runs.ensembles, runs.layout
+    assert isinstance(windows, Windows)
+    # With fewer columns than biased features, a part of the bias may not be printed.
+    if len(names) != len(windows.names) or data.frame_count != runs.data.frame_count:
+        return []
+    frames = {k: layout.spaced(k, _FRAMES_SEEN) for k in layout.sampled.tolist()}
+    given = kT.value * np.concatenate(
+        [windows.reduced(runs.inputs[own], [k])[0] for k, own in frames.items()]
+    )
+    columns = list(map(data.names.index, names))
+    printed = np.concatenate([data.take(own)[:, columns].sum(axis=1) for own in frames.values()])
+    if not (printed.any() and given.any()):
+        return []
+    ratio = printed.mean() / given.mean()
+    # The column need not be in the unit that the springs were given in.
+    factors = [ratio] if kT.unit == "kT" else [1.0]
+    if kT.unit in KJ_PER_MOL:
+        factors += [KJ_PER_MOL[kT.unit] / size for size in KJ_PER_MOL.values()]
+
+    def fits(factor: float) -> bool:
+        return bool(np.abs(printed - factor * given).sum() < _SAME_BIAS * np.abs(printed).sum())
+
+    if any(map(fits, factors)):
+        return []
+    if fits(ratio):
+        return [
+            f"The printed {' + '.join(names)} is {number(ratio, 3)} times the bias of the given "
+            "springs. Unless it is in another unit, the springs and the result are wrong."
+        ]
+    return [
+        f"The printed {' + '.join(names)} is not the bias of the given centres and springs, so the "
+        "result is probably wrong. Check the centres, the order of the runs, and whether another "
+        "bias acted too."
+    ]
 
 
 def _biased_columns(data: FrameStore, windows: Array, centers: Array, along: Columns) -> list[int]:
