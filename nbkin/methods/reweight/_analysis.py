@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -108,11 +109,17 @@ class Analysis:
     def estimate(self, question: Question) -> Estimate:
         """The same with its interval and its exact value."""
         spread = self.spread
-        if isinstance(self.runs.ensembles, PrintedBias) and isinstance(question, BetweenRegions):
-            events = crossings(self.runs, lambda frames: question.members(self.runs.data, frames))
-            spread = dataclasses.replace(spread, events=min(spread.events, events))
+        if isinstance(question, BetweenRegions):
+            spread = self.spread_between(lambda frames: question.members(self.runs.data, frames))
         exact = question.exact(self.weighted)
         return spread.estimate(self.answer(question), exact=exact, unit="kT")
+
+    def spread_between(self, regions: Callable[[Array], tuple[Array, Array]]) -> Spread:
+        """The rule for intervals, which with a printed bias counts the crossings of `regions`."""
+        if not isinstance(self.runs.ensembles, PrintedBias):
+            return self.spread
+        events = min(self.spread.events, crossings(self.runs, regions))
+        return dataclasses.replace(self.spread, events=events)
 
     def convergence(self, question: Question, fractions: Array, from_end: bool) -> Estimate:
         """The answer from the first, or the last, of each of `fractions` of every run."""
@@ -215,6 +222,8 @@ def _headline(weighted: Weighted) -> tuple[Question | None, float]:
     ensembles = runs.ensembles
     names = ensembles.names if isinstance(ensembles, Windows) else runs.coordinates
     found = find_basins(weighted, names[:_FEATURES_SEARCHED])
+    if isinstance(ensembles, PrintedBias) and not found:
+        found = find_basins(weighted, names[:_FEATURES_SEARCHED], rare=True)
     if isinstance(ensembles, PrintedBias) and found:
         events = [crossings(runs, basins.cores) for basins in found]
         return BetweenRegions(*found[np.argmin(events)].regions), float(min(events))

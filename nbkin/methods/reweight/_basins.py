@@ -23,6 +23,8 @@ _BINS = 64
 _FRAMES = 200_000
 #: A second basin lies this many kT below its barrier, and holds this share of the frames.
 _LEAST_DEPTH, _LEAST_SHARE = 1.5, 0.03
+#: Where a rare visit matters, this many frames are enough.
+_LEAST_FRAMES = 50
 #: A basin's core reaches this far towards the other basin.
 _CORE = 0.25
 
@@ -50,8 +52,8 @@ class Basins:
         return near[0], near[1]
 
 
-def find_basins(weighted: Weighted, names: tuple[str, ...]) -> list[Basins]:
-    """Return the basins along each of the features `names` that has two."""
+def find_basins(weighted: Weighted, names: tuple[str, ...], *, rare: bool = False) -> list[Basins]:
+    """Return the basins along each of the features `names` that has two, however `rare` one is."""
     data, layout = weighted.runs.data, weighted.runs.layout
     if not names:
         return []
@@ -61,8 +63,9 @@ def find_basins(weighted: Weighted, names: tuple[str, ...]) -> list[Basins]:
     strides *= np.repeat(layout.counts[layout.sampled], list(map(len, taken)))
     order = np.argsort(frames := np.concatenate(taken))
     points, weights = data.take(frames[order]), (weighted.weights[frames] * strides)[order]
+    least = min(_LEAST_SHARE * len(points), _LEAST_FRAMES if rare else math.inf)
     found = (
-        _along(i, data.names[i], data.periods[i], points[:, i], weights)
+        _along(i, data.names[i], data.periods[i], points[:, i], weights, least)
         for i in map(data.names.index, names)
     )
     return [basins for basins in found if basins is not None]
@@ -87,8 +90,9 @@ def in_formula(name: str) -> str:
 
 
 def _along(
-    feature: int, name: str, period: float | None, values: Array, weights: Array
+    feature: int, name: str, period: float | None, values: Array, weights: Array, least: float
 ) -> Basins | None:
+    """The basins along one feature, if the second has at `least` this many frames."""
     if period:
         low, span = -period / 2, period
         values = wrapped(values, period)
@@ -113,7 +117,7 @@ def _along(
         barriers[bins] = np.minimum(barriers[bins], np.maximum.accumulate(energies[bins]))
     # The bins behind one barrier have the same highest point on their way.
     behind = (barriers[:, None] == barriers) @ counts
-    depths = np.where(behind >= _LEAST_SHARE * len(values), barriers - energies, 0)
+    depths = np.where(behind >= least, barriers - energies, 0)
     other = int(np.argmax(depths))
     if depths[other] < _LEAST_DEPTH:
         return None

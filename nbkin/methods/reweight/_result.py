@@ -84,13 +84,16 @@ class Reweighting(Result):
         """Return the equilibrium probability of a region, such as ``"x < 0"``."""
         found, data = self._internals, self._internals.runs.data
 
+        def sides(points: Array) -> tuple[Array, Array]:
+            within = inside(region, points, data.names, data.periods)
+            return within, ~within
+
         def cells(frames: slice) -> Array:
-            return ~inside(
-                region, data.numbers(frames.start, frames.stop), data.names, data.periods
-            )
+            return sides(data.numbers(frames.start, frames.stop))[1]
 
         exact = exact_answers(found.weighted).later(lambda truth: truth.population(region))
-        return found.spread.estimate(found.weighted.shares(cells, 1)[0], "logit", exact=exact)
+        share = found.weighted.shares(cells, 1)[0]
+        return found.spread_between(sides).estimate(share, "logit", exact=exact)
 
     def free_energy_difference(self, A: RegionLike, B: RegionLike) -> Estimate:
         """Return ``F_B - F_A = -log(p_B / p_A)`` in kT, for two regions."""

@@ -158,3 +158,16 @@ def test_windows_that_swap_are_found_even_if_one_has_a_frame_less():
     apart = nbkin.reweight(list(flat_windows(decay=0.6)), **WINDOWS)
     assert not apart.settings["exchange"]
     assert "supposing no exchanges" in repr(apart)
+
+
+def test_one_short_visit_to_a_second_basin_is_noted():
+    x = 0.15 * np.random.default_rng(0).standard_normal(10_000) - 1
+    assert nbkin.reweight(x, bias="x/2", kT=1).notes == ()
+    x[5000:5200] += 2
+    assert "two events" in nbkin.reweight(x, bias="x/2", kT=1).notes[0]
+
+
+def test_a_population_is_unbounded_if_no_walker_enters_or_leaves_its_region():
+    walkers = list(np.random.default_rng(0).random((2, 1000)) + np.c_[[0, 1]])
+    population = nbkin.reweight(walkers, bias="x/9", kT=1).population("x > 1")
+    assert (population.low, population.high) == (0, 1)
