@@ -207,3 +207,8 @@ def test_a_printed_bias_checks_the_centres_and_springs(tmp_path):
     assert "Check the centres" in notes(paths, centers=CENTERS + 1)
     assert notes(write_windows(tmp_path, factor=4.184), energy_unit="kcal/mol") == ""
     assert notes(write_windows(tmp_path, "uwall.bias", 3)) == ""
+
+
+def test_the_plain_bias_of_metadynamics_is_noted_where_there_is_no_rbias(tmp_path):
+    path = write_colvar(tmp_path / "COLVAR", x=RUNS[0], **{"metad.bias": np.linspace(0, 1, 200)})
+    assert "CALC_RCT" in nbkin.reweight(path, kT=1).notes[0]

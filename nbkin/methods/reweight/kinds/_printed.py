@@ -83,12 +83,7 @@ def printed_runs(source: Source, bias: Any, scale: Scale) -> tuple[BiasedRuns, i
         )
     kT = scale.one_kT("the bias")
     require_simulated_kT(source.simulations, [kT])
-    notes += [
-        f"{name} grows as metadynamics goes on, so its weights favour the last frames. "
-        f"Use bias={_with_rbias(name)!r}."
-        for name in sorted(used)
-        if _with_rbias(name) in names
-    ]
+    notes += _growth_notes(used, names)
     what = bias.replace("`", "") if isinstance(bias, str) else "as given"
     runs = BiasedRuns(
         data.replace(notes=(*data.notes, *notes)),
@@ -119,6 +114,24 @@ def _require_no_doubt(name: str, source: Source) -> None:
             f"Several runs print {name}. If they are umbrella windows, give centers and springs. "
             f"If they all have one and the same bias, give bias={name!r}."
         )
+
+
+def _growth_notes(used: Collection[str], names: Sequence[str]) -> list[str]:
+    """Notes on the columns in use that hold the plain bias of metadynamics."""
+    notes = []
+    for name in sorted(used):
+        # The bias less its rct is the rbias.
+        if not name.endswith(".bias") or name.removesuffix("bias") + "rct" in used:
+            continue
+        grows = f"{name} grows as metadynamics goes on, so its weights favour the last frames."
+        if _with_rbias(name) in names:
+            notes.append(f"{grows} Use bias={_with_rbias(name)!r}.")
+        elif "metad" in name.lower() and "opes" not in name.lower():
+            notes.append(
+                f"{grows} Unless it was held fixed, use its rbias, which PLUMED prints with "
+                "CALC_RCT."
+            )
+    return notes
 
 
 def _summed(bias: Any, source: Source) -> Any:
