@@ -68,11 +68,19 @@ def agreement_notes(runs: BiasedRuns, solution: Solution) -> list[str]:
         return []
     pair, feature = np.unravel_index(np.argmax(sizes), sizes.shape)
     first_name, second_name = map(runs.name, sorted(links[pair]))
+    cause = (
+        "It is a slow coordinate that the runs have not equilibrated, so the result may be wrong "
+        "beyond its intervals. Run much longer, or bias that coordinate too."
+    )
+    if isinstance(runs.ensembles, Windows) and names[feature] in runs.ensembles.names:
+        cause = (
+            "The result may be wrong beyond its intervals. Check that the runs are in the order of "
+            "their centres, which a glob does not give for negative numbers. If they are, "
+            "run longer."
+        )
     return [
         f"The runs of {first_name} and {second_name} disagree about {names[feature]!r} where they "
-        f"overlap, by {number(sizes.max(), 2)} standard deviations. It is a slow coordinate that "
-        "the runs have not equilibrated, so the result may be wrong beyond its intervals. Run "
-        "much longer, or bias that coordinate too."
+        f"overlap, by {number(sizes.max(), 2)} standard deviations. {cause}"
     ]
 
 
@@ -150,7 +158,8 @@ def _scale_note(runs: BiasedRuns, factor: float) -> str:
         what = "springs"
         causes = (
             "the ½ in spring / 2 · (x - center)², which some programs leave out; degrees against "
-            "radians; the energy unit; the temperature; and the order of the runs"
+            "radians; an angle that is not marked periodic; the energy unit; the temperature; and "
+            "the order of the runs"
         )
     elif isinstance(runs.ensembles, Temperatures):
         what = "differences in 1 / kT"

@@ -171,3 +171,10 @@ def test_a_population_is_unbounded_if_no_walker_enters_or_leaves_its_region():
     walkers = list(np.random.default_rng(0).random((2, 1000)) + np.c_[[0, 1]])
     population = nbkin.reweight(walkers, bias="x/9", kT=1).population("x > 1")
     assert (population.low, population.high) == (0, 1)
+
+
+def test_two_runs_in_the_wrong_order_are_not_blamed_on_a_slow_coordinate():
+    centers = np.arange(0, 8, 0.4)
+    runs = flat_windows(centers=centers)
+    runs[[6, 7]] = runs[[7, 6]]
+    assert "order of their centres" in notes(runs, centers=centers)
