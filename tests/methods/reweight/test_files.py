@@ -212,3 +212,8 @@ def test_a_printed_bias_checks_the_centres_and_springs(tmp_path):
 def test_the_plain_bias_of_metadynamics_is_noted_where_there_is_no_rbias(tmp_path):
     path = write_colvar(tmp_path / "COLVAR", x=RUNS[0], **{"metad.bias": np.linspace(0, 1, 200)})
     assert "CALC_RCT" in nbkin.reweight(path, kT=1).notes[0]
+
+
+def test_several_temperatures_in_wham_metadata_are_not_taken_for_springs(tmp_path):
+    with pytest.raises(nbkin.InputError, match="may be a temperature"):
+        nbkin.reweight(write_wham(tmp_path, "w{0}.dat {0} {1} 1 3{0}0"), kT=KT)

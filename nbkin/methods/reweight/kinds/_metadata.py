@@ -113,7 +113,7 @@ def _axes(numbers: Array, path: str) -> int:
     if numbers.shape[1] != 4:
         return 1 if numbers.shape[1] < 4 else 2
     last = numbers[:, 3]
-    if not np.ptp(last) and _KELVIN[0] <= last[0] <= _KELVIN[1] and np.any(last != numbers[:, 2]):
+    if _KELVIN[0] <= last.min() and last.max() <= _KELVIN[1] and np.any(last != numbers[:, 2]):
         raise InputError(
             f"The last field of {shown(path)}, {last[0]:g}, may be a temperature or the spring of "
             "a second feature. Name the biased features, as in along='x' or along='x,y'."
