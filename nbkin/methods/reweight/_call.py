@@ -111,7 +111,7 @@ def reweight(
     source = None if data is None else Source(listed(data), reading)
     runs, transient = how.runs(source, scale)
     if start is not None:
-        transient = runs.data.clock.frames(start, "start") if start else 0
+        transient = runs.data.clock.frames(start, "start") if np.ndim(start) or start else 0
     runs = runs.from_frame(transient)
     with serial_blas():
         weighted = solved(runs, target_of(runs, at))
@@ -173,7 +173,8 @@ class _How:
             for name in reversed(names)
             if getattr(self, name) is not None
         }
-        if scale.count > 1:
+        # Beside another kind, a list of equal temperatures only repeats the one.
+        if scale.count > 1 and (not given or len({*scale.kTs, *scale.kelvins}) > 1):
             given.setdefault("energy", "several temperatures")
         if len(given) > 1:
             raise InputError(

@@ -111,6 +111,7 @@ def test_few_crossings_are_noted_and_none_leave_no_bound():
         ({"bias": "x"}, "different kinds of run"),
         ({"along": "y"}, "no column 'y'"),
         ({"at": 2}, "these runs have none"),
+        ({"start": np.array([1, 2])}, "start"),
         ({"start": 1000}, "fewer than two frames"),
         ({"centers": None, "springs": None}, "Say how the runs were biased"),
         ({"centers": None, "springs": None, "kT": CENTERS + 1}, "potential energy"),
@@ -178,3 +179,10 @@ def test_two_runs_in_the_wrong_order_are_not_blamed_on_a_slow_coordinate():
     runs = flat_windows(centers=centers)
     runs[[6, 7]] = runs[[7, 6]]
     assert "order of their centres" in notes(runs, centers=centers)
+
+
+def test_each_window_may_be_given_the_same_temperature():
+    one, each = (
+        nbkin.reweight(list(flat_windows()), **WINDOWS | {"kT": kT}) for kT in (1, [1] * 8)
+    )
+    np.testing.assert_array_equal(each.free_energies.value, one.free_energies.value)
