@@ -73,7 +73,7 @@ def bias_notes(tables: Sequence[Table]) -> list[str]:
         return []
     return [
         f"The run looks biased ({listing(dict.fromkeys(signs), 2)}). Rates and populations from "
-        "it are those of the biased system."
+        "it are those of the biased system. %reweight recovers the unbiased populations."
     ]
 
 
