@@ -90,7 +90,7 @@ def error_shares(result: Reweighting, ax: Axes | None, A: Any = None, B: Any = N
     ax.bar(places, shares, color=[color(int(share == shares.max())) for share in shares])
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    ax.set_title(plain(found.question(A, B).describe(found.runs)), fontsize="medium", loc="left")
+    _set_title(ax, found.question(A, B).describe(found.runs))
     return _with_whole_ticks(ax, places)
 
 
@@ -105,9 +105,25 @@ def convergence(result: Reweighting, ax: Axes | None, A: Any = None, B: Any = No
     if curves[0].exact is not None:
         ax.plot(shares, curves[0].exact, **EXACT, label="exact")
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    ax.set_title(plain(found.question(A, B).describe(found.runs)), fontsize="medium", loc="left")
-    ax.legend(frameon=False, fontsize="small", ncols=3, loc="upper right")
+    _set_title(ax, found.question(A, B).describe(found.runs))
+    # Room for the legend above the bands.
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.15 * (high - low))
+    ax.legend(
+        frameon=False,
+        fontsize="small",
+        ncols=3,
+        columnspacing=0.8,
+        handlelength=1.4,
+        loc="upper right",
+    )
     return ax
+
+
+def _set_title(ax: Axes, difference: str) -> None:
+    """Name a difference, on two lines if it is too long for a narrow plot."""
+    text = difference.replace(") − ", ")\n− ", 1) if len(difference) > 36 else difference
+    ax.set_title("\n".join(map(plain, text.splitlines())), fontsize="medium", loc="left")
 
 
 def _places(runs: BiasedRuns) -> tuple[Array, str]:

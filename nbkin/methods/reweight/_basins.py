@@ -137,6 +137,9 @@ def _along(
     if period:
         far = top(right, left + _BINS)
         middle = f"{border:.10g}"
-        regions = f"{far - period:.4g} < {shown} < {middle}", f"{middle} < {shown} < {far:.4g}"
+        # The first basin goes round the back. It is written in the turn that lies nearer to 0.
+        turn = period if far + border < 0 else 0
+        first = f"{far - period + turn:.4g} < {shown} < {border + turn:.4g}"
+        regions = first, f"{middle} < {shown} < {far:.4g}"
     bottoms = position(left), position(right)
     return Basins(feature, period, bottoms, regions, float(depths[other]))
