@@ -1,7 +1,8 @@
 """How often the 95% intervals of reweight hold the exact value, beside pymbar's usual recipe.
 
 Name some systems on the command line to run only those. The rule for intervals was developed on
-the first three, with other seeds, and not on the rest.
+the first three, with other seeds, and not on the rest. The test for exchanges was developed on
+the fourth.
 """
 
 import functools
