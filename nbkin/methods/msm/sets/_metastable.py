@@ -40,6 +40,8 @@ from nbkin.methods.structures._typical import typical_frames
 
 #: As shares of a set's weight: its rim towards each other set, and the least that its core keeps.
 _RIM, _SMALLEST_CORE = 0.1, 0.1
+#: A side way with less than this share of the largest flux is one that no run has taken.
+_LEAST_FLUX_LISTED = 1e-4
 
 
 @record
@@ -260,7 +262,7 @@ class MetastableSets(Result):
 
     def _summary(self) -> Summary:
         rates = self.rates.value
-        shown = ways_shown(rates, self.populations.value[:, None] * rates)
+        shown = ways_shown(rates, self.populations.value[:, None] * rates, _LEAST_FLUX_LISTED)
         populations = [(f"population of set {i}", p) for i, p in enumerate(self.populations)]
 
         def with_rates(marked: Array) -> list[tuple[str, Estimate]]:
