@@ -19,7 +19,7 @@ from nbkin.states._series import room_for
 #: while together they hide less than the given share of the motion.
 _SHORT_GAP, _MOST_HIDDEN_MOTION = 0.2, 0.06
 #: A rate that gaps lower to less than this share of its value earns a note.
-_NOTABLE_LOSS = 0.8
+_NOTABLE_LOSS = 0.9
 
 
 def with_gaps_bridged(codes: FrameStore, timescale: float = math.inf) -> FrameStore:
@@ -49,8 +49,8 @@ def _longest_harmless_gap(codes: Array, timescale: float) -> float:
     return float(np.clip(too_many.min(initial=math.inf) - 1, _SHORT_GAP * timescale, timescale))
 
 
-def lost_crossing_notes(codes: FrameStore, sides: Array, longest: int) -> list[str]:
-    """Say if gaps of over `longest` frames hide more than their share of the slow crossings.
+def lost_crossing_notes(codes: FrameStore, sides: Array, lag: int) -> list[str]:
+    """Say if gaps hide more than their share of the slow crossings from counts at `lag`.
 
     `sides` is -1 or 1 for each state, or 0 for neither. Gaps that fall at random hide as much of
     the waiting as of the crossings, and do no harm.
@@ -59,16 +59,16 @@ def lost_crossing_notes(codes: FrameStore, sides: Array, longest: int) -> list[s
     if flat.min() != UNASSIGNED:
         return []
     crossings, lost, steps, skipped = _crossings_in_gaps(
-        read_only(flat), codes.offsets, sides.astype(np.int8), longest
+        read_only(flat), codes.offsets, sides.astype(np.int8), lag
     )
-    chance = skipped / max(steps, 1)
+    chance = min(skipped / max(steps, 1), 1)
     by_chance = crossings * chance + 3 * math.sqrt(crossings * chance * (1 - chance))
     if lost <= by_chance or crossings - lost >= _NOTABLE_LOSS * crossings * (1 - chance):
         return []
     return [
-        f"{percent(lost / crossings)} of the slowest process's crossings pass through stretches of "
-        "unassigned frames that are too long to be counted in full. Its timescale and rates may be "
-        "far outside their intervals. Give cores (--cores), so that each such frame keeps the "
+        f"{percent(lost / crossings)} of the slowest process's crossings go uncounted, because "
+        "they pass through stretches of unassigned frames. Its timescale and rates may lie outside "
+        "their intervals. Give cores (--cores), so that each such frame keeps the "
         "state that was visited last."
     ]
 
@@ -88,23 +88,27 @@ def _bridge_gaps(codes: Array, offsets: Array, longest: int) -> None:
 
 @kernel
 def _crossings_in_gaps(
-    codes: Array, offsets: Array, sides: Array, longest: int
-) -> tuple[int, int, int, int]:
-    """The changes of side, those across a long gap, all steps in time, and those across one."""
-    crossings = lost = steps = skipped = 0
+    codes: Array, offsets: Array, sides: Array, lag: int
+) -> tuple[int, float, int, int]:
+    """The changes of side and how many of them are lost; the windows and how many of those are.
+
+    A gap of g frames spoils g + min(g, lag) windows, and the share g / lag of a crossing within it.
+    """
+    crossings, lost, steps, skipped = 0, 0.0, 0, 0
     for run in range(len(offsets) - 1):
-        last, side, interrupted = -1, 0, False
+        last, side, kept = -1, 0, 1.0
         for t in range(offsets[run], offsets[run + 1]):
             if codes[t] == UNASSIGNED:
                 continue
             if last >= 0:
-                steps += t - last
-                if t - last - 1 > longest:
-                    skipped += t - last
-                    interrupted = True
+                gap = t - last - 1
+                steps += gap + 1
+                skipped += gap + min(gap, lag)
+                kept *= 1 - min(gap, lag) / lag
             last, here = t, sides[codes[t]]
             if here != 0:
-                crossings += here == -side
-                lost += here == -side and interrupted
-                side, interrupted = here, False
+                if here == -side:
+                    crossings += 1
+                    lost += 1 - kept
+                side, kept = here, 1.0
     return crossings, lost, steps, skipped

@@ -84,9 +84,9 @@ def _gap_notes(model: FittedModel) -> list[str]:
     codes, sides = model.series.codes, np.zeros(len(model.series.labels))
     sides[model.active] = np.sign(model.analysis.point.slowest.eigenvector)
     if model.correction is None:
-        return lost_crossing_notes(codes, sides, model.lag // 4)
+        return lost_crossing_notes(codes, sides, model.lag)
     bridged = with_gaps_bridged(codes, model.correction.equilibrium.timescale)
-    return lost_crossing_notes(bridged, sides, 0)
+    return lost_crossing_notes(bridged, sides, 1)
 
 
 def _missed_note(time: Estimate, corrected: bool) -> str:

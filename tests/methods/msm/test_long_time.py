@@ -300,9 +300,16 @@ def test_crossings_that_long_gaps_hide_earn_a_note_and_random_gaps_do_not():
     slow_crossings = np.repeat(np.resize([0, -1, 1, -1], len(spans)), spans)
     whole = np.repeat(np.resize([0, 1], 400), generator.geometric(1 / 200, 400))
     random_gaps = np.where(generator.random(len(whole)) < 0.3, -1, whole)
-    for labels, lag, expected in ((slow_crossings, 20, True), (random_gaps, 1, False)):
+    spans[1::2] = 5
+    quick_crossings = np.repeat(np.resize([0, -1, 1, -1], len(spans)), spans)
+    for labels, lag, expected in (
+        (slow_crossings, 20, True),
+        (quick_crossings, 20, True),
+        (random_gaps, 1, False),
+        (random_gaps, 20, False),
+    ):
         notes = nbkin.msm(labels, lag=lag, draws=20).notes
-        assert any("crossings pass through" in note for note in notes) == expected
+        assert any("crossings go uncounted" in note for note in notes) == expected
 
 
 def test_a_label_that_does_not_lag_leaves_the_rate_as_sure_as_its_count():

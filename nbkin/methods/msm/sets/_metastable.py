@@ -40,7 +40,7 @@ from nbkin.methods.structures._typical import typical_frames
 
 #: As shares of a set's weight: its rim towards each other set, and the least that its core keeps.
 _RIM, _SMALLEST_CORE = 0.1, 0.1
-#: A side way with less than this share of the largest flux is one that no run has taken.
+#: A side way with less than this share of the largest flux is seldom one that a run has taken.
 _LEAST_FLUX_LISTED = 1e-4
 
 
