@@ -57,6 +57,20 @@ def study(analysis, system, replicates):
         )
 
 
+def twins_apart(frames=60_000):
+    """The standard errors between the spectrum of `twins` and the nearest one of one process."""
+    cosines = np.cos(2 * np.pi * np.arange(1, frames // 2) / frames)
+
+    def spectrum(timescale):
+        kept = np.exp(-1 / timescale)
+        return (1 - kept**2) / (1 + kept**2 - 2 * kept * cosines)
+
+    both = spectrum(300) + spectrum(100)
+    # Taking out the mean of the logarithms fits the single process's variance.
+    spreads = [np.log(both / spectrum(timescale)).std() for timescale in range(100, 301)]
+    return min(spreads) * np.sqrt(len(cosines))
+
+
 if __name__ == "__main__":
     nbkin.config.progress = False
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
@@ -70,3 +84,4 @@ if __name__ == "__main__":
         print("|---" * 7 + "|")
         for system in chosen:
             study(getattr(nbkin, name), system, replicates)
+    print(f"`twins` lies {twins_apart():.1f} standard errors from a single process.")
