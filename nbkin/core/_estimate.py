@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import field
@@ -12,13 +13,15 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._records import read_only, record
-from nbkin.core._text import number
+from nbkin.core._text import fitting_unit, number
 from nbkin.core._types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_SHOWN = 12
+#: A row keeps the unit of a larger one for as long as its value is at least this.
+_LEAST_IN_SHARED_UNIT = 0.01
 
 
 def _plain(value: Any) -> Any:
@@ -138,13 +141,16 @@ class Estimate:
 
     def __repr__(self) -> str:
         if self.shape:
-            indices = zip(range(_ROWS_SHOWN), np.ndindex(self.shape), strict=False)
-            lines = [f"{', '.join(map(str, index))}: {self[index]!r}" for _, index in indices]
+            indices = list(itertools.islice(np.ndindex(self.shape), _ROWS_SHOWN))
+            entries = in_fitting_units([self[index] for index in indices])
+            lines = [
+                f"{', '.join(map(str, index))}: {_one_line(entry)}"
+                for index, entry in zip(indices, entries, strict=True)
+            ]
             if np.size(self.value) > _ROWS_SHOWN:
                 lines.append(f"and {np.size(self.value) - _ROWS_SHOWN:,} more")
             return "\n".join(lines)
-        value, interval, exact = text_cells(self)
-        return " ".join(filter(None, [value, interval, self.unit, exact and f"(exact {exact})"]))
+        return _one_line(in_fitting_units([self])[0])
 
     __add__, __radd__ = _on_value(operator.add), _on_value(operator.add, True)
     __sub__, __rsub__ = _on_value(operator.sub), _on_value(operator.sub, True)
@@ -161,8 +167,47 @@ class Estimate:
         return abs(self.value)
 
 
+def _one_line(estimate: Estimate) -> str:
+    value, interval, exact = text_cells(estimate)
+    return " ".join(filter(None, [value, interval, estimate.unit, exact and f"(exact {exact})"]))
+
+
+def rescaled(estimate: Estimate, factor: float, unit: str) -> Estimate:
+    """Return `estimate` times `factor` in `unit`, for display; it has no samples."""
+    if factor == 1 and unit == estimate.unit:
+        return estimate
+    return Estimate(
+        estimate.value * factor,
+        estimate.low * factor,
+        estimate.high * factor,
+        _exact=lambda: None if estimate.exact is None else estimate.exact * factor,
+        level=estimate.level,
+        unit=unit,
+    )
+
+
+def in_fitting_units(estimates: Sequence[Estimate]) -> list[Estimate]:
+    """Return single numbers for display, with times and rates in units that fit.
+
+    Those of one kind share the unit of the largest, so that they can be compared at a glance.
+    Only one that would be tiny in it starts a new unit, for itself and the still smaller ones.
+    """
+    sizes = np.nan_to_num([abs(estimate.value) for estimate in estimates], posinf=0)
+    shown = list(estimates)
+    in_use: dict[str, tuple[float, str]] = {}
+    for i in np.argsort(-sizes):
+        unit = estimates[i].unit
+        if unit not in in_use or 0 < sizes[i] * in_use[unit][0] < _LEAST_IN_SHARED_UNIT:
+            in_use[unit] = fitting_unit(sizes[i], unit)
+        shown[i] = rescaled(estimates[i], *in_use[unit])
+    return shown
+
+
 def text_cells(estimate: Estimate) -> tuple[str, str, str]:
-    """Return the value, interval and exact value of a single number, each empty where absent."""
+    """Return the value, interval and exact value of a single number, in its own unit.
+
+    Each is empty where it is absent.
+    """
     if isinstance(estimate.value, complex):
         return f"{estimate.value:.3g}", "", ""
     # One more digit where three would hide the interval.

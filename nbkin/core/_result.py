@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from nbkin.core._errors import InputError
 from nbkin.core._summary import Summary
 from nbkin.core._upward import upward
 
@@ -41,11 +43,30 @@ class Result:
         raise NotImplementedError
 
     def _draw(self, name: str, ax: Any, **options: Any) -> Any:
-        return upward(f"plots.{self._plots}", name)(self, ax, **options)
+        """Call a plot function. An option that is None keeps the function's own default."""
+        given = {key: value for key, value in options.items() if value is not None}
+        return upward(f"plots.{self._plots}", name)(self, ax, **given)
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the main picture on `ax`, or on a new figure, and return the axes."""
-        return self._draw(self._default_plot, ax)
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the main picture, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        **options
+            Those that suit the picture: `variables`, `vmax`, `cmap` and `contours` for a map, and
+            `time_unit` where it shows times. An option that does not suit is refused, with a list
+            of those that do.
+        """
+        function = upward(f"plots.{self._plots}", self._default_plot)
+        parameters = inspect.signature(function).parameters.values()
+        known = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
+        for key, value in options.items():
+            if key not in known and value is not None:
+                offer = f"It takes {', '.join(known)}." if known else "It takes none."
+                raise InputError(f"This plot has no option {key!r}. {offer}")
+        return self._draw(self._default_plot, ax, **options)
 
     def widget(self) -> Any:
         """Return a live widget. Its ``result`` is the result for its current settings."""

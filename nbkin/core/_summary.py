@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nbkin.core._estimate import Estimate, text_cells
+from nbkin.core._estimate import Estimate, in_fitting_units, text_cells
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,12 +80,18 @@ class Summary:
     def _table(self) -> list[list[str]]:
         if not self.rows:
             return []
-        body = [[name, *text_cells(e), e.unit] for name, e in self.rows[:_ROWS_SHOWN]]
+        body = row_cells(self.rows[:_ROWS_SHOWN])
         header = ["", "estimate", f"{100 * self.rows[0][1].level:g}% interval", "exact", "unit"]
         if len(self.rows) > _ROWS_SHOWN:
             body.append([f"and {len(self.rows) - _ROWS_SHOWN:,} more", "", "", "", ""])
         used = [i for i in range(len(header)) if any(row[i] for row in body)]
         return [[row[i] for i in used] for row in (header, *body)]
+
+
+def row_cells(rows: Sequence[tuple[str, Estimate]]) -> list[list[str]]:
+    """Return each row's name, value, interval, exact value and unit, in units that fit."""
+    shown = in_fitting_units([estimate for _, estimate in rows])
+    return [[name, *text_cells(e), e.unit] for (name, _), e in zip(rows, shown, strict=True)]
 
 
 def _wrapped(lead: str, text: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -110,13 +110,21 @@ class Trajectories(Result):
         return pd.DataFrame(store.read(0, store.frame_count), index=index, columns=list(self.names))
 
     def _summary(self) -> Summary:
-        features = [
-            f"{name} (period {period:g})" if period else name
-            for name, period in zip(self.names, self.periods, strict=True)
-        ]
-        return Summary(
-            "Trajectories", {"data": self._internals.describe(), "features": listing(features)}
-        )
+        facts = {"data": self._internals.describe(), "features": listing(self.names)}
+        if any(self.periods):
+            facts["periodic"] = _periods_text(self.names, self.periods)
+        return Summary("Trajectories", facts)
+
+
+def _periods_text(names: Sequence[str], periods: Sequence[float | None]) -> str:
+    """Each period once, with the features that have it."""
+    groups = []
+    for period in dict.fromkeys(filter(None, periods)):
+        having = [name for name, own in zip(names, periods, strict=True) if own == period]
+        which = "all" if len(having) == len(names) > 1 else listing(having)
+        length = "2π" if np.isclose(period, 2 * np.pi) else f"{period:g}"
+        groups.append(f"{which}, with period {length}")
+    return "; ".join(groups)
 
 
 def for_users(store: FrameStore, settings: Mapping[str, Any] | None = None) -> Trajectories:

@@ -8,7 +8,8 @@ from typing import Any
 
 from nbkin.core._errors import InputError, positive_number, suggestion, whole_number
 from nbkin.core._records import record
-from nbkin.core._text import counted
+from nbkin.core._text import SECONDS as SECONDS
+from nbkin.core._text import counted, fitting_unit
 
 #: The unit of data that have no time step.
 FRAMES = "frames"
@@ -17,7 +18,6 @@ TIME_UNITS = "time units"
 #: The unit of files that count integration steps.
 STEPS = "steps"
 
-SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
 _ALIASES = {
     "µs": "us",
     "μs": "us",
@@ -89,10 +89,11 @@ class Clock:
         return counted(frames, "frame") + time
 
     def time(self, frames: int) -> str:
-        """Show a span as a time, such as ``2 ns``."""
-        amount = f"{frames * self.dt:.7g}"
+        """Show a span as a time in a unit that fits, such as ``2 ns``; `frames` reads it back."""
+        factor, unit = fitting_unit(frames * self.dt, self.unit)
+        amount = f"{frames * self.dt * factor:.7g}"
         singular = amount == "1" and self.unit not in SECONDS
-        return f"{amount} {self.unit.removesuffix('s') if singular else self.unit}"
+        return f"{amount} {unit.removesuffix('s') if singular else unit}"
 
     def _step_in(self, unit: str, name: str) -> float:
         if unit == self.unit:

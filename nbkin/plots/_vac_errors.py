@@ -53,14 +53,14 @@ def condition(result: VacErrors, ax: Axes | None) -> Axes:
     return _finished(ax, result, "xy" if len(ax.lines) else "x")
 
 
-def timescales(result: VacErrors, ax: Axes | None) -> Axes:
+def timescales(result: VacErrors, ax: Axes | None, k: int) -> Axes:
     """Draw each timescale with its interval."""
     ax = _against_lag(result, ax, named("timescale", internals(result).clock.unit))
     times, exact = result.lags * internals(result).clock.dt, result.timescales.exact
-    for i in range(result.k):
+    for i in range(k):
         band(ax, times, result.timescales[:, i], i, marker=".", label=f"slow{i + 1}")
     if exact is not None:
-        for i in range(result.k):
+        for i in range(k):
             ax.axhline(exact[0, i], label=None if i else "exact", **EXACT)
     return _finished(ax, result, "xy" if np.isfinite(result.timescales.value).any() else "x")
 

@@ -14,7 +14,7 @@ from nbkin.core._limits import available_memory, byte_size
 from nbkin.core._records import internals, read_only, record
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted
-from nbkin.core._types import Array
+from nbkin.core._types import Array, Variables
 from nbkin.data._frames import FrameStore
 from nbkin.data._parts import Part
 from nbkin.data._trajectories import Trajectories
@@ -62,13 +62,30 @@ class Simulation(Trajectories):
         # Every particle is still there and in order, so the runs still know their windows.
         return dataclasses.replace(self, _internals=internals(kept))
 
-    def plot_paths(self, ax: Any = None) -> Any:
-        """Draw the first particles' paths: on the landscape, or in 1-D against time."""
-        return self._draw("paths", ax)
+    def plot_paths(self, ax: Any = None, *, variables: Variables = None) -> Any:
+        """Draw the first particles' paths; return the axes.
 
-    def plot_series(self, ax: Any = None) -> Any:
-        """Draw the first particle's coordinates against time."""
-        return self._draw("series", ax)
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            Two coordinates, for paths on the landscape, or one, for paths against time. The default
+            is the first two.
+        """
+        return self._draw("paths", ax, variables=variables)
+
+    def plot_series(self, ax: Any = None, *, variables: Variables = None) -> Any:
+        """Draw the first particle's coordinates against time; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            The coordinates to draw; by default the first four.
+        """
+        return self._draw("series", ax, variables=variables)
 
     def _summary(self) -> Summary:
         steps = f"{counted(self.settings['steps'], 'step')} of {self._internals.system.dt:g}"

@@ -21,7 +21,7 @@ from nbkin.core._errors import InputError, positive_number, suggestion
 from nbkin.core._records import internals, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
-from nbkin.core._types import Array
+from nbkin.core._types import Array, Variables
 from nbkin.data._columns import as_points, default_names
 from nbkin.data._expressions import CONSTANTS, Expression, parse
 from nbkin.dynamics.codegen._lanes import Code, Memory, lanewise
@@ -86,13 +86,65 @@ class Potential(Result):
         forces = compiled(array, self._internals.drift_parameters(D_dt=kT, kT=kT))
         return forces[0] if single else forces
 
-    def plot_energy(self, ax: Any = None, box: Any = None, kT: float = 1) -> Any:
-        """Draw the energy over `box`, (low, high) for one or two axes, or around the wells."""
-        return self._draw("energy", ax, box=box, kT=positive_number("kT", kT))
+    def plot_energy(
+        self,
+        ax: Any = None,
+        box: Any = None,
+        kT: float = 1,
+        *,
+        variables: Variables = None,
+        vmax: float | None = None,
+        cmap: Any = None,
+        contours: Any = None,
+    ) -> Any:
+        """Draw the energy as a curve or a map; return the axes.
 
-    def plot_force(self, ax: Any = None, box: Any = None, kT: float = 1) -> Any:
-        """Draw the force: a curve in 1-D, and arrows on the energy in 2-D."""
-        return self._draw("force", ax, box=box, kT=positive_number("kT", kT))
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        box
+            The range to show: (low, high) for each axis of the plot. The default holds the wells.
+        kT
+            The thermal energy, in the unit of the potential.
+        variables
+            The one or two coordinates along the axes; by default the first two.
+        vmax
+            The top of the colour scale. An arrow on the colour bar marks values beyond it.
+        cmap
+            A matplotlib colour map, or its name.
+        contours
+            Whether to draw contour lines, or their number, or a list of their levels.
+        """
+        kT = positive_number("kT", kT)
+        return self._draw(
+            "energy",
+            ax,
+            box=box,
+            kT=kT,
+            variables=variables,
+            vmax=vmax,
+            cmap=cmap,
+            contours=contours,
+        )
+
+    def plot_force(
+        self, ax: Any = None, box: Any = None, kT: float = 1, *, variables: Variables = None
+    ) -> Any:
+        """Draw the force: a curve in 1-D, and arrows on the energy in 2-D; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        box
+            The range to show: (low, high) for each axis of the plot. The default holds the wells.
+        kT
+            The thermal energy, in the unit of the potential.
+        variables
+            The one or two coordinates along the axes; by default the first two.
+        """
+        return self._draw("force", ax, box=box, kT=positive_number("kT", kT), variables=variables)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Potential) and self._internals.source == other._internals.source

@@ -17,7 +17,7 @@ from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import number
-from nbkin.core._types import Array
+from nbkin.core._types import Array, Variables
 from nbkin.data._columns import as_points
 from nbkin.data._regions import RegionLike
 from nbkin.data._units import TIME_UNITS
@@ -229,13 +229,58 @@ class Reference(Result):
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(1, 4, name="process"))
 
-    def plot_eigenfunction(self, ax: Any = None, index: int = 0) -> Any:
-        """Draw an eigenfunction; index 0 is the slowest."""
-        return self._draw("eigenfunction", ax, index=whole_number("index", index, least=0))
+    def plot_eigenfunction(
+        self,
+        ax: Any = None,
+        index: int = 0,
+        *,
+        variables: Variables = None,
+        vmax: float | None = None,
+        cmap: Any = None,
+    ) -> Any:
+        """Draw an eigenfunction; return the axes.
 
-    def plot_committor(self, A: RegionLike, B: RegionLike, ax: Any = None) -> Any:
-        """Draw the committor from A to B, in 2-D with its contour at one half."""
-        return self._draw("committor", ax, A=A, B=B)
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        index
+            The eigenfunction, where 0 is the slowest.
+        variables
+            The one or two coordinates along the axes; by default the first two.
+        vmax
+            The colours run from ``-vmax`` to `vmax`; by default they span all values.
+        cmap
+            A matplotlib colour map, or its name.
+        """
+        index = whole_number("index", index, least=0)
+        return self._draw(
+            "eigenfunction", ax, index=index, variables=variables, vmax=vmax, cmap=cmap
+        )
+
+    def plot_committor(
+        self,
+        A: RegionLike,
+        B: RegionLike,
+        ax: Any = None,
+        *,
+        variables: Variables = None,
+        cmap: Any = None,
+    ) -> Any:
+        """Draw the committor from A to B, in 2-D with its contour at one half; return the axes.
+
+        Parameters
+        ----------
+        A, B
+            Conditions such as ``"x < -2"``, or functions of points.
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            The one or two coordinates along the axes; by default the first two.
+        cmap
+            A matplotlib colour map, or its name.
+        """
+        return self._draw("committor", ax, A=A, B=B, variables=variables, cmap=cmap)
 
     @property
     def _internals(self) -> GridSolver:

@@ -15,7 +15,7 @@ from nbkin.core._records import FrozenDict, internals, read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted, number, percent
-from nbkin.core._types import Array
+from nbkin.core._types import Array, Variables
 from nbkin.methods.compare._changes import ratio
 from nbkin.methods.compare._sets import SharedSets, SystemOnSets
 from nbkin.methods.compare._states import SharedStates
@@ -154,9 +154,18 @@ class Comparison(Result):
         """Draw each set's population in both systems; return the axes."""
         return self._draw("populations", ax)
 
-    def plot_states(self, ax: Any = None) -> Any:
-        """Draw the states by set, and mark those that one system alone visits; return the axes."""
-        return self._draw("states", ax)
+    def plot_states(self, ax: Any = None, *, variables: Variables = None) -> Any:
+        """Draw the states by set, and mark those that one system alone visits; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            The one or two features along the axes; by default the first two. If VAC reduced the
+            features, the default is the components ``slow1`` and ``slow2``.
+        """
+        return self._draw("states", ax, variables=variables)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each change of the summary, with what it is a change of.

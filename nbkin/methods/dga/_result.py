@@ -192,22 +192,91 @@ class DGA(Result):
         return reader.save_group(path, frames, atoms, superpose)
 
     def plot_committor(
-        self, ax: Any = None, variables: Variables = None, backward: bool = False
+        self,
+        ax: Any = None,
+        variables: Variables = None,
+        backward: bool = False,
+        *,
+        cmap: Any = None,
     ) -> Any:
-        """Draw the committor with its contour at 0.5, and the exact one where it is known."""
-        return self._draw("committor", ax, variables=variables, backward=backward)
+        """Draw the committor with its contour at 0.5, and the exact one where it is known.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            One or two features or formulas along the axes; by default the first two features.
+        backward
+            Whether to draw the probability of having come from A, and not that of reaching B.
+        cmap
+            A matplotlib colour map, or its name.
+        """
+        return self._draw("committor", ax, variables=variables, backward=backward, cmap=cmap)
 
     def plot_current(
-        self, ax: Any = None, variables: Variables = None, bins: Any = CURRENT_BINS
+        self,
+        ax: Any = None,
+        variables: Variables = None,
+        bins: Any = CURRENT_BINS,
+        *,
+        vmax: float | None = None,
+        cmap: Any = None,
     ) -> Any:
-        """Draw the reactive current."""
-        return self._internals.current(self._internals.bins(variables, bins)).plot(ax)
+        """Draw the reactive current; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            One or two features or formulas along the axes; by default the first two features.
+        bins
+            The number of bins along each axis.
+        vmax
+            The top of the colour scale. An arrow on the colour bar marks values beyond it.
+        cmap
+            A matplotlib colour map, or its name.
+        """
+        return self._internals.current(self._internals.bins(variables, bins)).plot(
+            ax, vmax=vmax, cmap=cmap
+        )
 
     def plot_free_energy(
-        self, ax: Any = None, variables: Variables = None, bins: Any = _BINS
+        self,
+        ax: Any = None,
+        variables: Variables = None,
+        bins: Any = _BINS,
+        *,
+        vmax: float | None = None,
+        cmap: Any = None,
+        contours: Any = None,
+        unit: str | None = None,
+        temperature: float | str | None = None,
     ) -> Any:
-        """Draw the free energy of the reweighted frames."""
-        return self.free_energy(variables, bins).plot(ax)
+        """Draw the free energy of the reweighted frames; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            One or two features or formulas along the axes; by default the first two features.
+        bins
+            The number of bins along each axis.
+        vmax
+            The top of the colour scale. An arrow on the colour bar marks values beyond it.
+        cmap
+            A matplotlib colour map, or its name.
+        contours
+            Whether to draw contour lines, or their number, or a list of their levels.
+        unit, temperature
+            The unit of energy, such as ``"kJ/mol"``, and the temperature that it needs. The default
+            is kT.
+        """
+        return self.free_energy(variables, bins).plot(
+            ax, vmax=vmax, cmap=cmap, contours=contours, unit=unit, temperature=temperature
+        )
 
     def _summary(self) -> Summary:
         rows = [("rate", self.rate), ("flux", self.flux), ("first passage", self.first_passage)]

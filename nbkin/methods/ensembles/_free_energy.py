@@ -153,9 +153,19 @@ class FreeEnergy(Binned):
             return found.unit.from_kT(energy)
         return found.unit.from_kT(shares.estimate(in_kT, exact=exact))
 
-    def plot_error(self, ax: Any = None) -> Any:
-        """Draw half the width of each bin's interval."""
-        return self._draw("free_energy_error", ax)
+    def plot_error(self, ax: Any = None, *, vmax: float | None = None, cmap: Any = None) -> Any:
+        """Draw half the width of each bin's interval; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        vmax
+            The top of the colour scale. An arrow on the colour bar marks values beyond it.
+        cmap
+            A matplotlib colour map, or its name.
+        """
+        return self._draw("free_energy_error", ax, vmax=vmax, cmap=cmap)
 
     def _summary(self) -> Summary:
         facts, energy, shares = self._facts(), self.energy, self._internals.shares

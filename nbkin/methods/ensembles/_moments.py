@@ -88,13 +88,31 @@ class Moments(Result):
 
         return found.powers.estimate(variance, "log", exact=found.exact_variance)
 
-    def plot_mean(self, ax: Any = None) -> Any:
-        """Draw the mean against time."""
-        return self._draw("moments", ax, which=("mean",))
+    def plot_mean(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
+        """Draw the mean against time; return the axes.
 
-    def plot_variance(self, ax: Any = None) -> Any:
-        """Draw the variance against time."""
-        return self._draw("moments", ax, which=("variance",))
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        return self._draw("moments", ax, which=("mean",), time_unit=time_unit)
+
+    def plot_variance(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
+        """Draw the variance against time; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        return self._draw("moments", ax, which=("variance",), time_unit=time_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each quantity, time and feature."""

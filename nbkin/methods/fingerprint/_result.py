@@ -128,16 +128,52 @@ class Fingerprint(Result):
         return self._draw("forest", ax, rows=self._internals.index.select(sort, search, most))
 
     def plot_lifetimes(
-        self, ax: Any = None, *, sort: Order = "probability", search: str = "", most: int = 25
+        self,
+        ax: Any = None,
+        *,
+        sort: Order = "probability",
+        search: str = "",
+        most: int = 25,
+        time_unit: str | None = None,
     ) -> Any:
-        """Draw the lifetimes formed and broken; the keywords are those of `plot_forest`."""
-        return self._draw("lifetimes", ax, rows=self._internals.index.select(sort, search, most))
+        """Draw how long each contact stays formed, and how long broken; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        sort, search, most
+            Which contacts to show, as in `plot_forest`.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        rows = self._internals.index.select(sort, search, most)
+        return self._draw("lifetimes", ax, rows=rows, time_unit=time_unit)
 
     def plot_barcode(
-        self, ax: Any = None, *, sort: Order = "probability", search: str = "", most: int = 25
+        self,
+        ax: Any = None,
+        *,
+        sort: Order = "probability",
+        search: str = "",
+        most: int = 25,
+        time_unit: str | None = None,
     ) -> Any:
-        """Draw when the contacts are formed; the keywords are those of `plot_forest`."""
-        return self._draw("barcode", ax, rows=self._internals.index.select(sort, search, most))
+        """Draw when the contacts are formed; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        sort, search, most
+            Which contacts to show, as in `plot_forest`.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        rows = self._internals.index.select(sort, search, most)
+        return self._draw("barcode", ax, rows=rows, time_unit=time_unit)
 
     def plot_posterior(self, ax: Any = None, *, contact: str | int = 0) -> Any:
         """Draw the posterior of the probability of `contact`, a name or a position."""

@@ -74,9 +74,18 @@ class ChapmanKolmogorov(Result):
     _plots = "_msm_checks"
     _default_plot = "chapman_kolmogorov"
 
-    def plot_grid(self, figure: Any = None) -> Any:
-        """Draw one panel for each starting set on `figure`; return the array of axes."""
-        return self._draw("chapman_kolmogorov_grid", figure)
+    def plot_grid(self, figure: Any = None, *, time_unit: str | None = None) -> Any:
+        """Draw one panel for each starting set, up to the ten heaviest; return the array of axes.
+
+        Parameters
+        ----------
+        figure
+            The matplotlib figure to draw on; by default a new one.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        return self._draw("chapman_kolmogorov_grid", figure, time_unit=time_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each lag in frames and each pair of sets."""

@@ -17,8 +17,8 @@ from nbkin.core._parallel import serial_blas
 from nbkin.core._records import read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
-from nbkin.core._text import number
-from nbkin.core._types import Array
+from nbkin.core._text import time_text
+from nbkin.core._types import Array, Variables
 from nbkin.data._columns import Columns
 from nbkin.data._lags import check_lag
 from nbkin.data._regions import RegionLike
@@ -346,27 +346,136 @@ class MarkovModel(Result):
         frames = region_frames(self._internals, reader, region, n, seed)
         return reader.save_group(path, frames, atoms, superpose)
 
-    def plot_states(self, ax: Any = None) -> Any:
-        """Draw the states on the free-energy surface, or their populations; return the axes."""
-        return self._draw("states", ax)
+    def plot_states(
+        self,
+        ax: Any = None,
+        *,
+        variables: Variables = None,
+        vmax: float | None = None,
+        cmap: Any = None,
+        contours: Any = None,
+        unit: str | None = None,
+        temperature: float | str | None = None,
+    ) -> Any:
+        """Draw the states on the free-energy surface, or their populations; return the axes.
 
-    def plot_timescales(self, ax: Any = None) -> Any:
-        """Draw implied timescales against the lag; return the axes."""
-        return self._scan.plot(ax)
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            The one or two features along the axes; by default the first two. If VAC reduced the
+            features, the default is the components ``slow1`` and ``slow2``.
+        vmax
+            The top of the colour scale. An arrow on the colour bar marks values beyond it.
+        cmap
+            A matplotlib colour map, or its name.
+        contours
+            Whether to draw contour lines, or their number, or a list of their levels.
+        unit, temperature
+            The unit of energy, such as ``"kJ/mol"``, and the temperature that it needs. The default
+            is kT.
+        """
+        return self._draw(
+            "states",
+            ax,
+            variables=variables,
+            vmax=vmax,
+            cmap=cmap,
+            contours=contours,
+            unit=unit,
+            temperature=temperature,
+        )
 
-    def plot_eigenvector(self, k: int = 1, ax: Any = None) -> Any:
-        """Draw the eigenvector of process `k`, where 1 is the slowest; return the axes."""
-        return self._draw("eigenvector", ax, k=self._internals.processes(k))
+    def plot_timescales(
+        self, ax: Any = None, k: int | None = None, *, time_unit: str | None = None
+    ) -> Any:
+        """Draw implied timescales against the lag; return the axes.
 
-    def plot_committor(self, A: RegionLike, B: RegionLike, ax: Any = None) -> Any:
-        """Draw each state's probability of reaching B before A; return the axes."""
-        return self._draw("committor", ax, A=A, B=B)
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        k
+            The number of processes; by default 3.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        scan = self._scan if k is None else self.lag_scan(k=k)
+        return scan.plot(ax, time_unit=time_unit)
 
-    def plot_trajectory(self, index: int = 0, ax: Any = None) -> Any:
-        """Draw the state against time for one trajectory; return the axes."""
+    def plot_eigenvector(
+        self,
+        k: int = 1,
+        ax: Any = None,
+        *,
+        variables: Variables = None,
+        vmax: float | None = None,
+        cmap: Any = None,
+    ) -> Any:
+        """Draw the right eigenvector of one process; return the axes.
+
+        Parameters
+        ----------
+        k
+            The process, where 1 is the slowest.
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            The one or two features along the axes; by default the first two. If VAC reduced the
+            features, the default is the components ``slow1`` and ``slow2``.
+        vmax
+            The colours run from ``-vmax`` to `vmax`; by default they span all states.
+        cmap
+            A matplotlib colour map, or its name.
+        """
+        k = self._internals.processes(k)
+        return self._draw("eigenvector", ax, k=k, variables=variables, vmax=vmax, cmap=cmap)
+
+    def plot_committor(
+        self,
+        A: RegionLike,
+        B: RegionLike,
+        ax: Any = None,
+        *,
+        variables: Variables = None,
+        cmap: Any = None,
+    ) -> Any:
+        """Draw each state's probability of reaching B before A; return the axes.
+
+        Parameters
+        ----------
+        A, B
+            Lists of labels, conditions such as ``"x < -2"``, or functions of points.
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            The one or two features along the axes; by default the first two. If VAC reduced the
+            features, the default is the components ``slow1`` and ``slow2``.
+        cmap
+            A matplotlib colour map, or its name.
+        """
+        return self._draw("committor", ax, A=A, B=B, variables=variables, cmap=cmap)
+
+    def plot_trajectory(
+        self, index: int = 0, ax: Any = None, *, time_unit: str | None = None
+    ) -> Any:
+        """Draw the state against time for one trajectory; return the axes.
+
+        Parameters
+        ----------
+        index
+            The trajectory, counted from 0.
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
         self._internals.need_frames("This plot")
         index = whole_number("index", index, least=0, most=len(self._internals.series.codes) - 1)
-        return self._draw("trajectory", ax, index=index)
+        return self._draw("trajectory", ax, index=index, time_unit=time_unit)
 
     @cached_property
     def _scan(self) -> LagScan:
@@ -388,7 +497,7 @@ class MarkovModel(Result):
             facts["intervals"] = bootstrap_text(draws)
             facts["long time"] = (
                 f"{model.correction.text}; the plain chain at this lag gives a slowest timescale "
-                f"of {number(plain.value)} {plain.unit}"
+                f"of {time_text(plain.value, plain.unit)}"
             )
         # Processes much faster than the lag are noise.
         measured = 1 if model.correction is None else len(model.correction.timescales)

@@ -226,9 +226,21 @@ class Mutant(Result):
         """Draw the populations of the mutant and the wild type."""
         return self._draw("populations", ax)
 
-    def plot_timescales(self, ax: Any = None, *, k: int = 3) -> Any:
-        """Draw up to `k` of the slowest timescales of the mutant and the wild type."""
-        return self._draw("timescales", ax, k=min(whole_number("k", k), len(self.labels) - 1))
+    def plot_timescales(self, ax: Any = None, *, k: int = 3, time_unit: str | None = None) -> Any:
+        """Draw the slowest timescales of the mutant and the wild type; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        k
+            The number of processes, as far as the model has them.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        k = min(whole_number("k", k), len(self.labels) - 1)
+        return self._draw("timescales", ax, k=k, time_unit=time_unit)
 
     def plot_matrix(
         self, ax: Any = None, *, which: Literal["mutant", "wild", "change"] = "change"

@@ -17,7 +17,7 @@ from nbkin.core._resampling import ErrorOptions
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted, number
-from nbkin.core._types import Array
+from nbkin.core._types import Array, Variables
 from nbkin.data._columns import Columns, select_columns
 from nbkin.data._energies import EnergyUnit
 from nbkin.data._regions import RegionLike, inside
@@ -175,9 +175,40 @@ class Reweighting(Result):
         settings = {**self.settings, "at": ensemble}
         return result_of(weighted, found.spread.options, found.spread.exchange, settings)
 
-    def plot_profile(self, ax: Any = None, columns: Columns = None) -> Any:
-        """Draw the free energy in one or two features, by default the biased ones."""
-        return self._draw("profile", ax, columns=columns)
+    def plot_profile(
+        self,
+        ax: Any = None,
+        columns: Columns = None,
+        *,
+        variables: Variables = None,
+        vmax: float | None = None,
+        cmap: Any = None,
+        contours: Any = None,
+    ) -> Any:
+        """Draw the free energy in one or two features; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        columns, variables
+            The features along the axes, under either name; by default the biased ones.
+        vmax
+            The top of the colour scale. An arrow on the colour bar marks values beyond it.
+        cmap
+            A matplotlib colour map, or its name.
+        contours
+            Whether to draw contour lines, or their number, or a list of their levels.
+        """
+        return self._draw(
+            "profile",
+            ax,
+            columns=columns,
+            variables=variables,
+            vmax=vmax,
+            cmap=cmap,
+            contours=contours,
+        )
 
     def plot_free_energies(self, ax: Any = None) -> Any:
         """Draw the free energy of each ensemble."""

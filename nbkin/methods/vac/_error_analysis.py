@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from nbkin.core._errors import InputError
+from nbkin.core._errors import InputError, whole_number
 from nbkin.core._estimate import Estimate, stacked
 from nbkin.core._records import record
 from nbkin.core._resampling import ErrorOptions
@@ -90,21 +90,62 @@ class VacErrors(Result):
     _plots = "_vac_errors"
     _default_plot = "errors"
 
-    def plot_errors(self, ax: Any = None) -> Any:
-        """Draw the estimation, approximation and total errors against lag."""
-        return self._draw("errors", ax)
+    def plot_errors(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
+        """Draw the estimation, approximation and total errors against lag; return the axes.
 
-    def plot_bounds(self, ax: Any = None) -> Any:
-        """Draw the approximation error with both bounds on it; needs the exact eigenfunctions."""
-        return self._draw("bounds", ax)
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        return self._draw("errors", ax, time_unit=time_unit)
 
-    def plot_condition(self, ax: Any = None) -> Any:
-        """Draw the condition number against lag."""
-        return self._draw("condition", ax)
+    def plot_bounds(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
+        """Draw the approximation error with both bounds on it; needs the exact eigenfunctions.
 
-    def plot_timescales(self, ax: Any = None) -> Any:
-        """Draw the timescales against lag."""
-        return self._draw("timescales", ax)
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        return self._draw("bounds", ax, time_unit=time_unit)
+
+    def plot_condition(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
+        """Draw the condition number against lag; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        return self._draw("condition", ax, time_unit=time_unit)
+
+    def plot_timescales(
+        self, ax: Any = None, k: int | None = None, *, time_unit: str | None = None
+    ) -> Any:
+        """Draw the timescales against lag; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        k
+            The number of processes; by default all that were analysed.
+        time_unit
+            The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
+            draw on the axes stays in the unit of the data.
+        """
+        k = self.k if k is None else whole_number("k", k, most=self.k)
+        return self._draw("timescales", ax, k=k, time_unit=time_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each lag, with a column for each error."""

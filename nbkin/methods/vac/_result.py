@@ -15,8 +15,8 @@ from nbkin.core._estimate import Estimate
 from nbkin.core._records import record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
-from nbkin.core._text import counted, number
-from nbkin.core._types import Array
+from nbkin.core._text import counted, number, time_text
+from nbkin.core._types import Array, Variables
 from nbkin.data._columns import as_points
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import lags_to_scan
@@ -205,13 +205,77 @@ class Vac(Result):
         """Draw the leading eigenvalues, with the gap after the slow ones."""
         return self._draw("spectrum", ax)
 
-    def plot_eigenfunctions(self, ax: Any = None, component: int | None = None) -> Any:
-        """Draw eigenfunctions, with the exact ones where known; `component` counts from 1."""
-        return self._draw("eigenfunctions", ax, component=component)
+    def plot_eigenfunctions(
+        self,
+        ax: Any = None,
+        component: int | None = None,
+        *,
+        variables: Variables = None,
+        vmax: float | None = None,
+        cmap: Any = None,
+    ) -> Any:
+        """Draw eigenfunctions, with the exact ones where known; return the axes.
 
-    def plot_free_energy(self, ax: Any = None) -> Any:
-        """Draw the free energy in the first two components, in kT."""
-        return self._draw("free_energy", ax)
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        component
+            The one to draw, where 1 is the slowest. By default a map shows the slowest, and curves
+            show the first few.
+        variables
+            One or two features or components (``slow1``, ``slow2``, …) along the axes. The default
+            is the features if there are at most two, and else the one that best explains the
+            component.
+        vmax
+            The colours run from ``-vmax`` to `vmax`. Arrows on the colour bar mark values beyond.
+        cmap
+            A matplotlib colour map, or its name.
+        """
+        return self._draw(
+            "eigenfunctions", ax, component=component, variables=variables, vmax=vmax, cmap=cmap
+        )
+
+    def plot_free_energy(
+        self,
+        ax: Any = None,
+        *,
+        variables: Variables = None,
+        vmax: float | None = None,
+        cmap: Any = None,
+        contours: Any = None,
+        unit: str | None = None,
+        temperature: float | str | None = None,
+    ) -> Any:
+        """Draw the free energy of the weighted frames; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            One or two components (``slow1``, ``slow2``, …) or features along the axes; by default
+            the first two components.
+        vmax
+            The top of the colour scale. An arrow on the colour bar marks values beyond it.
+        cmap
+            A matplotlib colour map, or its name.
+        contours
+            Whether to draw contour lines, or their number, or a list of their levels.
+        unit, temperature
+            The unit of energy, such as ``"kJ/mol"``, and the temperature that it needs. The default
+            is kT.
+        """
+        return self._draw(
+            "free_energy",
+            ax,
+            variables=variables,
+            vmax=vmax,
+            cmap=cmap,
+            contours=contours,
+            unit=unit,
+            temperature=temperature,
+        )
 
     def plot_drivers(self, ax: Any = None, component: int = 1) -> Any:
         """Draw the features that correlate most with `component`, which counts from 1."""
@@ -267,7 +331,7 @@ class Vac(Result):
             plain = self._plain_timescales(1)[0]
             facts["timescales"] = (
                 f"{solution.correction_text}; the first eigenvalue alone gives "
-                f"{number(plain.value)} {plain.unit}"
+                f"{time_text(plain.value, plain.unit)}"
             )
         elif not np.isnan(error):
             facts["intervals"] = "sampling error only; a limited basis makes timescales too short"

@@ -18,13 +18,13 @@ import numpy as np
 
 from nbkin.chains._chain import Chain
 from nbkin.core._errors import InputError, listing, true_or_false, whole_number
-from nbkin.core._estimate import Estimate, text_cells
+from nbkin.core._estimate import Estimate
 from nbkin.core._notes import FEW_EVENTS
 from nbkin.core._records import record
 from nbkin.core._result import Result
-from nbkin.core._summary import Summary
+from nbkin.core._summary import Summary, row_cells
 from nbkin.core._text import counted
-from nbkin.core._types import Array
+from nbkin.core._types import Array, Variables
 from nbkin.data._energies import EnergyUnit
 from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._model import FittedModel
@@ -220,9 +220,18 @@ class MetastableSets(Result):
         filled = {i: members for i, members in enumerate(self.sets) if len(members)}
         return project(self._internals.model, filled, None)
 
-    def plot_states(self, ax: Any = None) -> Any:
-        """Draw the states coloured by set; return the axes."""
-        return self._draw("members", ax)
+    def plot_states(self, ax: Any = None, *, variables: Variables = None) -> Any:
+        """Draw the states coloured by set; return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        variables
+            The one or two features along the axes; by default the first two. If VAC reduced the
+            features, the default is the components ``slow1`` and ``slow2``.
+        """
+        return self._draw("members", ax, variables=variables)
 
     def _chosen(self, indices: Any) -> Array:
         chosen = np.zeros(len(self), bool)
@@ -279,7 +288,7 @@ class MetastableSets(Result):
                 "see rates"
             )
         cells = [["", "estimate", interval_heading(self.rates), "exact", "unit"]]
-        cells += [[name, *text_cells(row), row.unit] for name, row in with_rates(shown)]
+        cells += row_cells(with_rates(shown))
         title = f"{len(self)} metastable sets (PCCA+)"
         return TableSummary(title, facts, with_rates(rates > 0), cells)
 
