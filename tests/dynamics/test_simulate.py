@@ -2,6 +2,7 @@ import _thread
 import hashlib
 import os
 import re
+import signal
 import subprocess
 import sys
 import tracemalloc
@@ -149,12 +150,22 @@ def test_a_run_too_large_is_refused_with_a_stride_that_fits(monkeypatch):
     assert len(bd_simulate(**WELLS, steps=10**6, stride=100)[0]) == 10_001
 
 
+@pytest.fixture
+def _interruptible():
+    """A process that a shell starts in the background ignores interrupts."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_interruptible")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_an_interrupt_stops_an_endless_run_within_a_few_short_tasks(monkeypatch, threads):
     sizes = []
 
     def counted(system, seed, first, positions, steps, *rest):
         sizes.append(len(positions) * len(steps))
+        assert sum(sizes) < 1e9, "The run goes on after the interrupt."
         if len(sizes) == 2:
             _thread.interrupt_main()
         return _integrator.advance(system, seed, first, positions, steps, *rest)
