@@ -12,6 +12,7 @@ eigenvalue λ of P implies the timescale ``-1 / log λ``. For two sets of states
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from scipy.sparse import linalg
 from nbkin.chains._pattern import Pattern, solve_within
 from nbkin.chains._reversible import reversible_flux
 from nbkin.core._jit import kernel
-from nbkin.core._records import record
+from nbkin.core._records import read_only, record
 from nbkin.core._types import Array
 
 _MOST_DENSE_EIGEN = 400
@@ -80,6 +81,16 @@ class Chain:
         A complex eigenvalue gives its modulus, with the sign of its real part; the two of a pair
         give the real and imaginary parts of their eigenvector.
         """
+        if (count, vectors) not in self._spectra:
+            values, columns = self._spectrum(count, vectors)
+            self._spectra[count, vectors] = read_only(values), read_only(columns)
+        return self._spectra[count, vectors]
+
+    @cached_property
+    def _spectra(self) -> dict[tuple[int, bool], tuple[Array, Array]]:
+        return {}
+
+    def _spectrum(self, count: int, vectors: bool) -> tuple[Array, Array]:
         pattern, root = self.pattern, np.sqrt(self.stationary)
         entries = self.probabilities
         if self.reversible:

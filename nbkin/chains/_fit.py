@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,8 @@ from nbkin.states._labels import UNASSIGNED
 from nbkin.states._series import StateSeries
 
 _MANY_RUNS = 16
+#: The matrix entries in all the fits that are kept for one data set; each takes about 60 bytes.
+_ENTRIES_KEPT = 2**18
 
 
 class Process(NamedTuple):
@@ -84,10 +87,24 @@ class ChainFit:
         return table
 
 
+# The choice of a lag, the test for memory, a scan and a slider all ask for the same fits.
+_recent_fits: WeakKeyDictionary[StateSeries, dict[tuple[int, str, bool], ChainFit]]
+_recent_fits = WeakKeyDictionary()
+
+
 def fit(series: StateSeries, lag: int, mode: str = "sliding", reversible: bool = True) -> ChainFit:
     """Count transitions at `lag` frames, and estimate."""
-    raw = raw_counts(series, lag, mode)
-    return fit_counts(raw, series.labels, lag, mode, reversible, row_factors(series, lag, mode))
+    key = lag, mode, reversible
+    point = _recent_fits.get(series, {}).get(key)
+    if point is None:
+        raw, factors = raw_counts(series, lag, mode), row_factors(series, lag, mode)
+        point = fit_counts(raw, series.labels, lag, mode, reversible, factors)
+        # The dict is replaced and never changed, so that threads need no lock.
+        fits = {**_recent_fits.get(series, {}), key: point}
+        while len(fits) > 1 and sum(len(kept.counts) for kept in fits.values()) > _ENTRIES_KEPT:
+            del fits[next(iter(fits))]
+        _recent_fits[series] = fits
+    return point
 
 
 def fit_counts(

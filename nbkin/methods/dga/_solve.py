@@ -87,8 +87,10 @@ def support(sums: GalerkinSums, free: GalerkinSums, local: bool) -> Support:
 
 
 def _only(moves: Any, chosen: Array) -> Any:
-    mask = sparse.diags_array(chosen.astype(float))
-    return sparse.csr_array(mask @ moves @ mask) > 0
+    links = sparse.csr_array(moves, copy=True)
+    links.data = (links.data > 0) & chosen[links.indices] & chosen.repeat(np.diff(links.indptr))
+    links.eliminate_zeros()
+    return links
 
 
 def _leading_to(moves: Any, targets: Array) -> Array:
@@ -103,8 +105,10 @@ def _filled(trial: Any, kept: Array, free: GalerkinSums) -> tuple[Any, Array]:
 
     A coefficient of zero would act as one more boundary, and drain rare events away.
     """
-    links = free.matrices[0] + free.matrices[-1] + free.matrices[-1].T
     filled = kept.copy()
+    if filled.all():
+        return trial, filled
+    links = free.matrices[0] + free.matrices[-1] + free.matrices[-1].T
     while (fresh := ~filled & ((strength := links @ filled.astype(float)) > 0)).any():
         shares = sparse.diags_array(fresh / np.where(fresh, strength, 1))
         trial = trial + shares @ links @ trial
@@ -149,7 +153,7 @@ class Equations:
     def __init__(self, sums: GalerkinSums, free: GalerkinSums, local: bool, what: str) -> None:
         self.support = support(sums, free, local)
         self._test, self._trial = self.support.test, self.support.trial
-        self._matrices = [dense(self._test @ m @ self._trial) for m in sums.matrices]
+        self._matrices = [self._test @ dense(m) @ self._trial for m in sums.matrices]
         self._adjoint = sums is free
         if self._adjoint and not self.support.kept.any():
             raise InputError(

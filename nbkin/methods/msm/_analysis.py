@@ -139,6 +139,15 @@ def with_errors(
     )
 
 
+def bare_analysis(point: ChainFit, options: Options) -> Analysis:
+    """Return a chain as it is: with no draws, no count of events and no doubts."""
+    none, states = Intervals("none", options.level), len(point.active)
+    eigenvalues = np.empty((0, min(_EIGENVALUES_KEPT, states - 1)))
+    return Analysis(
+        point, None, none, np.inf, eigenvalues, np.empty((0, states)), None, None, "none"
+    )
+
+
 def _eigenvalue_rule(point: ChainFit, draws: Draws | None, count: int) -> Callable[[Chain], Array]:
     """How to get a draw's eigenvalues. The bootstrap needs their spread alone, which is cheap."""
     size = count + _SPARE_VECTORS

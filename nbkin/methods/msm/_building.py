@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from nbkin.long_time._estimates import (
     require_measured,
 )
 from nbkin.long_time._processes import Evidence
-from nbkin.methods.msm._analysis import Options, analyse
+from nbkin.methods.msm._analysis import Options, analyse, bare_analysis
 from nbkin.methods.msm._constrained import constrained_model
 from nbkin.methods.msm._lag_choice import LagChoice, next_lag_doubts
 from nbkin.methods.msm._long_time import (
@@ -41,9 +42,16 @@ class BuiltModel(NamedTuple):
 
 
 def build_model(
-    series: StateSeries, choice: LagChoice, options: Options, long_time: bool | None
+    series: StateSeries,
+    choice: LagChoice,
+    options: Options,
+    long_time: bool | None,
+    like: FittedModel | None = None,
 ) -> BuiltModel:
-    """Return the model at a lag. If `long_time` is None, it is corrected only where it must be."""
+    """Return the model at a lag. If `long_time` is None, it is corrected only where it must be.
+
+    `like` is a model with the same states and options, whose long-time values are then reused.
+    """
     # The runs' own correlations say nothing of a barrier that only a given equilibrium knows of.
     if options.equilibrium is not None:
         return BuiltModel(*constrained_model(series, choice, options, long_time))
@@ -60,7 +68,7 @@ def build_model(
         require_measured(processes)
         slowest = processes[0].plateau
         analysis = analyse(series, point, options, float(round(slowest.chosen.events_in_data)))
-        corrected = correction(series, options.block_options)
+        corrected = like.shared_correction if like else correction(series, options.block_options)
         model = FittedModel(series, analysis, options, choice.reason, corrected)
         doubts = [*(plateau_notes(slowest) if missed is None else ()), *_weight_notes(model)]
     else:
@@ -75,6 +83,18 @@ def build_model(
     if missed is not None:
         doubts.append(_missed_note(missed[0], long_time))
     return BuiltModel(model, (*series.notes, *analysis.notes, *doubts, *_gap_notes(model)))
+
+
+def model_without_errors(like: FittedModel, lag: int, long_time: bool) -> FittedModel:
+    """Return the values of `build_model` alone. Nothing is tested, drawn or noted."""
+    series, options = like.series, dataclasses.replace(like.options, errors="none")
+    if options.equilibrium is not None:
+        return constrained_model(series, LagChoice(lag), options, long_time)[0]
+    point = fit(series, lag, options.counts, options.reversible)
+    if long_time:
+        require_measured(slow_processes(series) if spans(series, point) else [])
+    corrected = like.correction_without_draws if long_time else None
+    return FittedModel(series, bare_analysis(point, options), options, correction=corrected)
 
 
 def _gap_notes(model: FittedModel) -> list[str]:

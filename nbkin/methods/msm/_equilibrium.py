@@ -106,6 +106,11 @@ class Equilibrium:
         """The lengths of those `stretches` that have states."""
         return np.diff(self.stretches)[self.codes[self.stretches[:-1]] != UNASSIGNED]
 
+    @cached_property
+    def state_weights(self) -> Array:
+        """The `totals` of the states, shape ``(1 + draws, labels)``."""
+        return self.totals(self.codes, len(self.functions))
+
     @property
     def share_left_out(self) -> float:
         """The share of the frames that lie in stretches too short for a window."""

@@ -63,7 +63,7 @@ def populations(equilibrium: Equilibrium, active: Array) -> Array:
     A state that no window covers gets zero. Weights that reach far beyond the data can also leave a
     rare state below zero.
     """
-    weights = equilibrium.totals(equilibrium.codes, len(equilibrium.functions))[:, active]
+    weights = equilibrium.state_weights[:, active]
     return weights / weights.sum(axis=1, keepdims=True)
 
 

@@ -133,6 +133,17 @@ def correction(series: StateSeries, options: ErrorOptions) -> Correction:
     return Correction(times, equilibrium, correction_text(decay, clock))
 
 
+def without_draws(corrected: Correction) -> Correction:
+    """Return the same long-time values with no intervals."""
+    times, equilibrium = corrected.timescales, corrected.equilibrium
+    none = dataclasses.replace(equilibrium.bootstrap, weights=equilibrium.bootstrap.weights[:0])
+    return Correction(
+        none.estimate(times.value, [], unit=times.unit),
+        dataclasses.replace(equilibrium, bootstrap=none),
+        corrected.text,
+    )
+
+
 def missed_by_states(series: StateSeries) -> Estimate | None:
     """Return VAC's long-time timescales if the features hold a process that the states lost."""
     times = None if series.reduction is None else internals(series.reduction).long_time_timescales
@@ -149,9 +160,10 @@ def missed_by_states(series: StateSeries) -> Estimate | None:
 def _search(series: StateSeries) -> _Search | None:
     if series not in _searches:
         bridged = with_gaps_bridged(series.codes)
-        search = _search_in(dataclasses.replace(series, codes=bridged))
+        has_gaps = bridged is not series.codes
+        search = _search_in(dataclasses.replace(series, codes=bridged) if has_gaps else series)
         # Only a first search can tell which gaps were too long to bridge.
-        if bridged is not series.codes and search and (found := search.processes.slowest(1)):
+        if has_gaps and search and (found := search.processes.slowest(1)):
             fewer = with_gaps_bridged(series.codes, found[0].plateau.timescale)
             everything = 0, fewer.frame_count
             if not np.array_equal(fewer.read(*everything), bridged.read(*everything)):

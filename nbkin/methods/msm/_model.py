@@ -23,7 +23,7 @@ from nbkin.methods.ensembles._weighted import Cells, Shares
 from nbkin.methods.msm import _history
 from nbkin.methods.msm._analysis import Analysis, Options
 from nbkin.methods.msm._frame_weights import FrameWeights, frame_weights, weighted_shares
-from nbkin.methods.msm._long_time import Correction
+from nbkin.methods.msm._long_time import Correction, correction, without_draws
 from nbkin.methods.msm._passage import Solver, StoppedWindows
 from nbkin.states._selection import frames_to_choose_from, is_geometric, states_in
 from nbkin.states._series import StateSeries
@@ -82,6 +82,16 @@ class FittedModel:
     def truth(self) -> Truth:
         """The exact values, where the data were simulated."""
         return Truth(self.series, self.active)
+
+    @cached_property
+    def shared_correction(self) -> Correction:
+        """The long-time values of these states, which serve a model at any other lag as well."""
+        return self.correction or correction(self.series, self.options.block_options)
+
+    @cached_property
+    def correction_without_draws(self) -> Correction:
+        """The same values with no intervals."""
+        return without_draws(self.shared_correction)
 
     @cached_property
     def populations(self) -> Estimate:

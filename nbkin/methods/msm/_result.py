@@ -14,7 +14,7 @@ from nbkin.chains._counts import dense
 from nbkin.core._errors import InputError, true_or_false, whole_number
 from nbkin.core._estimate import Estimate
 from nbkin.core._parallel import serial_blas
-from nbkin.core._records import read_only, record
+from nbkin.core._records import internals, read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import time_text
@@ -25,7 +25,7 @@ from nbkin.data._regions import RegionLike
 from nbkin.io._input import Reading
 from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._analysis import Options, bootstrap_text
-from nbkin.methods.msm._building import build_model
+from nbkin.methods.msm._building import build_model, model_without_errors
 from nbkin.methods.msm._chapman import ChapmanKolmogorov, chapman_kolmogorov
 from nbkin.methods.msm._lag_choice import LagChoice
 from nbkin.methods.msm._lag_scan import LagScan, lag_scan
@@ -230,13 +230,10 @@ class MarkovModel(Result):
         Its values are those of the plain chain, unless `long_time` is true.
         """
         model = self._internals
-        model.need_frames("Another lag")
-        frames, long_time = model.clock.frames(lag), true_or_false("long_time", long_time)
-        check_lag(model.series.codes.lengths, frames, model.clock)
+        choice = LagChoice(_other_lag(model, lag))
+        long_time = true_or_false("long_time", long_time)
         with serial_blas():
-            return model_at(
-                model.series, LagChoice(frames), model.options, long_time, self.settings
-            )
+            return model_at(model.series, choice, model.options, long_time, self.settings, model)
 
     def lag_scan(self, lags: Sequence[int | str] | None = None, k: int | None = None) -> LagScan:
         """Return the `k` slowest timescales (default 3) at each of `lags`, with intervals."""
@@ -520,8 +517,29 @@ def model_at(
     options: Options,
     long_time: bool | None,
     settings: Mapping[str, Any],
+    like: FittedModel | None = None,
 ) -> MarkovModel:
     """Return the model at one lag. `settings` need not hold the lag and `long_time` yet."""
-    model, notes = build_model(series, choice, options, long_time)
+    model, notes = build_model(series, choice, options, long_time, like)
     chosen = {"lag": choice.lag, "long_time": model.correction is not None}
     return MarkovModel(model, notes=notes, settings={**settings, **chosen})
+
+
+def estimate_only(model: MarkovModel, lag: int | str, long_time: bool) -> MarkovModel:
+    """Return the values of ``model.with_lag`` quickly, with no intervals, notes or `events`.
+
+    It is for showing while `with_lag` runs, which reuses the work. Its settings are that one's.
+    """
+    like = internals(model)
+    frames = _other_lag(like, lag)
+    with serial_blas():
+        fitted = model_without_errors(like, frames, long_time)
+    return MarkovModel(fitted, settings={**model.settings, "lag": frames, "long_time": long_time})
+
+
+def _other_lag(model: FittedModel, lag: int | str) -> int:
+    """Check a new lag for the states of `model`, and return it in frames."""
+    model.need_frames("Another lag")
+    frames = model.clock.frames(lag)
+    check_lag(model.series.codes.lengths, frames, model.clock)
+    return frames
