@@ -211,7 +211,7 @@ def as_recipe(basis: Any) -> BasisRecipe | Basis:
     if callable(basis) or isinstance(basis, list | tuple):
         return functions(basis)
     raise InputError(
-        f"A {type(basis).__name__} is no basis. Use one such as linear, gaussians(40) or "
+        f"A {type(basis).__name__} is not a basis. Use one such as linear, gaussians(40) or "
         "indicators(grid(20)), or a function of the frames."
     )
 
@@ -305,7 +305,7 @@ def _from_text(text: str) -> Any:
         match node:
             case ast.Name(id=name):
                 if name not in calls:
-                    raise InputError(f"{name!r} is no basis. {suggestion(name, _FACTORIES)}")
+                    raise InputError(f"{name!r} is not a basis. {suggestion(name, _FACTORIES)}")
                 return calls[name]
             case ast.Call(func=ast.Name() as function):
                 keywords = {str(item.arg): value(item.value) for item in node.keywords}

@@ -24,8 +24,8 @@ def largest_connected_set(counts: sparse.csr_array, labels: Array) -> tuple[Arra
     inner = np.bincount(start[start == end], pairs.data[start == end], minlength=count)
     if not inner.any():
         raise InputError(
-            "No state is visited again after the lag, so no model connects. "
-            "Use fewer states, a shorter lag or more data."
+            "No state is visited again after the lag, so no connected model can be built. Use "
+            "fewer states, a shorter lag or more data."
         )
     _, first_state, sizes = np.unique(component, return_index=True, return_counts=True)
     order = np.lexsort((first_state, -inner, sizes < 2))
@@ -49,7 +49,8 @@ def largest_connected_set(counts: sparse.csr_array, labels: Array) -> tuple[Arra
         sets.append(f"{len(others) - _SETS_NAMED:,} more")
     total = len(active) + int(sizes[others].sum())
     return active, [
-        f"The states fall into {len(others) + 1:,} sets that are not connected both ways. "
-        f"Kept {len(active):,} of {counted(total, 'state')} ({listing(labels[active], 6)}), with "
-        f"{percent(inner[kept] / pairs.data.sum())} of the counts. Dropped {'; '.join(sets)}."
+        f"The states fall into {len(others) + 1:,} sets that are not connected both ways. Kept "
+        f"{len(active):,} of {counted(total, 'state')} ({listing(labels[active], 6)}), with "
+        f"{percent(inner[kept] / pairs.data.sum())} of the counts. Dropped {'; '.join(sets)}. To "
+        "keep them, add runs that make the missing transitions."
     ]

@@ -88,8 +88,8 @@ def constrained_fit(series: StateSeries, lag: int, mode: str, known: KnownEquili
     flux, _, converged = constrained_flux(pattern, counts, _within(known.populations, active))
     if (lost := 1 - known.populations[active].sum()) > _NOTABLE_LOSS:
         notes.append(
-            f"The connected states hold only {percent(1 - lost)} of the equilibrium weight. "
-            "Start more runs, so that they link up all that matters."
+            f"The connected states hold only {percent(1 - lost)} of the equilibrium weight. Start "
+            "more runs, so that they connect all the states that hold weight."
         )
     if not converged:
         notes.append("The estimate did not converge to the given equilibrium. Use fewer states.")

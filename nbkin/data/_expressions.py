@@ -170,7 +170,7 @@ class _Checker:
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 if name not in FUNCTIONS:
                     raise InputError(
-                        f"{name!r} is no known function. {suggestion(name, FUNCTIONS)}"
+                        f"{name!r} is not a known function. {suggestion(name, FUNCTIONS)}"
                     )
                 if len(node.args) != FUNCTIONS[name].nin:
                     raise InputError(f"{name} takes {FUNCTIONS[name].nin} argument(s).")

@@ -90,7 +90,7 @@ def _features(tables: Sequence[Table], names: tuple[str, ...]) -> tuple[tuple[st
     for name in _without(names, features):
         by_kind.setdefault(aside[name], []).append(repr(name))
     return features, [
-        f"Left out {listing(group, 8)} as {what}. To keep such a column, name it in columns."
+        f"Left out {listing(group, 8)} as {what}. To keep such a column, name it in columns=."
         for what, group in by_kind.items()
     ]
 
@@ -143,7 +143,7 @@ def _aligned(table: Table, names: tuple[str, ...], absent: float | None) -> Part
                 return table.labels[column].reshape(-1, 1)
             raise InputError(
                 f"{table.place(0)}: column {table.columns[column]!r} holds text, such as "
-                f"{str(table.labels[column][0])!r:.40}. With columns, choose either numbers or "
+                f"{str(table.labels[column][0])!r:.40}. With columns=, choose either numbers or "
                 "this column alone, as state labels."
             )
     values = table.values
@@ -192,6 +192,6 @@ def _briefly(notes: Sequence[str]) -> tuple[str, ...]:
         alike.setdefault(note.split(": ", 1)[-1][:16], []).append(note)
     brief = []
     for group in alike.values():
-        more = f"{group[0]} The like holds in {len(group) - 1:,} more places."
+        more = f"{group[0]} The same applies in {len(group) - 1:,} more places."
         brief += group if len(group) <= 3 else [more]
     return tuple(brief)

@@ -90,8 +90,9 @@ def _relocated(origins: Origins, given: list[Any]) -> Origins:
     if not any(found):
         raise InputError(
             f"The coordinates {listing(map(shown, places), 3)} hold none of the files that were "
-            f"analysed ({listing((source.name for source in origins.sources), 3)}). Those are "
-            "known by their contents: name them, unchanged, or their folder."
+            f"analysed ({listing((source.name for source in origins.sources), 3)}). nbkin "
+            "recognises those files by their contents, so name unchanged copies of them, or their "
+            "folder."
         )
     # The topology has most likely moved along with the trajectories.
     beside = [*folders, *(os.path.dirname(new.path) for new in found if new and new.path)]

@@ -35,7 +35,7 @@ def rising_notes(data: FrameStore, seen: Glimpse) -> list[str]:
     names = listing((repr(data.names[i]) for i in rising), 4)
     return [
         f"The values of {names} only rise, like those of a clock or a counter, and would pass for "
-        "the slowest process. Choose the true features with columns."
+        "the slowest process. Choose the true features with columns=."
     ]
 
 

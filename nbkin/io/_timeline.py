@@ -123,7 +123,7 @@ class Timeline:
         try:
             unit, step = self._common_unit(), self._common_step()
         except InputError as fault:
-            self._overrule(fault, "it holds for all of them")
+            self._overrule(fault, "it is used for all of them")
             return Clock()
         for table, spacing in zip(self._tables, self._spacings, strict=True):
             spacing.step = step
@@ -213,7 +213,11 @@ class Timeline:
                 self._note(new, f"time is reset to {time:g}, so a new trajectory starts")
             return False
         if repeats > 1 and not within and not self._agree(run, new, repeats):
-            self._note(new, "overlaps the file before in time but not in values, so it stays apart")
+            self._note(
+                new,
+                "overlaps the file before in time but not in values, so it is kept as a separate "
+                "trajectory",
+            )
             return False
         if repeats or not within:
             dropped = f", without {counted(repeats, 'repeated frame')}" if repeats else ""

@@ -24,7 +24,7 @@ _ROOM_FOR_BIAS = 1.25
 
 #: For a plain value that is too short, where the data give no long-time value to put beside it.
 STILL_RISING = (
-    "The slowest timescale still rises with the lag, which its interval does not include. "
+    "The slowest timescale still rises with the lag, and its interval does not include that bias. "
     "Use a longer lag, longer runs, or features that show more of the slow motion."
 )
 
@@ -97,16 +97,16 @@ def plateau_notes(plateau: Plateau) -> list[str]:
     """Return the doubts about the long-time value of the slowest timescale."""
     if plateau.verdict is Verdict.RISING:
         return [
-            "The data give only a lower bound on the slowest timescale: as far as they can "
-            "follow it, its correlation has not settled into one exponential decay. The "
-            "interval is open above. Populations and rates may be biased beyond their intervals. "
-            "Use longer runs, or features that show more of the slow motion."
+            "The data give only a lower bound on the slowest timescale: as far as they can follow "
+            "it, its correlation has not settled into one exponential decay. The interval "
+            "therefore has no upper end. Populations and rates may be biased beyond their "
+            "intervals. Use longer runs, or features that show more of the slow motion."
         ]
     if plateau.verdict is Verdict.LATE:
         return [
             "The slowest timescale seems to keep growing out to long times, so the features may "
-            "hide a still slower process. The interval is widened above for that. "
-            "Add features that show more of the slow motion, or simulate for longer."
+            "hide a still slower process. The upper end of the interval is raised to allow for "
+            "that. Add features that show more of the slow motion, or simulate for longer."
         ]
     return []
 
@@ -127,8 +127,8 @@ def disagreement_note(
     amount = " ".join(filter(None, ["at least about" if is_bound else "", value, interval, unit]))
     trend = "falls" if long_time.high < plain or long_time.value < plain / 1.2 else "rises"
     return (
-        f"{name} still {trend} with the lag, which its interval does not include. Its long-time "
-        f"value is {amount}. Set long_time=True (--long-time) to get long-time values."
+        f"{name} still {trend} with the lag, and its interval does not include that bias. Its "
+        f"long-time value is {amount}. Set long_time=True (--long-time) to get long-time values."
     )
 
 

@@ -39,7 +39,10 @@ def from_cores(data: FrameStore, cores: Any) -> StateSeries:
     labels = np.array(list(cores)) if named else np.arange(len(cores))
     regions = tuple(cores.values() if named else cores)
     which = functools.partial(_core_of, regions, data.names, data.periods)
-    facts = {"data": data.describe(), "states": f"{len(regions)} cores; the last one visited"}
+    facts = {
+        "data": data.describe(),
+        "states": f"{len(regions)} cores; a frame belongs to the last one visited",
+    }
     if data.holds_labels:
         series = from_labels(data)
         codes = np.append(which(series.labels[:, None]), UNASSIGNED).astype(np.int16)[series.flat]

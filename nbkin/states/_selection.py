@@ -24,9 +24,9 @@ _CLEAR, _FEWEST_CLEAR = 0.1, 0.02
 _AMPLE = 20
 
 _UNRESOLVED = (
-    "They divide the slow components, and the border runs through many of them. Choose regions "
-    "that hold whole basins, or add components or states. population takes any region, and so do "
-    "rate, flux and mfpt while the model holds its data."
+    "The states were made in the slow components, and this border cuts through many of them. "
+    "Choose regions that hold whole basins, or add components or states. population takes any "
+    "region, and so do rate, flux and mfpt while the model holds its data."
 )
 
 

@@ -185,7 +185,7 @@ def test_delays_repeat_earlier_rows():
         ("gausians(4)", "Did you mean 'gaussians'"),
         ("gaussians(4", "Cannot read"),
         ("gaussians(4, wide=1)", "Cannot read"),
-        ("gaussians(len('ab'))", "'len' is no basis"),
+        ("gaussians(len('ab'))", "'len' is not a basis"),
         ("gaussians(1)", "at least 2"),
         ("gaussians(1e9)", "limit is 5,000"),
         ("polynomials(200)", "20,300 functions"),
@@ -195,7 +195,7 @@ def test_delays_repeat_earlier_rows():
         (functions("z"), "unknown name 'z'"),
         (lambda x: x.sum(), "one row for each frame"),
         (grid(3), r"indicators\(grid"),
-        (40, "no basis"),
+        (40, "not a basis"),
         ([], "one or more"),
     ],
 )

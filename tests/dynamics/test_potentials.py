@@ -102,7 +102,7 @@ def test_potentials_are_values_that_save_and_plot(name, tmp_path):
         (lambda: potential("x + x2"), "not both"),
         (lambda: potential("x < 1"), "condition"),
         (lambda: potential("x5000"), "limit"),
-        (lambda: potential("open('a')"), "no known function"),
+        (lambda: potential("open('a')"), "not a known function"),
         (lambda: potential(lambda x: x**2), "formula in quotes"),
         (lambda: potential("x*9**9**9**9").force(1), "not a finite number"),
         (lambda: potential("x/0").force(1), "not a finite"),

@@ -59,7 +59,7 @@ class Terrain:
         while apart.any():
             bottom, top = top, 2 * top or 16.0
             if top > HIGHEST_LEVEL:
-                raise InputError("The wells are parted by barriers of hundreds of kT. Raise kT.")
+                raise InputError("The wells are separated by barriers of hundreds of kT. Raise kT.")
             box = self.box(top)
             axes, heights = self.probe(box)
             place = np.clip((self.minima - box[:, 0]) / np.ptp(box, axis=1), 0, 1)
@@ -117,7 +117,7 @@ def terrain_of(potential: Potential, kT: float) -> Terrain:
     dimensions = potential.dimensions or 1
     if dimensions > MOST_DIMENSIONS:
         raise InputError(
-            f"This needs a grid, and so at most {MOST_DIMENSIONS} dimensions; "
+            f"This calculation uses a grid, which allows at most {MOST_DIMENSIONS} dimensions; "
             f"the potential has {dimensions}."
         )
     if isinstance(potential, Wells):

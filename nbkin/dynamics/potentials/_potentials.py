@@ -101,7 +101,10 @@ def wells(centers: Any, widths: Any = 1, amplitudes: Any = 1) -> Wells:
     if amplitudes.shape not in ((), (1,), (count,)):
         raise InputError(f"amplitudes must be one number, or one for each of the {count} wells.")
     if amplitudes.min() <= 0 or widths.min() < 1e-100 or widths.max() > 1e100:
-        raise InputError("widths and amplitudes must be above zero, and widths within 1e±100.")
+        raise InputError(
+            "widths and amplitudes must be above zero, and widths must lie between 1e-100 and "
+            "1e100."
+        )
     widths = np.broadcast_to(widths if widths.ndim == 2 else widths.reshape(-1, 1), centers.shape)
     return Wells(centers, widths.copy(), np.broadcast_to(amplitudes, count).copy())
 

@@ -65,7 +65,7 @@ def even_starts(
     rng = np.random.default_rng(whole_number("seed", seed, least=0))
     if below is not None:
         if (given := _potentials.finite_array("below", below)).size != 1:
-            raise InputError("below must be one energy.")
+            raise InputError("The keyword below must be a single energy.")
         cap = given.item() / kT
     elif box is None:
         terrain = terrain_of(landscape, kT)
@@ -122,7 +122,8 @@ def _uniform_below(
     while kept < count:
         if kept < _RAREST * size * (len(points) - 8):
             raise InputError(
-                "Almost none of the box lies below the energy cap. Raise below, or shrink the box."
+                "Almost none of the box lies below the energy cap. Raise the cap with below=, or "
+                "shrink the box."
             )
         trial = box[:, 0] + rng.random((size, len(box))) * np.ptp(box, axis=1)
         energy = reduced_energy(landscape, trial, kT)

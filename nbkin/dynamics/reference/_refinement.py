@@ -82,8 +82,8 @@ class Ladder:
         most = min(_MOST_NODES[self.dimensions] / filled, _LARGEST_BOX)
         if np.prod(extent / terrain.narrowest) > most:
             raise InputError(
-                "The potential's wells are too narrow, beside the space that they span, for an "
-                "exact solution on a grid. Widen them, or raise kT."
+                "The potential's wells are too narrow, compared with the space that they span, "
+                "for an exact solution on a grid. Widen them, or raise kT."
             )
         lengths = [extent / _FEWEST[self.dimensions], terrain.narrowest, 1.5 * terrain.sharpest]
         coarsest = np.min(lengths, axis=0)

@@ -137,7 +137,9 @@ class GridSolver:
         def solve(mesh: Mesh, a: Array) -> Array:
             shares = mesh.cell_values(lambda x: held(x).astype(float))
             if not (population := mesh.weights @ shares):
-                raise TooCoarse("start is too small for the grid. Make it larger.")
+                raise TooCoarse(
+                    "The region given as start is too small for the grid. Make it larger."
+                )
             later = mesh.weights @ a + lagged_covariance(
                 mesh, shares / population, a, self.D * times
             )

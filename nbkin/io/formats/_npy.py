@@ -71,7 +71,11 @@ def read_array(file: IO[bytes], size: int, name: str) -> Array:
     """Read a whole array that has `size` bytes to fit in."""
     header = read_header(file, size, name)
     if header.nbytes > IN_MEMORY_BYTES:
-        require_memory(header.nbytes, name, "Plain .npy files are streamed, so store it as those.")
+        require_memory(
+            header.nbytes,
+            name,
+            "Store the data as plain .npy files, which are read a piece at a time.",
+        )
     flat = _read_values(file, math.prod(header.shape), header.dtype, name)
     return flat.reshape(header.shape, order="F" if header.fortran_order else "C")
 

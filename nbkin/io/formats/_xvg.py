@@ -299,6 +299,8 @@ def _ramachandran(rows: TextRows) -> list[Table]:
         "one frame. Identical chains would pass for frames; write a file for each.",
     ]
     if len(residues) % size:
-        notes.append(f"{long.place(frames * size)}: the last frame is half written; left out.")
+        notes.append(
+            f"{long.place(frames * size)}: the last frame is half written, and was left out."
+        )
     periodic = dict.fromkeys(names, DEGREES)
     return [Table(long.source, values, names, "GROMACS rama", periodic, notes=notes)]

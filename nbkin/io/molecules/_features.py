@@ -251,8 +251,8 @@ def _superposed(
         _limit(3 * len(atoms), kind)
         names = [f"{axis}_{_atom_label(structure, atom)}" for atom in atoms for axis in "xyz"]
     note = (
-        f"The reference for {kind} is {reference.name}, so other data would get another. "
-        f"To fix it, name a structure, as in features='{kind}: name CA to native.pdb'."
+        f"The reference for {kind} is {reference.name}, so other data would get a different one. "
+        f"To keep the same one, name a structure, as in features='{kind}: name CA to native.pdb'."
     )
     return Features(names, compute, whole.cost, notes=[note] if reference.is_first_frame else [])
 

@@ -112,9 +112,9 @@ class Calibration(Result):
                 labels.append(self.quantities[j])
             cover = self.coverage[i, j]
             facts[", ".join(labels)] = (
-                f"covers {cover.value:4.0%} [{cover.low:.0%}, {cover.high:.0%}], "
-                f"bias {self.bias.value[i, j]:+.0%}, "
-                f"width {self.width[i, j]:.0%} ({self.width_ratio[i, j]:.1f} × spread)"
+                f"covers {cover.value:4.0%} [{cover.low:.0%}, {cover.high:.0%}], bias "
+                f"{self.bias.value[i, j]:+.0%}, width {self.width[i, j]:.0%} "
+                f"({self.width_ratio[i, j]:.1f} × the width needed)"
             )
         return Summary(
             "Calibration" if several else f"Calibration of the {self.quantities[0]}", facts
@@ -158,7 +158,9 @@ def calibration(
     notes = []
     if failures:
         failed = counted(len(failures), "analysis", "analyses")
-        notes.append(f"{failed} failed, the first with: {failures[0]}")
+        notes.append(
+            f"{failed} failed, and a failure counts as a miss. The first error was: {failures[0]}"
+        )
     shown = tuple(
         {k: v if isinstance(v, numbers.Real | str) else repr(v) for k, v in case.items()}
         for case in cases

@@ -97,7 +97,7 @@ def _chosen_lags(states: SharedStates) -> Sequence[LagChoice]:
     """The longer of the two lags, unless the other system is too fast or too short for it."""
     choices = [choose_lag(series, reversible=True) for series in states.each]
     longer = max(choice.lag for choice in choices)
-    reason = "the other system needs it"
+    reason = "the other system needs a lag this long"
     return [
         choice._replace(lag=longer, reason=reason)
         if choice.lag < longer and _allows(series, choice.lag, longer)

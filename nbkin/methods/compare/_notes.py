@@ -66,12 +66,13 @@ def _about_models(
         yield (
             f"{corrected} is corrected for memory, but {plain} has no long-time values: it is too "
             "fast, its runs are too short, or it oscillates. If it has memory too, its timescales "
-            "are too short and its rates too high, and the change is partly false."
+            "are too short and its rates too high, so part of the change between the systems is "
+            "not real."
         )
     elif is_biased:
         yield (
-            "A bias from the lag need not be the same in both systems, so it can pose as a change. "
-            "Check the ratios with long-time values, or at a longer lag."
+            "A bias from the lag need not be the same in both systems, so it can be mistaken for "
+            "a change. Check the ratios with long_time=True, or at a longer lag."
         )
     for name, model, found in zip(names, models, states.in_features, strict=False):
         if len(model.labels) > 1 and found.low > _SLOWER * model.timescales(1).value[0]:
@@ -115,17 +116,21 @@ def _about_processes(names: Sequence[str], processes: PairedProcesses) -> Iterat
     ):
         time = processes.timescales[0, i]
         if np.isnan(time.value):
-            yield f"{first} resolves no process {i + 1} at this lag, so it has no ratio."
+            yield (
+                f"{first} resolves no process {i + 1} at this lag, so that process has no ratio. "
+                "Lower k, or try a shorter lag."
+            )
         elif partner == NO_PARTNER:
             yield (
-                f"Process {i + 1} of {first} ({_amount(time)}) has no like among those that "
-                f"{second} resolves, so it has no ratio. It is absent there, too fast for the lag, "
-                "or too slow for the runs."
+                f"Process {i + 1} of {first} ({_amount(time)}) has no counterpart among those "
+                f"that {second} resolves, so it has no ratio. It is absent there, too fast for "
+                "the lag, or too slow for the runs."
             )
         elif likeness < _CHANGED_SHAPE:
             yield (
-                f"Process {i + 1} moves partly between other states in {second} than in {first}, "
-                "so its ratio is hard to interpret. Read the rates between sets."
+                f"Process {i + 1} does not connect quite the same states in {second} as in "
+                f"{first}, so its ratio is hard to interpret. Compare the rates between sets "
+                "instead."
             )
     moved = [
         f"{i + 1} with {j + 1}"
@@ -134,13 +139,14 @@ def _about_processes(names: Sequence[str], processes: PairedProcesses) -> Iterat
     ]
     if moved:
         yield (
-            f"The processes come in another order in {second}. Each ratio follows one process, "
-            f"and pairs the timescales of {first} and {second} by their shapes: {listing(moved)}."
+            f"The processes come in another order in {second}. So that each ratio follows one "
+            f"process, the timescales of {first} and {second} are paired by their eigenvectors: "
+            f"{listing(moved)}."
         )
     if processes.unpaired is not None:
         yield (
             f"The slowest process of {second} ({_amount(processes.unpaired)}) is none of those "
-            f"listed for {first}, so it has no ratio. Raise k, or read the rates between sets."
+            f"listed for {first}, so it has no ratio. Raise k, or compare the rates between sets."
         )
 
 
@@ -161,8 +167,8 @@ def _about_events(
         ]:
             yield (
                 f"{name} has few transitions, counting both directions: {listing(few, 6)}. Those "
-                "intervals are at least as wide as so few allow, and still rough. "
-                "Simulate for longer."
+                "intervals were made at least as wide as such counts require, but they are still "
+                "rough. Simulate for longer."
             )
 
 
@@ -177,7 +183,7 @@ def _remedy_for_separation(states: SharedStates) -> str:
     name = states.both.names[int(np.argmax(gaps))]
     return (
         f"The systems differ most in {name}. If that is no part of the slow motion, leave it out "
-        "with columns, or cluster the slow components alone with components."
+        "with columns=, or set components= to cluster only the slow components."
     )
 
 

@@ -60,7 +60,7 @@ class EffectiveCounts(Result):
         sliding, effective = self.to_frame()[["sliding", "effective"]].sum()
         ends = number(self.inefficiency.min()), number(self.inefficiency.max())
         facts = {
-            "counts": f"{effective:,.1f} effective of {sliding:,.0f} sliding",
+            "counts": f"{effective:,.1f} effective counts from {sliding:,.0f} sliding ones",
             "inefficiency": "{} to {} by row".format(*ends),
         }
         return Summary("Effective counts", {**self._internals, **facts})

@@ -48,7 +48,7 @@ def analyse(
     if chose_memory:
         setup = setup.with_memory(1)
         found, notes, reason = _fit_at(setup, regions, None)
-        reason += "; without memory, it drifts at every lag"
+        reason += "; memory was added, since without it the flux drifts at every lag"
     bootstrap = setup.options.bootstrap(found.layout.blocks, effective_events(found))
     answers = ExactAnswers(setup.data.system, space.names)
 
@@ -96,7 +96,7 @@ def _checks(negative: float, lowest: float, highest: float) -> dict[str, str]:
     """The summary's line on negative weights and on the committor's range, if either shows."""
     checks = []
     if negative > 0:
-        checks.append(f"{percent(negative)} of the weight is negative")
+        checks.append(f"{percent(negative)} of the stationary weight is negative")
     if lowest < -5e-4 or highest > 1 + 5e-4:
         checks.append(f"the committor spans {lowest:z.3f} to {highest:.3f}")
     return {"checks": "; ".join(checks)} if checks else {}
@@ -123,12 +123,13 @@ def _fit_at(setup: Setup, regions: Regions, lag: Any) -> tuple[DgaFit, list[str]
         if lag is not None:
             return found, notes, ""
         if trial >= setup.longest_lag:
-            return found, notes, "the longest that leaves many windows, since bias falls with lag"
+            reason = "chosen to be as long as the runs allow, since the bias falls with the lag"
+            return found, notes, reason
         if not has_settled(found):
             wanted = 2 ** np.ceil(np.log2(abs(drift(found)[0]) / _DRIFT_AIMED_AT))
             growth = np.clip(wanted, _LEAST_GROWTH, _MOST_GROWTH)
         elif has_momentum(found, _SIGN_OF_MOMENTUM):
             growth = _GROWTH_WITH_MOMENTUM
         else:
-            return found, notes, "the shortest tried at which the flux has settled"
+            return found, notes, "chosen as the shortest tried at which the flux has settled"
         trial = min(setup.rounded(trial * growth), setup.longest_lag)

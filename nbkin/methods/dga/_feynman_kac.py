@@ -216,7 +216,7 @@ def feynman_kac(
     bootstrap = options.bootstrap(layout.blocks)
     points, values, mean = _in_domain(merged(parts, space), problem, found, bootstrap)
     g_text, h_text = (describe(t) if callable(t) else t for t in (g, h))
-    reason = "" if lag is not None else "a first guess from the basis and the data, so try others"
+    reason = "" if lag is not None else "only a first guess, so check the result at other lags"
     notes += stuck_notes(equations.support, space, "have no way out of the domain")
     facts = setup.facts(layout, reason)
     facts |= {"domain": describe(domain), "terms": f"g = {g_text}, h = {h_text}"}

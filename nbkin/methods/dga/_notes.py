@@ -76,7 +76,10 @@ def stuck_notes(support: Support, space: Space, trouble: str) -> list[str]:
     if not support.stuck.any():
         return []
     names = _names(space, support.stuck)
-    return [f"Dropped functions that {trouble} ({names}); the solution there is NaN."]
+    return [
+        f"Dropped basis functions that {trouble} ({names}); the solution there is NaN. If those "
+        "places matter, add trajectories that leave them."
+    ]
 
 
 def dga_notes(found: DgaFit, space: Space, values: Array, zones: Array) -> list[str]:
@@ -92,8 +95,8 @@ def dga_notes(found: DgaFit, space: Space, values: Array, zones: Array) -> list[
     counts = found.sample.counts
     if (share := negative_share(np.nan_to_num(values[WEIGHT]) * counts)) > _NEGATIVE_SHARE:
         notes.append(
-            f"Negative weights make up {percent(share)} of the stationary distribution. Use a "
-            "larger or more local basis, or a longer lag."
+            f"Negative weights make up {percent(share)} of the stationary distribution, although "
+            "no probability can be negative. Use a larger or more local basis, or a longer lag."
         )
     for solution, name in ((FORWARD, "committor"), (BACKWARD, "backward committor")):
         q = values[solution]
@@ -101,23 +104,23 @@ def dga_notes(found: DgaFit, space: Space, values: Array, zones: Array) -> list[
         if share > _OVERSHOOT_SHARE:
             notes.append(
                 f"The {name} lies outside [0, 1] by over {_OVERSHOOT} at {percent(share)} of the "
-                f"frames, from {number(np.nanmin(q))} to {number(np.nanmax(q))}. It is not "
-                "clipped. Try another basis, or more data."
+                f"frames, from {number(np.nanmin(q))} to {number(np.nanmax(q))}. These values are "
+                "errors of the fit, and are not clipped. Try another basis, or more data."
             )
     change, noise = drift(found)
     if found.flux.value <= 0:
         notes.append("The flux is not positive, so the data do not resolve it. Add trajectories.")
     elif abs(change) > max(_LARGE_DRIFT, 2 * noise) and not has_settled(found):
         notes.append(
-            f"The rate has no plateau: at half the lag it changes by {change:+.0%}, a sign of bias "
-            "that the interval leaves out. Use a longer lag, a larger basis or memory; scan() "
-            "compares them."
+            f"The rate has no plateau: at half the lag it changes by {change:+.0%}, a sign of "
+            "bias that the interval leaves out. Use a longer lag, a larger basis or memory=1; "
+            "scan() compares lags and bases."
         )
     elif has_momentum(found, sigmas=3):
         notes.append(
             "At this lag the committor tends to keep moving the way it has just moved, as with "
             "velocities or smoothed features. That makes the rate too low, which the interval "
-            "leaves out. Use a longer lag, or memory."
+            "leaves out. Use a longer lag, or memory=1."
         )
     return notes
 
@@ -150,16 +153,17 @@ def _connection_notes(found: DgaFit, space: Space, values: Array, zones: Array) 
         )
     if support.stuck.any():
         notes.append(
-            f"The stationary distribution covers the largest connected part, with "
+            "The stationary distribution covers the largest connected part, with "
             f"{percent(found.connected)} of the windows. It leaves out "
-            f"{_names(space, support.stuck)}."
+            f"{_names(space, support.stuck)}. To include these, add trajectories that lead there "
+            "and back."
         )
     unused = (~support.kept & ~support.stuck)[: space.basis.size]
     # Each copy in a delayed basis may repeat the constant, which is no fault.
     if unused.any() and not (space.basis.history and space.basis.spans_constant):
         notes.append(
-            f"Dropped {counted(int(unused.sum()), 'function')} that too few windows start in, or "
-            f"that repeat others: {_names(space, unused)}."
+            f"Dropped {counted(int(unused.sum()), 'function')} of the basis that too few windows "
+            f"start in, or that repeat others: {_names(space, unused)}."
         )
     return notes
 

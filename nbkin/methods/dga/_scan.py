@@ -188,7 +188,7 @@ def _plateau_notes(names: list[str], lags: list[int], rate: Estimate, clock: Clo
             notes.append(
                 f"With {name} the rate has no plateau: it changes by {moved:+.0%} from a lag of "
                 f"{clock.describe(lags[half])} to {clock.describe(lags[-1])}. Use a larger basis, "
-                "memory, or longer trajectories."
+                "memory terms, or longer trajectories."
             )
     moved, is_clear = _change(rate[max(len(names) - 2, 0), -1], rate[-1, -1])
     if is_clear:

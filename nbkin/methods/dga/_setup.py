@@ -177,10 +177,10 @@ def _default_basis(
     data: FrameStore, signal: Callable[[Array], Array], seed: int
 ) -> tuple[BasisRecipe, str]:
     if data.holds_labels:
-        return indicators(), "one for each label, which is complete"
+        return indicators(), "one for each label, so the basis misses nothing"
     # Projection error falls, and the windows behind each function thin out, as the count grows.
     root = math.sqrt(data.frame_count)
-    reason = "smooth, spread evenly over the data, and as many as these support"
+    reason = "spread evenly, and as many as the data support"
     if len(data.names) == 1:
         count = np.clip(root / 3, _FEWEST_GAUSSIANS, _MOST_ON_A_LINE)
         return gaussians(_to_two_digits(count)), reason

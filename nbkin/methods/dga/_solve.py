@@ -203,8 +203,9 @@ class _Factors:
             norm = max(np.abs(matrix).sum(axis=0).max(), 1.0)
             if not linalg.lapack.dgecon(lu, norm)[0] > _SINGULAR:
                 raise InputError(
-                    f"These data do not determine {what}: part of the basis has no way out. "
-                    "Use a longer lag, a smaller basis, or indicators, which drop such parts."
+                    f"These data do not determine {what}: no trajectory leads out of the places "
+                    "that some basis functions cover. Use a longer lag, a smaller basis, or "
+                    "indicators, which drop such parts."
                 )
             self._lu = lu, pivots
 

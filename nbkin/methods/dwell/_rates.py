@@ -178,7 +178,7 @@ def _doubts(series: StateSeries, events: Array, dwells: tuple[Array, ...]) -> li
     traffic = events.sum(axis=0) + events.sum(axis=1)
     rare, remedy = series.labels[traffic < FEW_EVENTS], "Simulate for longer."
     if len(rare) > 1:
-        remedy = f"The states {listing(rare)} all have fewer than {FEW_EVENTS}. {remedy}"
+        remedy = f"The states {listing(rare)} all have fewer than {FEW_EVENTS} events. {remedy}"
     subject = f"The exchange with state {series.labels[np.argmin(traffic)]}"
     notes = few_events_notes(traffic.min(), subject, remedy)
     # Of exponential dwells, one in twenty is shorter than a twentieth of their mean.
@@ -187,7 +187,8 @@ def _doubts(series: StateSeries, events: Array, dwells: tuple[Array, ...]) -> li
     if skewed.any():
         notes.append(
             f"Too many dwells in the states {listing(series.labels[skewed])} are very brief: "
-            "recrossings of the border inflate the rates. Use cores."
+            "recrossings of the border count as jumps, and inflate the rates. Give cores, so that "
+            "only complete crossings count."
         )
     return notes
 

@@ -94,7 +94,10 @@ def count_in_bins(
     notes = list(runs.notes)
     data = runs.cut(start) if start else runs
     if len(data.names) > 2:
-        notes.append(f"Only the first two of {len(data.names)} features are binned; set columns.")
+        notes.append(
+            f"Only the first two of {len(data.names)} features are binned. Choose others with "
+            "columns=."
+        )
         data = select_columns(data, [0, 1])
     grid = grid_for(data, bins, box)
     if _is_result(weights):
@@ -219,7 +222,7 @@ def _drift_notes(data: FrameStore) -> list[str]:
         return []
     return [
         "The ensemble is still drifting, so this is not its equilibrium. Run longer, and leave "
-        "out the beginning with start."
+        "out the beginning with start=."
     ]
 
 

@@ -167,7 +167,7 @@ def msd(
         share = runs.frame_count // (1 if len(runs) >= _FEWEST_MEMBERS else _PIECES)
         span = max(min(int(runs.lengths.min()) - 1, share), 2)
     else:
-        span = whole_number("For a line, lag", runs.clock.frames(lag), least=2)
+        span = whole_number("To fit a line, the lag in frames", runs.clock.frames(lag), least=2)
     notes = [*runs.notes, *check_lag(runs.lengths, span, runs.clock)]
     starts, frames = _path_starts(runs, span), reported_frames(span)
     sums = DisplacementSums(
@@ -180,8 +180,8 @@ def msd(
     times = frames * runs.dt
     if _bends(Displacement(times, sums)):
         notes.append(
-            "The displacement bends away from a line, as under a force, so its slope is no "
-            "diffusion coefficient. Use a shorter lag."
+            "The displacement bends away from a line, as under a force, so its slope does not "
+            "give a diffusion coefficient. Use a shorter lag."
         )
     settings = {"lag": span, **reading.settings, "columns": runs.names, **vars(options)}
     return Displacement(times, sums, notes=tuple(notes), settings=settings)

@@ -71,7 +71,7 @@ def cutoff_pairs(cutoff: Any, names: tuple[str, ...]) -> Array:
         return np.repeat(np.array(pair(cutoff))[:, None], len(names), axis=1)
     if unknown := [name for name in cutoff if name not in names]:
         name = unknown[0]
-        raise InputError(f"cutoff names {name!r}, which is no column. {suggestion(name, names)}")
+        raise InputError(f"cutoff names {name!r}, which is not a column. {suggestion(name, names)}")
     for name in names:
         if name not in cutoff:
             raise InputError(f"cutoff has no distance for {name!r}. Add it, or choose columns.")

@@ -11,16 +11,24 @@ from nbkin.data._lags import check_lag
 from nbkin.methods.fingerprint._model import ContactModel
 from nbkin.methods.fingerprint._replicas import SIGNIFICANCE
 
-_FALLBACK = "Jeffreys' prior stands in"
+_FALLBACK = "Jeffreys' prior supplies the missing counts"
 _ADVICE = {
-    "never formed": f"{_FALLBACK}, and the lifetime formed is the prior's alone.",
-    "never broken": f"{_FALLBACK}, and the lifetime broken is the prior's alone.",
-    "one change": f"{_FALLBACK}, and the interval depends on it. Simulate for longer.",
+    "never formed": (
+        f"{_FALLBACK}, so the lifetime formed comes from the prior and not from the data."
+    ),
+    "never broken": (
+        f"{_FALLBACK}, so the lifetime broken comes from the prior and not from the data."
+    ),
+    "one change": f"{_FALLBACK}, so the interval depends on that prior. Simulate for longer.",
     "sparse counts": f"One kind of transition is missing at this lag, so {_FALLBACK}.",
-    "memory": "These are not two-state chains at one frame. The lag is longer, and the lifetimes "
-    "pass over briefer changes.",
-    "brief state": "One state seldom outlasts the lag, so its lifetime is only an upper limit. "
-    "Two cut-offs may help.",
+    "memory": (
+        "From one frame to the next, these do not behave as two-state Markov chains. They get a "
+        "longer lag, so their lifetimes ignore changes that are briefer than it."
+    ),
+    "brief state": (
+        "The formed or the broken state seldom lasts as long as the lag, so its lifetime is only "
+        "an upper limit. A pair of cut-offs, which removes flicker, may help."
+    ),
     "lag too short": "The series stays correlated for longer than the model does, so the intervals "
     "may be too narrow. Use the automatic lag, and simulate for longer if this remains.",
 }
@@ -42,6 +50,10 @@ def _advice(flag: str, mask: Array, model: ContactModel) -> str:
         subject = "It" if mask.sum() == 1 else "The slowest of these"
         return few_events_notes(model.changes[mask].min(), subject)[0]
     if flag == "replicas disagree":
-        action = "widened to their spread" if model.settings["widen"] else "too narrow"
+        action = (
+            "widened to match the spread between replicas"
+            if model.settings["widen"]
+            else "too narrow"
+        )
         return f"The intervals are {action}. Chance alone flags 1 contact in {1 / SIGNIFICANCE:g}."
     return _ADVICE[flag]

@@ -130,9 +130,12 @@ def with_errors(
             from nbkin.chains._sampler import mixing
 
             size, r_hat = mixing(np.hstack([eigenvalues[:, :1], stationary]))
-            method += f"; effective size {size:.0f}, R-hat {r_hat:.2f}"
+            method += f"; effective sample size {size:.0f}, R-hat {r_hat:.2f}"
             if options.reversible and not r_hat <= _MOST_R_HAT + 10 / len(draws):
-                notes.append("The sampler's chains disagree. Raise draws and burn_in.")
+                notes.append(
+                    "The sampler's chains disagree, so the intervals are not reliable. Raise "
+                    "draws and burn_in."
+                )
     notes = [*point.notes, *notes, *_spectrum_notes(point)]
     return Analysis(
         point, draws, intervals, events, eigenvalues, stationary, size, r_hat, method, tuple(notes)
@@ -178,7 +181,8 @@ def _draws(
         if point.mode in ("sliding", "effective"):
             notes.append(
                 f"The interval may be too narrow: the posterior takes {point.mode} counts to be "
-                "independent, and they seldom are. errors='bootstrap' does not."
+                "independent, and they seldom are. Use errors='bootstrap', which does not assume "
+                "that."
             )
         return (
             posterior,
@@ -212,8 +216,11 @@ def _spectrum_notes(point: ChainFit) -> list[str]:
     if -values[-1] > max(values[0], _CLEARLY_NEGATIVE):
         return [
             f"The eigenvalue {number(values[-1])} is negative: the states alternate from lag to "
-            "lag. That is no relaxation, so it has no timescale."
+            "lag. Such a process is not a relaxation, so it has no timescale."
         ]
     if point.mode not in ("given", "none") and values[0] < point.noise:
-        return ["No process stands out from the noise at this lag, so the timescales mean little."]
+        return [
+            "No process stands out from the noise at this lag, so the timescales mean little. Try "
+            "a shorter lag, or states that separate the slow motion."
+        ]
     return []

@@ -110,7 +110,9 @@ def _gap_notes(model: FittedModel) -> list[str]:
 
 
 def _missed_note(time: Estimate, corrected: bool) -> str:
-    where = "The timescales include it, but not" if corrected else "It is missing from"
+    where = (
+        "It is included in the timescales, but missing from" if corrected else "It is missing from"
+    )
     bound = "at least " if time.high == np.inf else ""
     return (
         f"The features hold a faint process of {bound}about {number(time.value, 2)} {time.unit}, "
@@ -128,8 +130,8 @@ def _weight_notes(model: FittedModel) -> list[str]:
     if left_out > _NOTABLE_FRAMES or (left_out and unweighed):
         notes.append(
             f"Long-time populations and rates leave out {percent(left_out)} of the frames, which "
-            f"are in runs shorter than {window}. What only those runs show is taken from the "
-            "plain chain."
+            f"are in runs shorter than {window}. For states that only those runs visit, the "
+            "values come from the plain chain, which is not corrected for memory."
         )
     negative = -np.minimum(model.weighed_populations[0], 0).sum()
     if negative > _NOTABLE_POPULATION:

@@ -40,8 +40,10 @@ def choose_constrained_lag(series: StateSeries, options: Options) -> LagChoice:
         if bias < _NEGLIGIBLE_BIAS:
             return LagChoice(lag, "the shortest at which the timescale has nearly stopped rising")
     if not biases:
-        return LagChoice(1, "no other is usable")
-    return LagChoice(min(biases, key=biases.__getitem__), "where the timescale rises least")
+        return LagChoice(1, "no other lag could be tested")
+    return LagChoice(
+        min(biases, key=biases.__getitem__), "the lag at which the timescale rises least"
+    )
 
 
 def constrained_model(

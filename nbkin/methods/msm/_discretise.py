@@ -131,9 +131,9 @@ def _clustered(
         most = _MOST_STATES_CHOSEN // (2 if len(space.names) == 1 else 1)
         states = min(max(round(math.sqrt(data.frame_count) / 2), 2), most, data.frame_count)
         reason = (
-            "more would hardly improve the model"
+            "more states would hardly improve the model"
             if states == most
-            else "more would be thinly sampled"
+            else "more states would each have too few frames"
         )
         why = f" (chosen: {reason})"
     # Slow components are free of units already, and a single feature has no use for a metric.

@@ -78,14 +78,17 @@ def choose_lag(series: StateSeries, reversible: bool) -> LagChoice:
         if bias <= max(_BIAS_CHOSEN * error, _NEGLIGIBLE_BIAS):
             return LagChoice(lag, "the shortest at which the timescale has nearly stopped rising")
     if math.isnan(bias):
-        doubt = "No lag could be tested: the runs are too short, or no process outlasts a frame."
-        return LagChoice(chosen, "no other is usable", (doubt,))
-    reason = "the longest that is short beside the runs and the chain's timescale"
+        doubt = (
+            "No lag could be tested: the runs are too short, or no process outlasts a frame. Use "
+            "longer runs, or frames that are closer in time."
+        )
+        return LagChoice(chosen, "no other lag could be tested", (doubt,))
+    reason = "the longest that is still well below the run length and the timescale"
     if bias <= max(_BIAS_NOTED * error, _SMALLEST_NOTED):
         return LagChoice(chosen, reason)
     doubt = (
-        "No lag is good enough: the slowest timescale still rises with the lag, which its interval "
-        "does not include. Use longer runs or better states."
+        "No lag is good enough: the slowest timescale still rises with the lag, and its interval "
+        "does not include that bias. Use longer runs or better states."
     )
     return LagChoice(chosen, reason, (doubt,), is_biased=True)
 

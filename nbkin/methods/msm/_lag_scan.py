@@ -133,8 +133,8 @@ def lag_scan(model: FittedModel, lags: Sequence[int | str] | None, count: int) -
         if not np.array_equal(one.active, model.active)
     ]
     note = (
-        f"The connected states differ from the model's at lags of {listing(changed)} frames. There "
-        "each process is followed by its eigenvector, and left out if it has gone."
+        f"The connected states differ from the model's at lags of {listing(changed)} frames. At "
+        "those lags each process is recognised by its eigenvector, and left out if none matches."
     )
     method = f"{options.counts} counts"
     if options.errors != "none":

@@ -62,7 +62,11 @@ def from_transitions(
         flipped = np.allclose(probabilities.sum(axis=0), 1, atol=_ROUNDING)
         raise InputError(
             f"Row {labels[worst]} of transition_matrix sums to {sums[worst]:.6g}, not to 1. "
-            + ("Its columns do: transpose it." if flipped else "For counts, use count_matrix.")
+            + (
+                "Its columns do sum to 1, so transpose it."
+                if flipped
+                else "For counts, use count_matrix."
+            )
         )
     point = fit_counts(probabilities, labels, lag, "none", False, np.ones(len(labels)))
     pattern = point.chain.pattern

@@ -21,8 +21,8 @@ _UNRESOLVED_DRIFT = 1 / 3
 _LARGE_DRIFT = 2.0
 _PSEUDOCOUNTS = {
     "all": "half a count on all transitions",
-    "shaped": "shaped pseudocounts",
-    "seen": "only transitions seen",
+    "shaped": "pseudocounts in the wild type's proportions",
+    "seen": "only transitions seen in either system",
 }
 
 
@@ -57,13 +57,13 @@ def notes_of(model: MutantModel) -> tuple[str, ...]:
     if not model.sampled.all():
         names = listing(labels[~model.sampled], 8) if model.sampled.any() else "every state"
         notes.append(
-            f"Not sampled in the mutant: {names}. These rows are the prior, and say nothing "
-            "about the mutation. next_starts() says where to sample."
+            f"Not sampled in the mutant: {names}. The transitions from these states come from the "
+            "prior alone, and say nothing about the mutation. next_starts() says where to sample."
         )
     if len(labels) > model.wild_states:
         notes.append(
-            f"New in the mutant: {listing(labels[model.wild_states :], 8)}. "
-            "They are kept, with no help from the wild type."
+            f"New in the mutant: {listing(labels[model.wild_states :], 8)}. The wild type has no "
+            "counts for these states, so they rest on the mutant's data alone."
         )
     for note in connected_states(model.wild_counts + model.counts, labels)[1]:
         notes.append(f"{note} This applies to timescales and populations only.")
@@ -83,8 +83,8 @@ def _distortion(model: MutantModel) -> list[str]:
         return []
     return [
         f"The prior's half counts shorten the slowest timescale from {number(bare[0])} to "
-        f"{number(smoothed[0])} {model.clock.unit}, and its interval is widened for both. "
-        "Sample more, or use support='shaped'."
+        f"{number(smoothed[0])} {model.clock.unit}, and its interval is widened to cover both "
+        "values. Sample more, or use support='shaped'."
     ]
 
 
@@ -94,8 +94,8 @@ def _reliance(model: MutantModel) -> list[str]:
         return [
             "The wild type pulls the slowest timescale away from the mutant's own counts, which "
             f"give {number(alone * model.lag_time)} {model.clock.unit}. The intervals of "
-            "timescales and populations span both. Use prior=0 with support='seen', or fewer "
-            "states."
+            "timescales and populations span both answers. Use prior=0 with support='seen', or "
+            "fewer states."
         ]
     share = model.chains.reliance.borrowed
     if model.drift is not None and (share >= _BORROWED or not model.sampled.any()):

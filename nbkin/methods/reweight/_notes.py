@@ -95,8 +95,8 @@ def weight_notes(weighted: Weighted) -> list[str]:
         if not low * (1 - 1e-6) <= weighted.at <= high * (1 + 1e-6):
             notes.append(
                 f"{ensembles.spelled(weighted.at)} lies outside the runs, which go from "
-                f"{ensembles.spelled(low)} to {ensembles.spelled(high)}. No interval allows for "
-                "states that only a run at that temperature would visit."
+                f"{ensembles.spelled(low)} to {ensembles.spelled(high)}. The intervals do not "
+                "allow for states that only a run at that temperature would visit. Add such a run."
             )
     if has_few_frames(weighted):
         remedy = "Check the units of the energies, and add runs that are closer to the target."
@@ -110,9 +110,9 @@ def weight_notes(weighted: Weighted) -> list[str]:
     unsampled = np.flatnonzero(runs.layout.counts == 0).tolist()
     if far := [k for k in unsampled if _is_out_of_reach(weighted, k)]:
         notes.append(
-            f"There are no frames from {listing(map(runs.name, far), 3)}, and under {_FEW_FRAMES} "
-            "effective ones from the other states. Such a free energy may be wrong beyond its "
-            "interval. Run that state too."
+            f"There are no frames from {listing(map(runs.name, far), 3)}, and the other states "
+            f"supply under {_FEW_FRAMES} effective frames there. Such a free energy may be wrong "
+            "beyond its interval. Run that state too."
         )
     if isinstance(ensembles, PrintedBias):
         late = runs.layout.part(0.75, 1)
@@ -139,9 +139,9 @@ def sampling_notes(found: Linearised, spread: Spread, subject: str) -> list[str]
     if 2 * special.stdtr(waves * groups, -abs(early) / np.sqrt(yardstick)) < _DRIFT_CHANCE:
         # The contrast is √3 / 4 of the difference between the two parts.
         notes.append(
-            f"The result drifts: {subject} differs by about {number(abs(early) * 4 / 3**0.5, 2)} "
-            "kT between the first quarter of the runs and the rest. Leave out the beginning with "
-            "start, and run longer if the drift remains."
+            f"The result drifts: {subject} differs by about "
+            f"{number(abs(early) * 4 / 3**0.5, 2)} kT between the first quarter of the runs and "
+            "the rest. Leave out the beginning with start=, and run longer if the drift remains."
         )
     if evidence_of_long_memory(error.power, error.groups) > _SLOW_EVIDENCE:
         notes.append(

@@ -117,7 +117,7 @@ def score(
     for name in bases:
         if name not in stores:
             hint = suggestion(name, stores)
-            raise InputError(f"basis names {name!r}, which is no candidate. {hint}")
+            raise InputError(f"basis names {name!r}, which is not a candidate. {hint}")
     first = next(iter(stores.values()))
     # A lag that cannot work should fail before any clustering.
     check_lag(first.lengths, first.clock.frames(lag), first.clock)
@@ -153,7 +153,7 @@ def scored(problems: Mapping[str, VacProblem], settings: Mapping[str, Any]) -> S
     correlations = np.full((len(found), k), np.nan)
     for row, one in zip(correlations, found.values(), strict=True):
         row[: len(one.trained)] = np.where(one.confirmed, one.held_out, np.nan)
-    reason = "" if settings["k"] else " (chosen at a gap)"
+    reason = "" if settings["k"] else " (chosen at a spectral gap)"
     facts = {
         "data": data.describe(),
         "score": (
@@ -189,7 +189,7 @@ def _fold_edges(problems: Mapping[str, VacProblem], lag: int, folds: int) -> Arr
     if lag <= history:
         raise InputError(
             f"The delays reach back {counted(history, 'frame')}, so both ends of a window would "
-            "hold the same frames, which scores like slowness. Use a lag above that."
+            "hold the same frames, which would be mistaken for slow motion. Use a lag above that."
         )
     edges = block_edges(data.lengths, lag + history, most=folds)
     if len(edges) - 1 < _FEWEST_FOLDS:

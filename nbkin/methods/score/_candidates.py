@@ -54,7 +54,7 @@ def _plans_for_named_data(
         for name in values:
             if name not in candidates:
                 hint = suggestion(name, candidates)
-                raise InputError(f"{key} names {name!r}, which is no candidate. {hint}")
+                raise InputError(f"{key} names {name!r}, which is not a candidate. {hint}")
     if _is_list(reading.features):
         raise InputError(
             "A list of features makes candidates from one set of files. Give those files in place "

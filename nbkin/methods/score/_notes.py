@@ -30,8 +30,8 @@ def doubts(found: Mapping[str, Validation], lag: int, clock: Clock) -> Iterator[
     span = f"Each of the {folds} folds lasts about {clock.time(max(frames, 1))}"
     if frames < _LAGS_PER_FOLD * lag:
         yield (
-            f"{span}, only a few lags, so the folds share frames and the scores may be too high. "
-            "Use a shorter lag, fewer folds or more data."
+            f"{span}, which is only a few lags, so the folds share frames and the scores may be "
+            "too high. Use a shorter lag, fewer folds or more data."
         )
     too_slow = [name for name, one in found.items() if _timescale(one.trained[0], lag) > frames]
     if too_slow:
@@ -52,9 +52,9 @@ def doubts(found: Mapping[str, Validation], lag: int, clock: Clock) -> Iterator[
     ]
     if overfitted:
         yield (
-            f"In {listing(overfitted)}, a component that is slow on the training data is not on "
-            "the held-out folds, so it does not count. It fits noise, or an event that happened "
-            "once. Use fewer features or more data."
+            f"In {listing(overfitted)}, a component that is slow on the training data is not slow "
+            "on the held-out folds, so it does not count. It fits noise, or an event that "
+            "happened once. Use fewer features or more data."
         )
     for name, one in found.items():
         if one.windows < _FEWER_WINDOWS * windows:
@@ -74,7 +74,10 @@ def _about_the_best(found: Mapping[str, Validation], lag: int, clock: Clock) -> 
     )
     own, longest = (_timescale(slowest[name], lag) * clock.dt for name in (best, rival))
     if found[best].score < 1.01:
-        yield "No candidate keeps a correlation over this lag. Use a shorter one."
+        yield (
+            "No candidate keeps a correlation over this lag, so the scores cannot rank them. Use "
+            "a shorter lag."
+        )
     elif longest > _SLOWER * own and slowest[rival] > _SLOW:
         yield (
             f"{best} has the highest score, but {rival} shows the slower motion at this lag "

@@ -125,4 +125,4 @@ def _verdict(leads: Mapping[str, Estimate]) -> str:
         return ""
     if close := [name for name, lead in leads.items() if lead.low <= 1e-7]:
         return f", but the data cannot tell it from {listing(close)}"
-    return ", by more than the noise"
+    return ", which leads by more than the noise"

@@ -176,7 +176,10 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
     if wanted is None and (reweighted or not automatic):
         wanted = False
     if wanted and reweighted:
-        raise InputError("long_time follows the data as they are, so it cannot take given weights.")
+        raise InputError(
+            "long_time measures the correlations in the data as they are, so it cannot be "
+            "combined with given weights. Leave out one of the two."
+        )
     falls_short = False
     if automatic:
         advice = problem.advice(k)
@@ -197,7 +200,7 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
         raise InputError(f"k is {k}, but the basis has rank {len(values)} on these data.")
     projection, view = projection_and_view(data, fit, problem.texts, options.seed)
     found = correction(problem, fit, projection, k, options, wanted) if tested else VacCorrection()
-    weighted = "Koopman's, from the basis" if problem.koopman else "as given"
+    weighted = "Koopman's, estimated in this basis" if problem.koopman else "as given"
     solution = VacSolution(
         eigenvalues=values,
         leading_eigenvalues=fit.eigenvalues(options),

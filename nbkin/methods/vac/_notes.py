@@ -38,7 +38,10 @@ def doubts(
     values, total = fit.spectrum.values, fit.total
     possible = int(np.maximum(problem.usable_lengths - fit.reader.last, 0).sum())
     if total.windows < possible:
-        yield f"Skipped {possible - total.windows:,} of {possible:,} windows with no label."
+        yield (
+            f"Skipped {possible - total.windows:,} of {possible:,} windows with no label at one "
+            "end."
+        )
     if problem.koopman and total.weightless > _NEGATIVE_SHARE * total.windows:
         yield (
             f"Koopman's weights were negative for {percent(total.weightless / total.windows)} of "
@@ -109,12 +112,13 @@ def _about_basis(fit: VacFit) -> Iterator[str]:
     if fit.reader.lag <= basis.history:
         yield (
             f"The delays reach back {counted(basis.history, 'frame')}, so both ends of a window "
-            "can hold the same frames, which looks like slowness. Use a lag above that."
+            "can hold the same frames, which is mistaken for slow motion. Use a lag above that."
         )
     if fit.total.windows < _WINDOWS_PER_FUNCTION * rank:
         yield (
             f"There are {counted(fit.total.windows, 'window')} for {counted(rank, 'component')}, "
-            "so few that the eigenvalues mostly fit noise. Use a smaller basis or more data."
+            "which is so few that the eigenvalues mostly fit noise. Use a smaller basis or more "
+            "data."
         )
 
 

@@ -123,7 +123,7 @@ def test_memory_in_one_system_is_no_change():
         np.array([0, 0, 0, 1, 2, 2, 2])[first], HIDDEN_LABELS[second], lag=1, **FEW
     )
     assert plain.timescale_ratios.high[0] < 0.5
-    assert any("pose as a change" in note for note in plain.notes)
+    assert any("mistaken for a change" in note for note in plain.notes)
 
 
 def test_a_ratio_follows_its_process_when_two_swap_places():

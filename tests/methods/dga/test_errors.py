@@ -125,7 +125,7 @@ def test_negative_weights_and_committors_off_the_range_are_reported():
         double_well(2000, 0), A="x < -1.4", B="x > 1.4", basis="polynomials(4)", lag=1
     )
     assert result.negative_weight > 0
-    assert "of the weight is negative" in repr(result)
+    assert "of the stationary weight is negative" in repr(result)
     # Gaussians much wider than the barrier ring around the step that they have to fit.
     starts = nbkin.even_starts("four_wells", 4000, below=9)
     runs = nbkin.bd_simulate("four_wells", steps=200, dt=0.01, stride=10, x0=starts, seed=0)

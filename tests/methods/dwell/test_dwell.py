@@ -63,7 +63,7 @@ def test_cores_give_the_exact_rate(double_well, options, edge):
 def test_recrossings_are_noted(double_well):
     found = nbkin.dwell_rates(double_well, states=2)
     assert found.rate(0, 1).low > found.rate(0, 1).exact
-    assert "Use cores" in found.notes[0]
+    assert "Give cores" in found.notes[0]
 
 
 def test_settings_repeat_the_rates():

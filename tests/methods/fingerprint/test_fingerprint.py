@@ -247,7 +247,7 @@ def test_one_series_in_any_shape_gives_one_result_and_short_runs_are_noted():
         ([0, 1, 0, 1], {"lag": "5ps", "dt": "2ps"}, "4 ps or 6 ps"),
         ([True, False], {"cutoff": 0.4}, "Leave out cutoff"),
         ([0.1, 0.2], {"cutoff": (2, 1)}, "rising order"),
-        ([0.1, 0.2], {"cutoff": {"y": 1}}, "no column"),
+        ([0.1, 0.2], {"cutoff": {"y": 1}}, "not a column"),
         ([0.1, 0.2], {"cutoff": {}}, "no distance for 'x'"),
         ([0, 1, 0], {"split": 2}, "Lower split"),
         ([0, 1, 0], {"level": 95}, "level"),

@@ -126,7 +126,7 @@ def test_settings_repeat_and_files_keep_the_result(result, table, tmp_path):
         (lambda t: ({"a": t, "b": np.ones(6000) / 2}, {}), "candidate 'b'.*varies"),
         (lambda t: ({}, {}), "no candidate"),
         (lambda t: ({"a": t[:12]}, {}), "too short to cut"),
-        (lambda t: ({"a": t}, {"basis": {"b": "linear"}}), "'b', which is no candidate"),
+        (lambda t: ({"a": t}, {"basis": {"b": "linear"}}), "'b', which is not a candidate"),
         (lambda t: ({"a": t}, {"basis": "delayed(linear, 3)"}), "delays reach back"),
         (lambda t: (t, {"columns": ["slow", "slo"]}), "Did you mean 'slow'"),
         (lambda t: (t, {"columns": ["slow"], "periodic": {"phi": 7}}), "No candidate has"),

@@ -207,8 +207,8 @@ def _widening(pairs: Pairs) -> float:
         return 1.0
     if blocks <= 1:
         raise InputError(
-            "The data visit start in a single stretch, so a relaxation from it has no error bar. "
-            "Widen that region, or simulate for longer."
+            "The data visit the starting region in a single stretch, so a relaxation from it has "
+            "no error bar. Widen that region, or simulate for longer."
         )
     few = Intervals.bootstrap(bootstrap.level, max(round(blocks), 2), bootstrap.events)
     own, usual = (r.widening * r.multiple(bootstrap.draws) for r in (few, bootstrap.intervals))

@@ -47,7 +47,8 @@ class Pairs:
             self._factors = self._factors.astype(float)
             if not self._factors.any():
                 raise InputError(
-                    "No frame that the model can weigh lies in start. Widen or move that region."
+                    "No frame that the model can weigh lies in the region given as start. Widen "
+                    "or move it."
                 )
         self._found: dict[int, Array] = {}
 

@@ -127,9 +127,9 @@ def binding(
     kinetic = np.divide(k_off.value, k_on.value)
     if not 1 / _MOST_MISMATCH < kinetic / k_d.value < _MOST_MISMATCH:
         notes.append(
-            f"k_off / k_on is {number(kinetic)} M, which is not K_d. The rates give the time in "
-            "other sets to whichever side came before, so binding is not a single step between "
-            "these sets. Count the other sets as bound or as unbound."
+            f"k_off / k_on is {number(kinetic)} M, which is not K_d. Binding is not a single step "
+            "between these sets, and the rates count the time in other sets towards the side that "
+            "was visited last. Count the other sets as bound or as unbound."
         )
     free_energy = energy.from_kT(_mapped(k_d, np.log, KT))
     return Binding(

@@ -98,7 +98,9 @@ def separation(model: FittedModel, count: int | None, keep_rare: bool) -> Separa
     gap, notes = spectrum.gaps[count - 2], []
     if gap < _CLEAR_GAP:
         notes.append(_no_gap_note(count, spectrum.times[count - 2] >= 1, default()))
-    text = f"timescale {count - 1} is {number(gap, 2)} times the next resolved"
+    text = (
+        f"timescale {count - 1} is {number(gap, 2)} times as long as the next that the lag resolves"
+    )
     # A rare process matters unless it is faster than all that lie within the sets.
     ignored = whole.rare & (whole.times > np.append(spectrum.times, 0)[count - 1])
     if spectrum is not whole and ignored.any():
@@ -203,11 +205,11 @@ def _no_gap_note(count: int, is_resolved: bool, default: _Default) -> str:
         )
     else:
         cause = (
-            f"The lag outlasts timescale {count - 1}, so no spectral gap shows after {count} sets; "
-            "a shorter lag may resolve more."
+            f"The lag is longer than timescale {count - 1}, so no spectral gap shows after "
+            f"{count} sets; a shorter lag may resolve more."
         )
     if default.has_gap:
-        return f"{cause} The spectrum supports {default.sets}, which is the default."
+        return f"{cause} The spectrum supports {default.sets} sets, which is the default."
     filled = " that leaves no set empty" if default.is_fallback else ""
     return (
         f"{cause} No number of sets up to {_MOST_SETS_CHOSEN}{filled} has a clear gap; the "

@@ -102,8 +102,8 @@ def project(model: FittedModel, sets: Any, labels: Any) -> ProjectedModel:
     notes: tuple[str, ...] = ()
     if model.correction is not None:
         notes = (
-            "The model has memory, and this projects its plain chain, so these timescales differ "
-            "from the model's long-time values.",
+            "The model has memory, but the projection uses its plain chain, which is not "
+            "corrected for that. So these timescales differ from the model's long-time values.",
         )
     return ProjectedModel(
         names,

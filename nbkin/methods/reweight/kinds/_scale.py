@@ -103,7 +103,9 @@ class Scale:
             return self
         unit, per = _split_unit(text, where)
         if (self.unit or unit) != unit or (self.per or per) != (per or self.per):
-            raise InputError(f"By {where}, the unit is {text}, but elsewhere it is {self.unit}.")
+            raise InputError(
+                f"According to {where}, the unit is {text}, but elsewhere it is {self.unit}."
+            )
         return dataclasses.replace(self, unit=unit, per=per or self.per)
 
     def with_temperature(self, kelvin: float | None, where: str) -> Scale:
@@ -195,7 +197,10 @@ def target_of(runs: BiasedRuns, at: Any) -> Any:
         return 0 if at is None else whole_number("at", at, least=0, most=len(ensembles) - 1)
     if not isinstance(ensembles, Temperatures):
         if at is not None:
-            raise InputError("at chooses among temperatures or states, and these runs have none.")
+            raise InputError(
+                "The keyword at chooses among temperatures or states, and these runs have none. "
+                "Leave it out."
+            )
         return None
     if at is None:
         return float(ensembles.kTs.min())
@@ -203,7 +208,7 @@ def target_of(runs: BiasedRuns, at: Any) -> Any:
         return ensembles.boltzmann * parse_temperature(at, "at")
     if isinstance(at, str):
         raise InputError(
-            f"The runs were given by their kT, so at must be a bare kT; got {at!r:.40}."
+            f"The runs were given by their kT, so the keyword at must be a bare kT; got {at!r:.40}."
         )
     return positive_number("at", at)
 

@@ -139,8 +139,8 @@ def _as_matrix(matrix: Any, counts: Any, source: Source | None) -> tuple[Array, 
     energies = _by_frame(tables[0].T, len(counts))
     if counts.sum() != len(energies) or not len(energies):
         raise InputError(
-            f"reduced_energies has {len(energies):,} frames, but the states' add up to "
-            f"{counts.sum():,}."
+            f"reduced_energies has {len(energies):,} frames, but the counts of the states add up "
+            f"to {counts.sum():,}."
         )
     return energies, counts
 

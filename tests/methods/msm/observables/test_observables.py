@@ -206,7 +206,7 @@ def test_other_kinds_of_interval(errors):
         (lambda m: m.correlation("x", [0.5]), "counts frames"),
         (lambda m: m.correlation("x", [-1]), "time must be"),
         (lambda m: m.correlation("x", []), "times must hold"),
-        (lambda m: m.relaxation("x", "x > 99"), "lies in start"),
+        (lambda m: m.relaxation("x", "x > 99"), "given as start"),
         (lambda m: nbkin.msm([0, 1, 1, 0] * 9, lag=1).expectation("x"), "state labels"),
         (lambda m: nbkin.msm(count_matrix=[[9, 1], [1, 9]]).expectation([0, 1]), "a matrix"),
     ],
