@@ -73,9 +73,6 @@ def states():
 
 
 def slow_coordinates():
-    # The kernel pads to four features, and works on tiles of 264 windows.
-    for features in (12, 13):
-        repr(nbkin.vac(wandering(features, (266, 1, 3, 9000)), lag=2, **FEW))
     runs = wandering(2)
     # The widest Gaussians all overlap, and the narrowest reach hardly any frame.
     for centers, width in ((2, None), (90, 50), (9, 0.01)):
@@ -100,21 +97,6 @@ def contacts():
     for lag in (None, 1, 63, 64, 65, 639):
         repr(nbkin.fingerprint(runs, cutoff=(1, 1.4), lag=lag, **FEW))
     repr(nbkin.fingerprint(runs[0] < 1, split=3, **FEW))
-
-
-def text_files(folder):
-    # Only a file of over a megabyte goes to the kernel.
-    body = "0.12345678901234567890123 -1.5e-7 +3\n" * 30_000
-    endings = (
-        *("1 2 3", "1 2 3\n\n\n", "1 2 3\r\n", "1 2 3\n# ", "1 2 3\n#", "1 2 3\n@"),
-        *("1 2\n", "1 2 3 4\n", "1 2 3e\n", "1 2 -\n", "1 2 t\n", "1e308 1e-320 1e9999\n"),
-    )
-    for ending in endings:
-        (path := folder / "numbers.txt").write_bytes((body + ending).encode())
-        try:
-            assert nbkin.load(path).lengths[0] >= 30_000
-        except nbkin.InputError as error:
-            print("Refused:", error)
 
 
 def unreached_kernels():
@@ -166,6 +148,5 @@ if __name__ == "__main__":
     slow_coordinates()
     committors()
     contacts()
-    text_files(Path(sys.argv[1]))
     if missed := unreached_kernels():
         sys.exit(f"No call in {Path(__file__).name} reaches these kernels: {', '.join(missed)}")

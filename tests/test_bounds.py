@@ -18,6 +18,6 @@ def test_no_kernel_reads_out_of_bounds(tmp_path):
         "NUMBA_OPT": "0",
         "NUMBA_DISABLE_JIT": "0",
     }
-    command = [sys.executable, Path(__file__).with_name("awkward_calls.py"), tmp_path]
+    command = [sys.executable, Path(__file__).with_name("awkward_calls.py")]
     run = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stderr

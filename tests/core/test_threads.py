@@ -10,7 +10,6 @@ import pytest
 import nbkin
 from nbkin.chains import _counts, _draws
 from nbkin.data import _frames
-from nbkin.io.text import _number_parser
 
 SIDES = {"A": "x < -0.7", "B": "x > 0.7"}
 FEW = {"draws": 40}
@@ -73,10 +72,3 @@ def test_an_analysis(name, runs, same_on_threads, monkeypatch):
     monkeypatch.setattr(_counts, "_TASK_FRAMES", 2**12)
     monkeypatch.setattr(_draws, "worth_threads", lambda states: True)
     same_on_threads(lambda: WORK[name](runs))
-
-
-def test_reading_text(same_on_threads, tmp_path, monkeypatch):
-    monkeypatch.setattr(_number_parser, "_PIECE_BYTES", 2**16)
-    # Only a file of over a megabyte is read in pieces.
-    np.savetxt(path := tmp_path / "run.txt", np.random.default_rng(0).random((20_000, 3)))
-    same_on_threads(lambda: nbkin.load(path)[0])

@@ -11,8 +11,6 @@ from hypothesis.extra.numpy import arrays
 
 import nbkin
 from nbkin import InputError
-from nbkin.io.text import _number_parser, _rows
-from nbkin.io.text._cells import Dialect
 
 seeded = settings(derandomize=True, deadline=None, max_examples=200)
 
@@ -134,36 +132,14 @@ def test_arbitrary_bytes(read, content):
     check_sound_or_refused(read, content)
 
 
-def outcome(read, content):
-    try:
-        data = read(content)
-    except InputError as error:
-        return str(error)
-    return repr(data), [run.tolist() for run in data]
-
-
-def outcome_by_kernel(read, content):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_rows, "KERNEL_BYTES", 0)
-        patch.setattr(_number_parser, "_PIECE_BYTES", 12)
-        return outcome(read, content)
-
-
-@seeded
-@given(content=damaged(VALID, st.sampled_from([b"", *PIECES])))
-def test_the_kernel_and_pandas_agree_on_damaged_text(read, content):
-    assert outcome_by_kernel(read, content) == outcome(read, content)
-
-
 @pytest.mark.parametrize("layout", ["%r", "%.18e", "%.25e", "%.14E", "%.6g", "%.6f", "%.30f"])
-def test_the_kernel_rounds_as_python_does(layout):
+def test_numbers_are_rounded_as_python_does(read, layout):
     rng = np.random.default_rng(0)
     reach = 8 if layout.endswith("f") else 200
     values = rng.normal(size=20_000) * 10.0 ** rng.integers(-reach, reach, 20_000)
     words = [layout % value for value in values.tolist() if not 1e14 < abs(value) < 1e16]
-    text = "\n".join(words).encode()
-    columns, _ = _number_parser.parse_numbers(text, 0, len(text), 1, Dialect(), b"")
-    np.testing.assert_array_equal(columns[0], list(map(float, words)))
+    data = read("".join(f"0.5 {word}\n" for word in words).encode())
+    np.testing.assert_array_equal(data[0][:, 1], list(map(float, words)))
 
 
 def numpy_files():

@@ -10,7 +10,7 @@ import pytest
 import nbkin
 from nbkin import InputError
 from nbkin.core import _limits
-from nbkin.io.text import _rows, _text_file
+from nbkin.io.text import _text_file
 
 CLEAN = "Time (ps),d (Å),bound\n0,1.5,1\n2.5,-0.25,0\n5,1200.125,1\n"
 VALUES = [[1.5, 1], [-0.25, 0], [1200.125, 1]]
@@ -21,7 +21,6 @@ SPACED = CLEAN.replace(",", "   ")
 @pytest.fixture(params=["as a short file", "as a long file"])
 def read(request, tmp_path, monkeypatch):
     if request.param == "as a long file":
-        monkeypatch.setattr(_rows, "KERNEL_BYTES", 0)
         monkeypatch.setattr(_text_file, "_LONG_BYTES", 0)
     monkeypatch.chdir(tmp_path)
 
@@ -30,6 +29,11 @@ def read(request, tmp_path, monkeypatch):
         return nbkin.load("f", **keywords)
 
     return write_and_load
+
+
+def test_fortran_exponents_are_numbers_but_labels_like_them_stay(read):
+    np.testing.assert_array_equal(read("1.5D+02 -2.5d-01\n1.0D+00 2.0D+00\n")[0][0], [150, -0.25])
+    assert read("state\nD+1\nD-1\nD+1\n")[0][:, 0].tolist() == ["D+1", "D-1", "D+1"]
 
 
 AS_PEOPLE_SAVE = {

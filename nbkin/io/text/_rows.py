@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,11 @@ from nbkin.io._dataframes import as_table, time_unit
 from nbkin.io._table import Table
 from nbkin.io.text._cells import MISSING, Dialect, is_damaged_number, is_number, number
 
-#: Shorter text does not repay loading a compiler.
-KERNEL_BYTES = 2**20
+# Before version 3.1, pandas finds the nearest float only when asked to.
+_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
+_NEAREST_FLOAT: dict[str, Any] = (
+    {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
+)
 
 # A spreadsheet's #N/A or #DIV/0! is a cell, and a line that starts with one is no comment.
 _NO_CELL = r"(?!N/A\b|[A-Z/0]+[!?])"
@@ -30,6 +34,8 @@ _REMARK = re.compile(rf"#{_NO_CELL}".encode())
 # A lone "" is how pandas writes a missing value in a single column.
 _BLANK = re.compile(r'(?!"" *$)[\s,;|"]*')
 _GAP = re.compile(rb"\n *\n\s*\S")
+_FORTRAN_EXPONENT = re.compile(rb"[dD][-+]\d")
+_HEAD_BYTES = 2**12
 _FIXED_ROWS = 12
 
 
@@ -68,7 +74,6 @@ class TextRows:
     #: Characters that count as spaces.
     spaces: bytes = b""
     notes: list[str] = field(default_factory=list)
-    _is_clean: bool = False
 
     def table(self, names: Sequence[str], frame: pd.DataFrame | None = None) -> Table | None:
         """Return the rows as a table, or None if there are none. `frame` is `read`'s answer."""
@@ -77,7 +82,7 @@ class TextRows:
             return None
         line = _Lines(self.text.reread, self.start, self.stop)
         faults = {}
-        for i, dtype in enumerate([] if self._is_clean else frame.dtypes.tolist()):
+        for i, dtype in enumerate(frame.dtypes.tolist()):
             if dtype.kind in "iub" or (
                 dtype.kind == "f" and np.isfinite(frame[i].to_numpy()).all()
             ):
@@ -97,32 +102,15 @@ class TextRows:
 
     def read(self) -> pd.DataFrame:
         """Return the cells, as numbers in the columns that hold nothing else."""
-        stop = self._stop_before_cut_line()
-        frame = self._by_kernel(stop) if stop - self.start > KERNEL_BYTES else None
-        frame = self._by_pandas(stop) if frame is None else frame
+        frame = self._cells(self._stop_before_cut_line())
         if self.width == 1:
             self._note_blank_lines(len(frame))
         return frame
 
-    def _by_kernel(self, stop: int) -> pd.DataFrame | None:
-        from nbkin.io.text._number_parser import parse_numbers
-
-        content = self.text.content
-        parsed = parse_numbers(content, self.start, stop, self.width, self.dialect, self.spaces)
-        if parsed is None:
-            return None
-        columns, integers = parsed
-        self._is_clean = True
-        if not integers[min(1, self.width - 1) :].all():
-            return pd.DataFrame(columns.T, copy=False)
-        frame = pd.DataFrame(columns[int(not integers[0]) :].astype(np.int64).T, copy=False)
-        if not integers[0]:
-            frame.insert(0, -1, columns[0])
-        return frame.set_axis(range(self.width), axis=1)
-
-    def _by_pandas(self, stop: int) -> pd.DataFrame:
+    def _cells(self, stop: int) -> pd.DataFrame:
         body = self._spaced(uncommented(self.text.content[self.start : stop]))
-        frame = _parsed(body, self.dialect)
+        frame = _fortran_numbers(body, self.dialect)
+        frame = _parsed(body, self.dialect) if frame is None else frame
         if frame is not None and frame.shape[1] == self.width and not _has_empty_cell(frame):
             return frame
         rows = []
@@ -270,9 +258,18 @@ def _parsed(body: bytes, dialect: Dialect) -> pd.DataFrame | None:
                 header=None,
                 na_filter=False,
                 skipinitialspace=dialect.separator is not None,
+                **_NEAREST_FLOAT,
             )
     except (ValueError, OverflowError):
         return None
+
+
+def _fortran_numbers(body: bytes, dialect: Dialect) -> pd.DataFrame | None:
+    """The cells, if all are numbers and some read 1.5D+00, which pandas takes for text."""
+    if not _FORTRAN_EXPONENT.search(body, 0, _HEAD_BYTES):
+        return None
+    frame = _parsed(body.translate(bytes.maketrans(b"dD", b"eE")), dialect)
+    return frame if frame is not None and all(t.kind in "fi" for t in frame.dtypes) else None
 
 
 def _has_empty_cell(frame: pd.DataFrame) -> bool:

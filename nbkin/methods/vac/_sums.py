@@ -27,7 +27,6 @@ from nbkin.bases._local import is_indicators
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, block_sums
 from nbkin.data._frames import CHUNK_VALUES, FrameStore
-from nbkin.methods.vac._kernel import SIZES, pair_sums
 
 Reduced = TypeVar("Reduced")
 
@@ -185,14 +184,8 @@ def spread_frames(data: FrameStore, history: int, most: int, seed: int) -> Array
 
 def symmetrised_sums(windows: VacWindows) -> CorrelationSums:
     """Reduce windows to `CorrelationSums`. It may overwrite their values."""
-    weights, shift = windows.weights, windows.shift
+    weights = windows.weights
     counts = len(weights), int((weights == 0).sum()), weights.sum()
-    if windows.last == windows.lag and shift is not None and len(shift) in SIZES:
-        pairs = pair_sums(dense(windows.unshifted), shift, windows.starts, windows.lag, weights)
-        # With s = x + y and d = y - x, s sᵀ + d dᵀ = 2 (x xᵀ + y yᵀ), and
-        # s sᵀ - d dᵀ = 2 (x yᵀ + y xᵀ).
-        same, lagged = (pairs.ss + pairs.dd) / 4, (pairs.ss - pairs.dd) / 4
-        return CorrelationSums(*counts, pairs.s / 2, same, lagged, pairs.d)
     values, row_weights = windows.values, windows.row_weights()
     start, end = windows.at_start(values), windows.at_end(values)
     first = row_weights @ values
