@@ -1,20 +1,20 @@
-"""Open each saved file on the command line in a process that has not imported nbkin yet.
+"""Open each saved file on the command line in a process that has opened nothing else.
 
-Where the system can fork, the processes inherit the libraries below, which take most of the time.
+Where the system can fork, the processes inherit what takes most of the time and cannot depend on
+the file: the libraries below, and the import of `nbkin.load` itself.
 """
 
 import gc
 import importlib
 import multiprocessing
 import sys
-import tempfile
+
+from nbkin import load
 
 LIBRARIES = (
-    "lazy_loader",
     "numba",
     "numba.np.unsafe.ndarray",
     "pandas",
-    "psutil",
     "scipy.interpolate",
     "scipy.io",
     "scipy.linalg",
@@ -29,25 +29,20 @@ LIBRARIES = (
 
 
 def open_file(path):
-    assert not any(name.partition(".")[0] == "nbkin" for name in sys.modules)
-    import nbkin
-
-    nbkin.load(path)
+    assert not any(name.startswith("nbkin.methods") for name in sys.modules)
+    load(path)
 
 
 if __name__ == "__main__":
     can_fork = "fork" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("fork" if can_fork else "spawn")
-    for library in LIBRARIES:
-        importlib.import_module(library)
     # Each child lives too briefly to need the garbage collector.
     gc.disable()
-    with tempfile.TemporaryDirectory() as bytecode:
-        # Even where Python is told to keep no bytecode, nbkin's source is then compiled only once.
-        sys.dont_write_bytecode, sys.pycache_prefix = False, bytecode
-        for path in sys.argv[1:]:
-            child = context.Process(target=open_file, args=(path,), name=path)
-            child.start()
-            child.join()
-            if child.exitcode == 0:
-                print(path, flush=True)
+    for library in LIBRARIES:
+        importlib.import_module(library)
+    for path in sys.argv[1:]:
+        child = context.Process(target=open_file, args=(path,), name=path)
+        child.start()
+        child.join()
+        if child.exitcode == 0:
+            print(path, flush=True)

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 from nbkin.io.saved._saving import FORMAT_VERSION, MANIFEST
-from nbkin.io.saved._schema import schemas
+from nbkin.io.saved._schema import PACKAGES, schemas
 
 FOLDER = Path(__file__).with_name(f"format_{FORMAT_VERSION}")
 
@@ -33,3 +33,8 @@ def test_every_kind_occurs_in_a_file_of_the_current_format():
 def test_no_two_schemas_share_a_kind():
     kinds = [schema.kind for schema in schemas()]
     assert len(kinds) == len(set(kinds))
+
+
+def test_each_package_lists_the_kinds_of_its_schemas():
+    for package, kinds in PACKAGES.items():
+        assert set(kinds) == {schema.kind for schema in schemas([package])}, package

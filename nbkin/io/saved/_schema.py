@@ -18,25 +18,58 @@ from nbkin.core._upward import upward
 Class = TypeVar("Class")
 Fields = dict[str, Any]
 
-#: The packages that have schemas, in the order in which a kind is looked for.
-PACKAGES = (
-    "io.saved",
-    "dynamics",
-    "states",
-    "bases",
-    "methods.ensembles",
-    "methods.counts",
-    "methods.vac",
-    "methods.reweight",
-    "methods.dga",
-    "methods.msm",
-    "methods.dwell",
-    "methods.fingerprint",
-    "methods.mutant",
-    "methods.calibrate",
-    "methods.score",
-    "methods.compare",
-)
+#: The packages that have schemas, with their kinds, so that a file imports only what it holds.
+PACKAGES = {
+    "io.saved": (
+        "estimate",
+        "clock",
+        "frame_origins",
+        "source",
+        "interval_rule",
+        "bootstrap",
+        "trajectories",
+    ),
+    "dynamics": (
+        "flat_potential",
+        "formula_potential",
+        "wells_potential",
+        "exact",
+        "system",
+        "simulation",
+    ),
+    "states": ("voronoi", "cells", "grid", "state_series"),
+    "bases": ("basis", "basis_recipe"),
+    "methods.ensembles": ("msd", "moments", "histogram", "free_energy"),
+    "methods.counts": ("effective_counts",),
+    "methods.vac": ("vac", "vac_errors"),
+    "methods.reweight": (
+        "umbrella_windows",
+        "printed_bias",
+        "temperatures",
+        "tabulated_states",
+        "difference_of_regions",
+        "difference_of_ensembles",
+        "reweighting",
+    ),
+    "methods.dga": ("dga", "dga_map", "dga_scan", "feynman_kac"),
+    "methods.msm": (
+        "markov_model",
+        "lag_scan",
+        "chapman_kolmogorov",
+        "curve",
+        "metastable_sets",
+        "projected_model",
+        "pathways",
+        "set_description",
+        "binding",
+    ),
+    "methods.dwell": ("dwell_rates",),
+    "methods.fingerprint": ("fingerprint", "fingerprint_comparison"),
+    "methods.mutant": ("mutant",),
+    "methods.calibrate": ("calibration",),
+    "methods.score": ("scores",),
+    "methods.compare": ("comparison",),
+}
 
 
 @dataclass(frozen=True)
@@ -107,7 +140,8 @@ def schemas(packages: Iterable[str] = PACKAGES) -> Iterable[Schema[Any]]:
 
 def schema_named(kind: str) -> Schema[Any]:
     """Return the schema of `kind`. Nothing else is ever built from a file."""
-    for schema in schemas():
+    homes = ["io.saved", *(name for name, kinds in PACKAGES.items() if kind in kinds)]
+    for schema in schemas(homes):
         if schema.kind == kind:
             return schema
     raise LookupError(kind)
