@@ -13,6 +13,8 @@ MAX_BASIS_SIZE = 5_000
 MAX_DRAWS = 100_000
 MAX_EXPRESSION_LENGTH = 4_000
 MAX_EXPRESSION_DEPTH = 100
+#: Bytes that are granted unchecked, since asking the system takes longer than filling them.
+_ALWAYS_FITS = 2**20
 
 
 def available_memory() -> int:
@@ -42,6 +44,8 @@ def byte_size(size: float) -> str:
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Raise `InputError` unless `size` bytes fit in memory."""
+    if size <= _ALWAYS_FITS:
+        return
     available = available_memory()
     if size > available:
         raise InputError(
