@@ -270,7 +270,9 @@ def _factorised(
     # The relative part keeps the matrix definite where rounding would not.
     matrix = sparse.csc_array(matrix + sparse.diags_array(shift + 4e-15 * matrix.diagonal()))
     options = {"SymmetricMode": True}
-    return linalg.splu(matrix, ordering, diag_pivot_thresh=0, options=options).solve
+    # The factors of a grid have few dense parts, for which SuperLU's default panels are too wide.
+    panels = {"panel_size": 4, "relax": 1}
+    return linalg.splu(matrix, ordering, diag_pivot_thresh=0, options=options, **panels).solve
 
 
 def _solved(
