@@ -1,21 +1,19 @@
 """Small Markov chains with known answers."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 
 def walk(matrix, steps, seed, runs=1):
     """Trajectories from equilibrium, shape (runs, steps)."""
     generator = np.random.default_rng(seed)
-    cumulative = np.cumsum(matrix, axis=1)[:, :-1]
-    # The next state from every possible state, so that the loop below only looks things up.
+    cumulative, weights = np.cumsum(matrix, axis=1)[:, :-1].tolist(), stationary(matrix)
     out = np.empty((runs, steps), int)
     for run in out:
-        draws = generator.random(steps)
-        moves = np.array([np.searchsorted(row, draws) for row in cumulative]).T.tolist()
-        state = generator.choice(len(matrix), p=stationary(matrix))
-        for t, move in enumerate(moves):
-            run[t] = state
-            state = move[state]
+        draws = generator.random(steps)[:-1].tolist()
+        run[0] = state = generator.choice(len(matrix), p=weights)
+        run[1:] = [state := bisect_left(cumulative[state], draw) for draw in draws]
     return out
 
 
