@@ -1,9 +1,13 @@
 """The same answers from memory, from files on disk, and from a real Dask cluster on loopback."""
 
+import contextlib
+import functools
 import multiprocessing
+import multiprocessing.forkserver
 import os
 import pickle
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,10 +15,12 @@ from scipy.signal import lfilter
 
 import nbkin
 from nbkin.core._records import internals
+from nbkin.dynamics.integrator import _schedule
 from nbkin.io.formats import _npy
 from nbkin.long_time import _bins
 from nbkin.methods.dga import _sample as _dga_sample
 from nbkin.methods.dga import _windows as _dga_windows
+from tests.saved.open_afresh import LIBRARIES
 
 WELL = "2*(x**2 - 1)**2 + y**2"
 REGIONS = {"A": "x < -0.7", "B": "x > 0.7"}
@@ -54,6 +60,12 @@ def runs():
     return [run[: len(run) - 1000 * i] for i, run in enumerate(made)]
 
 
+@pytest.fixture(scope="module")
+def from_arrays(runs):
+    """The answer of an analysis to the runs in memory."""
+    return functools.cache(lambda analyse: analyse(runs))
+
+
 @pytest.fixture
 def files(runs, tmp_path, monkeypatch):
     """A glob of files that are streamed as large ones are."""
@@ -70,10 +82,14 @@ def client():
 
     settings = {"distributed.worker.profile.enabled": False}
     if "forkserver" in multiprocessing.get_all_start_methods():
-        # A new worker then inherits Dask and NumPy, but still nothing of this process.
+        # A new worker then inherits these libraries, but nothing of nbkin or of this process.
         settings["distributed.worker.multiprocessing-method"] = "forkserver"
+        multiprocessing.set_forkserver_preload(["distributed", *LIBRARIES])
+        multiprocessing.forkserver.ensure_running()
     layout = {"n_workers": 2, "threads_per_worker": 1, "processes": True}
     with (
+        # Dask sets variables that slow down malloc in every process that later tests start.
+        mock.patch.dict(os.environ),
         dask.config.set(settings),
         distributed.LocalCluster(host="127.0.0.1", dashboard_address=None, **layout) as cluster,
         distributed.Client(cluster) as connected,
@@ -82,18 +98,19 @@ def client():
 
 
 @ANALYSES
-def test_files_give_the_answers_of_arrays(analyse, runs, files):
+def test_files_give_the_answers_of_arrays(analyse, files, from_arrays):
     assert not internals(nbkin.load(files)).in_memory
-    assert_same(analyse(files), analyse(runs))
+    assert_same(analyse(files), from_arrays(analyse))
 
 
 @ANALYSES
-def test_memory_does_not_grow_with_the_data(analyse, runs, tmp_path, monkeypatch):
+def test_memory_does_not_grow_with_the_data(analyse, runs, from_arrays, tmp_path, monkeypatch):
     # With more threads, the peak depends on which chunks happen to be in flight together.
     monkeypatch.setattr(nbkin.config, "threads", 1)
     monkeypatch.setattr(_npy, "IN_MEMORY_BYTES", 0)
     np.save(path := tmp_path / "run.npy", np.tile(np.concatenate(runs), (8, 1)))
-    analyse(runs)
+    # Imports and compilation must be over before the memory is traced.
+    from_arrays(analyse)
     peaks = []
     for copies in (3, 8):
         tracemalloc.start()
@@ -104,13 +121,13 @@ def test_memory_does_not_grow_with_the_data(analyse, runs, tmp_path, monkeypatch
 
 
 @ANALYSES
-def test_a_cluster_gives_the_local_answers(analyse, files, client):
+def test_a_cluster_gives_the_local_answers(analyse, files, from_arrays, client):
     from distributed import get_task_stream
 
     with get_task_stream(client) as stream:
         remote = analyse(files, client=client)
     assert stream.data
-    assert_same(remote, analyse(files))
+    assert_same(remote, from_arrays(analyse))
 
 
 @ANALYSES
@@ -206,9 +223,10 @@ def test_calibration_on_a_cluster_equals_the_local_one(client):
     assert repr(remote) == repr(nbkin.calibrate(WELL, **settings, **options))
 
 
-@ANALYSES
-def test_a_killed_worker_changes_nothing(analyse, files, client, tmp_path, monkeypatch):
-    submit, tasks, died = client.submit, [], tmp_path / "died"
+@contextlib.contextmanager
+def a_worker_dying(client, folder):
+    """The worker that gets the first task dies of it, once."""
+    submit, tasks, died = client.submit, [], folder / "died"
 
     def sabotaged(function, **options):
         def die_once_then_work():
@@ -222,7 +240,26 @@ def test_a_killed_worker_changes_nothing(analyse, files, client, tmp_path, monke
 
     client.wait_for_workers(2, timeout=120)
     workers = set(client.run(os.getpid).values())
-    monkeypatch.setattr(client, "submit", sabotaged)
-    remote = analyse(files, client=client)
+    with mock.patch.object(client, "submit", sabotaged):
+        yield
     assert int(died.read_text()) in workers
-    assert_same(remote, analyse(files))
+
+
+def test_a_cluster_simulates_the_local_bits_though_a_worker_dies(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(_schedule, "_TASK_VALUES", 2**12)
+    run = {"dt": 0.01, "x0": (0, 0), "steps": 3000, "stride": 7, "particles": 200, "seed": 1}
+    simulate = functools.partial(nbkin.bd_simulate, "four_wells", **run)
+    expected = simulate()
+    np.testing.assert_array_equal(simulate(client=client), expected)
+    with pytest.raises(nbkin.InputError, match="blew up"):
+        simulate(dt=50, client=client)
+    with a_worker_dying(client, tmp_path):
+        on_disk = simulate(client=client, path=tmp_path / "run.npy")
+    np.testing.assert_array_equal(on_disk, expected)
+
+
+@ANALYSES
+def test_a_killed_worker_changes_nothing(analyse, files, from_arrays, client, tmp_path):
+    with a_worker_dying(client, tmp_path):
+        remote = analyse(files, client=client)
+    assert_same(remote, from_arrays(analyse))

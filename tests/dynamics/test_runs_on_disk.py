@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 
@@ -104,32 +103,3 @@ def test_failures_leave_nothing_behind(tmp_path):
     with pytest.raises(InputError, match="of the disk is free"):
         bd_simulate(**(RUN | {"steps": 10**15}), path=tmp_path / "run.npy")
     assert not list(tmp_path.iterdir())
-
-
-def test_a_cluster_gives_the_local_numbers_and_survives_a_dead_worker(tmp_path, small_tasks):
-    distributed = pytest.importorskip("distributed")
-    settings = RUN | {"particles": 200, "seed": 1}
-    expected = bd_simulate(**settings)
-    marker = str(tmp_path / "died")
-
-    class DieOnce(distributed.WorkerPlugin):
-        def transition(self, key, start, finish, **details):
-            if finish == "executing":
-                try:
-                    open(marker, "x").close()
-                except FileExistsError:
-                    return
-                os._exit(1)
-
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    with (
-        distributed.LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        np.testing.assert_array_equal(bd_simulate(**settings, client=client), expected)
-        with pytest.raises(InputError, match="blew up"):
-            bd_simulate(**(settings | {"dt": 50}), client=client)
-        client.register_plugin(DieOnce())
-        on_disk = bd_simulate(**settings, client=client, path=tmp_path / "run.npy")
-    assert os.path.exists(marker)
-    np.testing.assert_array_equal(on_disk, expected)
