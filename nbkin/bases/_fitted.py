@@ -97,10 +97,29 @@ class Basis:
         return self._internals.spans_constant
 
     def evaluate(self, frames: Array) -> Any:
-        """Return the values at finite float64 `frames`, shape ``(n, features)``.
+        """Return the values of the basis functions at some frames.
 
-        They form an array or a SciPy CSR array of shape ``(n, size)``, which may share memory with
-        `frames`. The first `history` rows of a trajectory are meaningless.
+        Parameters
+        ----------
+        frames
+            Finite float64 numbers, shape ``(n, features)``. For a delayed basis they are
+            consecutive, and the values at the first `history` of them are meaningless.
+
+        Returns
+        -------
+        numpy.ndarray or scipy.sparse.csr_array
+            Shape ``(n, size)``. It is sparse if `sparse` is true, and may share memory with
+            `frames`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> basis = nbkin.vac(run, lag=5, basis=nbkin.functions("x", "x**3")).basis
+        >>> basis.evaluate(np.array([[1.0], [2.0]]))
+        array([[1., 1.],
+               [2., 8.]])
         """
         return self._internals.evaluate(frames)
 

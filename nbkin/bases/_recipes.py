@@ -77,7 +77,22 @@ BasisLike = (
 
 
 def linear() -> BasisRecipe:
-    """The features themselves, which makes `vac` TICA. An angle gives its cosine and sine."""
+    """The features themselves, which makes `vac` TICA.
+
+    An angle gives two functions, its cosine and its sine.
+
+    Returns
+    -------
+    object
+        A recipe to pass as ``basis=``. The analysis fits it to its data.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> alanine = nbkin.load("alanine_trajectory")
+    >>> nbkin.vac(alanine, lag=1, basis=nbkin.linear()).basis.names
+    ('cos(phi_ALA2)', 'sin(phi_ALA2)', 'cos(psi_ALA2)', 'sin(psi_ALA2)')
+    """
     return _recipe("linear")
 
 
@@ -89,6 +104,18 @@ def indicators(states: Any = None) -> BasisRecipe:
     states
         A number of k-means cells, ``grid(bins)``, or centres of shape ``(cells, features)``. The
         default is one function for each label where the data are labels, and else up to 100 cells.
+
+    Returns
+    -------
+    object
+        A recipe to pass as ``basis=``. The analysis fits it to its data.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> nbkin.vac(run, lag=5, basis=nbkin.indicators(20)).basis.size
+    20
     """
     if states is None:
         return _recipe("indicators")
@@ -111,6 +138,19 @@ def gaussians(
         About how slow the process of interest is: frames, or a time such as ``"2 ns"``. Distances
         then follow the dynamics and not the features' units, and much faster features count for
         little. It goes with a number of centres, and without a `width`.
+
+    Returns
+    -------
+    object
+        A recipe to pass as ``basis=``. The analysis fits it to its data.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+    >>> slow.basis.size
+    15
     """
     if timescale is not None:
         parse_time(timescale, "timescale")
@@ -133,6 +173,18 @@ def polynomials(degree: int = 3, *, products: bool = True) -> BasisRecipe:
         The highest total degree.
     products
         Whether to include terms that mix features, such as ``x*y``.
+
+    Returns
+    -------
+    object
+        A recipe to pass as ``basis=``. The analysis fits it to its data.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> nbkin.vac(run, lag=5, basis=nbkin.polynomials(3)).basis.names
+    ('x', 'x^2', 'x^3')
     """
     return _series("polynomials", "degree", degree, products)
 
@@ -146,6 +198,18 @@ def fourier(order: int = 2, *, products: bool = True) -> BasisRecipe:
         The highest harmonic; in a product, the highest sum of harmonics.
     products
         Whether to include terms that mix features, such as ``cos(phi)*sin(psi)``.
+
+    Returns
+    -------
+    object
+        A recipe to pass as ``basis=``. The analysis fits it to its data.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> alanine = nbkin.load("alanine_trajectory")
+    >>> nbkin.vac(alanine, columns="phi*", lag=1, basis=nbkin.fourier(2)).basis.names
+    ('cos(phi_ALA2)', 'sin(phi_ALA2)', 'cos(2*phi_ALA2)', 'sin(2*phi_ALA2)')
     """
     return _series("fourier", "order", order, products)
 
@@ -158,6 +222,19 @@ def functions(*terms: Function) -> BasisRecipe:
     *terms
         Formulas in the feature names, such as ``"tanh(x)"``, or callables that turn frames, shape
         ``(n, features)``, into shape ``(n,)`` or ``(n, m)``. A saved result keeps only formulas.
+
+    Returns
+    -------
+    object
+        A recipe to pass as ``basis=``.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> steps = nbkin.functions("tanh(x + 3)", "tanh(x - 2.5)")
+    >>> nbkin.vac(run, lag=5, basis=steps).basis.names
+    ('tanh(x + 3)', 'tanh(x - 2.5)')
     """
     if len(terms) == 1 and isinstance(terms[0], list | tuple):
         terms = tuple(terms[0])
@@ -183,6 +260,19 @@ def delayed(basis: BasisLike = "linear", delays: int = 1, step: int | str = 1) -
         The number of earlier copies.
     step
         The spacing of the copies: frames, or a time such as ``"2 ns"``.
+
+    Returns
+    -------
+    object
+        A recipe to pass as ``basis=``. Use it with a lag that is longer than ``delays * step``.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> basis = nbkin.vac(run, lag=10, basis=nbkin.delayed("linear", delays=2, step=3)).basis
+    >>> basis.size, basis.history
+    (3, 6)
     """
     parse_time(step, "step")
     delays = whole_number("delays", delays, most=MAX_BASIS_SIZE)

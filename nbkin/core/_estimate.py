@@ -86,14 +86,50 @@ class Estimate:
         return np.shape(self.value)
 
     def covers(self, truth: Any = None) -> Any:
-        """Return whether the interval holds `truth` (by default `exact`), entry by entry."""
+        """Return whether the interval holds a value, entry by entry.
+
+        Parameters
+        ----------
+        truth
+            A number, or an array in the shape of `value`. The default is `exact`.
+
+        Returns
+        -------
+        bool or numpy.ndarray
+            True wherever ``low <= truth <= high``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> left = model.population("x < -3")
+        >>> bool(left.covers()), bool(left.covers(0.9))
+        (True, False)
+        """
         truth = self.exact if truth is None else truth
         if truth is None:
             raise InputError("The exact value is unknown here; pass the value to compare with.")
         return (self.low <= np.asarray(truth)) & (np.asarray(truth) <= self.high)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each entry, with the columns value, low, high and exact."""
+        """Return the estimate as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each entry, with the columns value, low, high and exact.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.timescales(2).to_frame().round()
+           value   low  high  exact
+        0   37.0  32.0  42.0   40.0
+        1    9.0   8.0   9.0    9.0
+        """
         import pandas as pd
 
         exact = np.full(self.shape, np.nan) if self.exact is None else self.exact

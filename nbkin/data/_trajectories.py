@@ -82,11 +82,54 @@ class Trajectories(Result):
         return np.array(read_only(frames), dtype=dtype, copy=copy or None)
 
     def cut(self, start: int | str = 0, stop: int | str | None = None) -> Trajectories:
-        """Keep frames `start` up to `stop` of each trajectory; both are frames or times."""
+        """Keep a range of frames from each trajectory, for example to drop the equilibration.
+
+        Parameters
+        ----------
+        start
+            The first frame to keep, from 0, or its time, such as ``"2 ns"``.
+        stop
+            The first frame to leave out, or its time. By default each trajectory is kept to its
+            end.
+
+        Returns
+        -------
+        Trajectories
+            The shorter trajectories, with the same features and time step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> runs = nbkin.load(np.arange(100.0) / 7, dt="2 ps")
+        >>> runs.cut("20 ps", "50 ps").lengths
+        array([15])
+        """
         return for_users(self._internals.cut(start, stop), self.settings)
 
     def frame_origin(self, trajectory: int, frame: int) -> tuple[str, int]:
-        """Return the molecular trajectory file that holds a frame, and its index there, from 0."""
+        """Return the molecular trajectory file that holds a frame, and its place in that file.
+
+        Parameters
+        ----------
+        trajectory
+            The position of the trajectory in these data, from 0.
+        frame
+            The position of the frame in that trajectory, from 0.
+
+        Returns
+        -------
+        tuple of str and int
+            The path of the file, and the index of the frame in it, from 0.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> path, index = alanine.cut(start=100).frame_origin(1, 5)
+        >>> path.endswith("alanine_2.xtc"), index
+        (True, 105)
+        """
         store = self._internals
         run = whole_number("trajectory", trajectory, least=0, most=len(self) - 1)
         frame = whole_number("frame", frame, least=0, most=self.lengths[run] - 1)
@@ -101,7 +144,23 @@ class Trajectories(Result):
         return source.path or source.name, int(place)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each frame, indexed by trajectory and time."""
+        """Return all frames as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each frame, indexed by trajectory and time, and one column for each feature.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> nbkin.load([0.5, 0.7, 0.2], dt="2 ps").to_frame()
+                           x
+        trajectory time
+        0          0.0   0.5
+                   2.0   0.7
+                   4.0   0.2
+        """
         import pandas as pd
 
         store = self._internals

@@ -37,25 +37,25 @@ def load(
     Parameters
     ----------
     source
-        A path, a glob such as ``"runs/*/COLVAR"``, or any container of them; the name of a data
-        set that comes with nbkin; or an array, a DataFrame, `Trajectories`, an
-        ``mdtraj.Trajectory``, or a list of one of these.
+        A path, a glob such as ``"runs/*/COLVAR"``, or any container of them; the name of a data set
+        that comes with nbkin; or an array, a DataFrame, `Trajectories`, an ``mdtraj.Trajectory``,
+        or a list of one of these.
     columns
         The features to keep: names, ``"phi,psi"``, a pattern such as ``"phi*"``, or positions from
-        0. A time or frame column is no feature, and has no position. For a .npz file, also the
-        name of an array in it.
+        0. A time or frame column is no feature, and has no position. For a .npz file, also the name
+        of an array in it.
     dt
-        The time between frames, such as ``"10 ps"``. It replaces the one in the files, also
-        where their times are wrong.
+        The time between frames, such as ``"10 ps"``. It replaces the one in the files, also where
+        their times are wrong.
     periodic
         ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by name.
     top
         The topology of a molecular trajectory: a PDB, GRO, PSF or prmtop file, or MDTraj's own.
     features
-        What to compute from a molecular trajectory: ``"torsions"`` (the default: phi, psi and
-        chi1, in radians), ``"backbone"``, ``"sidechains"``, ``"distances"`` (between Cα atoms, in
-        nm), ``"contacts"`` (0 or 1), ``"rg"``, ``"rmsd"`` or superposed ``"positions"`` (all in
-        nm). Commas join several, and a colon adds an MDTraj selection, as in
+        What to compute from a molecular trajectory: ``"torsions"`` (the default: phi, psi and chi1,
+        in radians), ``"backbone"``, ``"sidechains"``, ``"distances"`` (between Cα atoms, in nm),
+        ``"contacts"`` (0 or 1), ``"rg"``, ``"rmsd"`` or superposed ``"positions"`` (all in nm).
+        Commas join several, and a colon adds an MDTraj selection, as in
         ``"contacts: resname LIG"``, ``"distances: resname LIG to protein"`` or
         ``"rmsd: name CA to native.pdb"``.
     coordinates
@@ -65,8 +65,18 @@ def load(
 
     Returns
     -------
-    Trajectories, or the result that the file holds
-        ``t[i]`` is a frames × features array. ``t.notes`` lists what was mended or is in doubt.
+    Trajectories or Result
+        The data, or the result that a saved file holds. For data ``t``, ``t[i]`` is an array of
+        shape ``(frames, features)``, and ``t.notes`` lists what was mended or is in doubt.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> runs = nbkin.load("alanine_reference", columns="phi")
+    >>> len(runs), runs.names, runs.dt, runs.unit
+    (8, ('phi',), 0.2, 'ps')
+    >>> runs[0].shape
+    (30000, 1)
     """
     source = listed(source)
     if is_files(source) and not is_dataset(source):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nbkin.core._errors import InputError, true_or_false
-from nbkin.core._estimate import Estimate, stacked, text_cells
+from nbkin.core._estimate import Estimate, in_fitting_units, stacked, text_cells
 from nbkin.core._resampling import Bootstrap, ErrorOptions
 from nbkin.core._types import Array
 from nbkin.data._units import Clock
@@ -111,9 +111,7 @@ def plateau_notes(plateau: Plateau) -> list[str]:
     return []
 
 
-def disagreement_note(
-    plateau: Plateau, long_time: Estimate, plain: float, number: int, unit: str
-) -> str:
+def disagreement_note(plateau: Plateau, long_time: Estimate, plain: float, number: int) -> str:
     """Return the note for a `plain` value of timescale `number` that the data contradict."""
     name = "The slowest timescale" if number == 1 else f"Timescale {number}"
     if plateau.verdict is Verdict.FALLING:
@@ -122,9 +120,10 @@ def disagreement_note(
             "as it does in an oscillation, in heavily smoothed data, or where separate runs were "
             "joined into one. Check the data for these."
         )
-    value, interval, _ = text_cells(long_time)
-    is_bound = plateau.verdict is Verdict.RISING
-    amount = " ".join(filter(None, ["at least about" if is_bound else "", value, interval, unit]))
+    shown = in_fitting_units([long_time])[0]
+    value, interval, _ = text_cells(shown)
+    bound = "at least about" if plateau.verdict is Verdict.RISING else ""
+    amount = " ".join(filter(None, [bound, value, interval, shown.unit]))
     trend = "falls" if long_time.high < plain or long_time.value < plain / 1.2 else "rises"
     return (
         f"{name} still {trend} with the lag, and its interval does not include that bias. Its "

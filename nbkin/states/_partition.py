@@ -45,9 +45,25 @@ class Partition:
         return len(self.centers)
 
     def assign(self, points: Any) -> Array:
-        """Return the state of each of `points`, shape ``(n, features)``, as n integers.
+        """Return the state in which each point lies.
 
-        Named columns are matched to `names`; those of a bare array are taken in order.
+        Parameters
+        ----------
+        points
+            Shape ``(n, features)``. Named columns are matched to `names`; those of a bare array are
+            taken in order.
+
+        Returns
+        -------
+        numpy.ndarray
+            The number of each point's state, shape ``(n,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> nbkin.cluster(run, 3).assign([[-5.0], [0.0], [5.0]]).tolist()
+        [0, 1, 2]
         """
         return states_of_frames(self, as_points(points, self.names)[0])
 
@@ -134,8 +150,20 @@ def grid(bins: int | Sequence[int], bounds: Any = None) -> GridRequest:
     bins
         The cells along every feature, or one number for each feature.
     bounds
-        ``(low, high)``, or one such pair for each feature. By default the grid spans the data,
-        or a whole period. Points beyond it belong to the outer cells.
+        ``(low, high)``, or one such pair for each feature. By default the grid spans the data, or a
+        whole period. Points beyond it belong to the outer cells.
+
+    Returns
+    -------
+    object
+        A request to pass as ``states=``, or to `cluster`, `indicators` or `gaussians`.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> nbkin.cluster(run, nbkin.grid(4, bounds=(-8, 8))).centers.ravel()
+    array([-6., -2.,  2.,  6.])
     """
     counts = tuple(whole_number("bins", count) for count in np.atleast_1d(bins).tolist())
     if bounds is not None:
@@ -166,12 +194,27 @@ def cluster(
         A number of k-means states, ``grid(bins)``, or centres of shape ``(states, features)``.
     seed
         The seed of k-means.
-    columns, periodic, top, features
-        How to read the data; see `load`.
+    columns
+        The features to use, by name or by position from 0; by default all.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
 
     Returns
     -------
-    A partition with ``centers``, shape ``(states, features)``, and ``assign(points)``.
+    Partition
+        The states, with ``centers``, shape ``(states, features)``, and ``assign(points)``.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> nbkin.cluster(run, 3).centers.ravel().round().astype(int)
+    array([-5,  0,  5])
     """
     frames = Reading(columns=columns, periodic=periodic, top=top, features=features).read(data)
     seed = whole_number("seed", seed, least=0)

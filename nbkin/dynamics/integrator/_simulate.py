@@ -55,7 +55,28 @@ class Simulation(Trajectories):
         return self._internals.system.potential
 
     def cut(self, start: int | str = 0, stop: int | str | None = None) -> Trajectories:
-        """Keep frames `start` up to `stop` of each trajectory; both are frames or times."""
+        """Keep a range of frames from each trajectory, for example to drop the equilibration.
+
+        Parameters
+        ----------
+        start
+            The first frame to keep, from 0, or its time, such as ``"10 time units"``.
+        stop
+            The first frame to leave out, or its time. By default each trajectory is kept to its
+            end.
+
+        Returns
+        -------
+        Trajectories
+            The shorter trajectories. Umbrella runs still know their windows.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> run.cut(100, 600).lengths
+        array([500])
+        """
         kept = super().cut(start, stop)
         if "centers" not in self.settings:
             return kept
@@ -63,7 +84,7 @@ class Simulation(Trajectories):
         return dataclasses.replace(self, _internals=internals(kept))
 
     def plot_paths(self, ax: Any = None, *, variables: Variables = None) -> Any:
-        """Draw the first particles' paths; return the axes.
+        """Draw the first particles' paths.
 
         Parameters
         ----------
@@ -72,11 +93,22 @@ class Simulation(Trajectories):
         variables
             Two coordinates, for paths on the landscape, or one, for paths against time. The default
             is the first two.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> ax = run.plot_paths()
         """
         return self._draw("paths", ax, variables=variables)
 
     def plot_series(self, ax: Any = None, *, variables: Variables = None) -> Any:
-        """Draw the first particle's coordinates against time; return the axes.
+        """Draw the first particle's coordinates against time.
 
         Parameters
         ----------
@@ -84,6 +116,17 @@ class Simulation(Trajectories):
             The matplotlib axes to draw on; by default those of a new figure.
         variables
             The coordinates to draw; by default the first four.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> ax = run.plot_series()
         """
         return self._draw("series", ax, variables=variables)
 
@@ -120,8 +163,8 @@ def bd_simulate(
     Parameters
     ----------
     potential
-        A formula such as ``"4*(x**2 - 1)**2"``, a preset such as ``"four_wells"``, or the result
-        of `wells`, `flat` or `potential`.
+        A formula such as ``"4*(x**2 - 1)**2"``, a preset such as ``"four_wells"``, or the result of
+        `wells`, `flat` or `potential`.
     steps
         The steps that each particle takes.
     dt
@@ -148,13 +191,26 @@ def bd_simulate(
         The centres of umbrella windows: numbers for windows along x, or one row for each window
         with its first coordinates. The particles are shared equally among the windows, in order.
     springs
-        Each window adds spring / 2 · (x - center)² to the energy. One number, one for each
-        window, or in the shape of `centers`.
+        Each window adds spring / 2 · (x - center)² to the energy. One number, one for each window,
+        or in the shape of `centers`.
 
     Returns
     -------
-    Trajectories
-        One for each particle, with ``steps // stride + 1`` frames that lie ``stride * dt`` apart.
+    Simulation
+        `Trajectories`, one for each particle, with ``steps // stride + 1`` frames that lie
+        ``stride * dt`` apart. Analyses of them show exact values beside their estimates.
+
+    References
+    ----------
+    P. Sapir, *Using Brownian Dynamics Simulation in the Construction of Benchmark Trajectories for
+    Use in Optimizing Markov State Models Generation* (2019).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> run[0].shape, run.dt
+    ((20001, 1), 0.5)
     """
     landscape = _potentials.potential(potential)
     steps = whole_number("steps", steps, most=_MOST_STEPS)

@@ -69,16 +69,53 @@ class Potential(Result):
     dimensions: int | None
 
     def energy(self, points: Any, kT: float = 1) -> Any:
-        """Return the energy at `points`, shape ``(n, dimensions)``, or at one point.
+        """Return the potential energy U at some points.
 
-        The energy of `wells` is proportional to `kT`; other potentials do not depend on it.
+        Parameters
+        ----------
+        points
+            Positions, shape ``(n, dimensions)``, or one point.
+        kT
+            The thermal energy. The energy of `wells` is proportional to it; other potentials do not
+            depend on it.
+
+        Returns
+        -------
+        numpy.ndarray or float
+            Shape ``(n,)``, or a float for one point, in the unit of `kT`.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> nbkin.potential("4*(x**2 - 1)**2").energy([[-1.0], [0.0], [1.0]])
+        array([0., 4., 0.])
         """
         array, single = self._points(points)
         energies = self._internals.energy(array, positive_number("kT", kT))
         return float(energies[0]) if single else energies
 
     def force(self, points: Any, kT: float = 1) -> Array:
-        """Return minus the gradient of `energy`, shape ``(n, dimensions)`` or ``(dimensions,)``."""
+        """Return the force, which is minus the gradient of `energy`, at some points.
+
+        Parameters
+        ----------
+        points
+            Positions, shape ``(n, dimensions)``, or one point.
+        kT
+            The thermal energy. The energy of `wells` is proportional to it; other potentials do not
+            depend on it.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape ``(n, dimensions)``, or ``(dimensions,)`` for one point.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> nbkin.potential("x**2 + 3*y").force([1.0, 0.0])
+        array([-2., -3.])
+        """
         array, single = self._points(points)
         kT = positive_number("kT", kT)
         compiled = _compiled_force(self._internals.drift(), array.shape[1])
@@ -97,7 +134,7 @@ class Potential(Result):
         cmap: Any = None,
         contours: Any = None,
     ) -> Any:
-        """Draw the energy as a curve or a map; return the axes.
+        """Draw the energy as a curve or a map.
 
         Parameters
         ----------
@@ -115,6 +152,16 @@ class Potential(Result):
             A matplotlib colour map, or its name.
         contours
             Whether to draw contour lines, or their number, or a list of their levels.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> ax = nbkin.potential("four_wells").plot_energy()
         """
         kT = positive_number("kT", kT)
         return self._draw(
@@ -131,7 +178,7 @@ class Potential(Result):
     def plot_force(
         self, ax: Any = None, box: Any = None, kT: float = 1, *, variables: Variables = None
     ) -> Any:
-        """Draw the force: a curve in 1-D, and arrows on the energy in 2-D; return the axes.
+        """Draw the force: a curve in 1-D, and arrows on the energy in 2-D.
 
         Parameters
         ----------
@@ -143,6 +190,16 @@ class Potential(Result):
             The thermal energy, in the unit of the potential.
         variables
             The one or two coordinates along the axes; by default the first two.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> ax = nbkin.potential("double_well").plot_force(box=(-5, 5))
         """
         return self._draw("force", ax, box=box, kT=positive_number("kT", kT), variables=variables)
 

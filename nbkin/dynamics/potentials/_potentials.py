@@ -30,7 +30,14 @@ def potential(formula: str | Potential) -> Potential:
     Returns
     -------
     Potential
-        It has ``energy(points)``, ``force(points)``, ``plot()`` and ``dimensions``.
+        The landscape, with ``energy(points)``, ``force(points)``, ``plot()`` and ``dimensions``.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> well = nbkin.potential("4*(x**2 - 1)**2")
+    >>> well.dimensions, well.energy(0.0)
+    (1, 4.0)
     """
     if isinstance(formula, Potential):
         return formula
@@ -60,6 +67,17 @@ def flat(dimensions: int | None = None) -> Potential:
     ----------
     dimensions
         The number of coordinates. By default a simulation takes it from `x0`.
+
+    Returns
+    -------
+    Potential
+        A landscape with no force anywhere.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> nbkin.flat(2).energy([3.0, 4.0])
+    0.0
     """
     if dimensions is None:
         return Flat()
@@ -83,8 +101,21 @@ def wells(centers: Any, widths: Any = 1, amplitudes: Any = 1) -> Wells:
 
     Returns
     -------
-    Potential
-        It also has ``integral(box)`` and ``probability(box)``.
+    Wells
+        A `Potential` that also has ``integral(box)`` and ``probability(box)``.
+
+    References
+    ----------
+    P. Sapir, *Using Brownian Dynamics Simulation in the Construction of Benchmark Trajectories for
+    Use in Optimizing Markov State Models Generation* (2019).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nbkin
+    >>> wells = nbkin.wells([-3, 3], amplitudes=[1, 3])
+    >>> round(wells.probability((0, np.inf)), 2)
+    0.75
     """
     centers = finite_array("centers", centers)
     if centers.ndim > 2:

@@ -42,14 +42,14 @@ def even_starts(
     count
         The number of points.
     below
-        The energy cap, on the scale of ``potential.energy``. The default is 4 kT above the
-        highest pass between wells and at least 8 kT above the minimum; with a `box`, no cap.
+        The energy cap, on the scale of ``potential.energy``. The default is 4 kT above the highest
+        pass between wells and at least 8 kT above the minimum; with a `box`, no cap.
     variables
         Coordinates or formulas, such as ``"x"`` or ``["x + y", "z"]``, in which the points are
         even. In the other directions they follow Boltzmann. The default is all coordinates.
     box
-        (low, high) on each axis, to keep the points within. Needed for a potential that does
-        not confine, and for a formula in more than three dimensions.
+        (low, high) on each axis, to keep the points within. Needed for a potential that does not
+        confine, and for a formula in more than three dimensions.
     kT
         The thermal energy.
     seed
@@ -57,8 +57,14 @@ def even_starts(
 
     Returns
     -------
-    ndarray
-        Shape ``(count, dimensions)``, in random order.
+    numpy.ndarray
+        The points, shape ``(count, dimensions)``, in random order.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> nbkin.even_starts("four_wells", 500).shape
+    (500, 2)
     """
     landscape = _potentials.potential(potential)
     count, kT = whole_number("count", count), positive_number("kT", kT)

@@ -66,7 +66,26 @@ class Wells(Potential):
     def integral(self, box: Any = None) -> float:
         """Return the integral of ``exp(-U / kT)`` over a box, in closed form.
 
-        `box` is a (low, high) pair for each axis, and may be infinite. The default is all space.
+        Parameters
+        ----------
+        box
+            A (low, high) pair for each axis, whose ends may be infinite. The default is all space.
+
+        Returns
+        -------
+        float
+            The integral, which over all space is the partition function.
+
+        References
+        ----------
+        P. Sapir, *Using Brownian Dynamics Simulation in the Construction of Benchmark Trajectories
+        for Use in Optimizing Markov State Models Generation* (2019).
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> round(nbkin.wells([0]).integral(), 4)  # √(2π)
+        2.5066
         """
         try:
             ends = np.array([-np.inf, np.inf] * self.dimensions if box is None else box, float)
@@ -79,7 +98,24 @@ class Wells(Potential):
         return float(self._internals.masses @ np.prod(shares, axis=0))
 
     def probability(self, box: Any) -> float:
-        """Return the Boltzmann probability of a box, given as for `integral`."""
+        """Return the Boltzmann probability of a box, in closed form.
+
+        Parameters
+        ----------
+        box
+            A (low, high) pair for each axis, whose ends may be infinite.
+
+        Returns
+        -------
+        float
+            The share of the equilibrium population that lies in the box.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> round(nbkin.wells([0]).probability((-1, 1)), 4)
+        0.6827
+        """
         return self.integral(box) / self.integral()
 
     @cached_property

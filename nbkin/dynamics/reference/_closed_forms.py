@@ -48,6 +48,17 @@ def free_diffusion(t: Any, *, D: float = 1, dimensions: int = 1) -> Any:
         The diffusion coefficient.
     dimensions
         The number of coordinates.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The mean-squared displacement, in the shape of `t`.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> nbkin.free_diffusion([1, 2], D=0.5, dimensions=3)
+    array([3., 6.])
     """
     return 2 * whole_number("dimensions", dimensions) * positive_number("D", D) * _times(t)
 
@@ -56,6 +67,9 @@ def ornstein_uhlenbeck(
     t: Any, x0: float, *, k: float = 1, D: float = 1, kT: float = 1
 ) -> tuple[Any, Any]:
     """Return the mean and the variance of particles in the well ``k x² / 2``.
+
+    With the rate ``r = D k / kT``, the mean is ``x0 exp(-r t)``, and the variance is
+    ``(kT / k) (1 - exp(-2 r t))``.
 
     Parameters
     ----------
@@ -69,6 +83,23 @@ def ornstein_uhlenbeck(
         The diffusion coefficient.
     kT
         The thermal energy.
+
+    Returns
+    -------
+    tuple
+        The mean and the variance, each in the shape of `t`.
+
+    References
+    ----------
+    P. Sapir, *Using Brownian Dynamics Simulation in the Construction of Benchmark Trajectories for
+    Use in Optimizing Markov State Models Generation* (2019).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> mean, variance = nbkin.ornstein_uhlenbeck([0, 1, 10], x0=2)
+    >>> mean.round(3), variance.round(3)
+    (array([2.   , 0.736, 0.   ]), array([0.   , 0.865, 1.   ]))
     """
     D, k, kT = positive_number("D", D), positive_number("k", k), positive_number("kT", kT)
     decay, variance = _relaxation(_times(t), D * k / kT, D)
@@ -142,8 +173,16 @@ def boltzmann_bins(
 
     Returns
     -------
-    ndarray
-        One axis for each array of edges. The sum is 1 less the probability outside the bins.
+    numpy.ndarray
+        The probabilities, with one axis for each array of edges. Their sum falls short of 1 by the
+        probability outside the bins.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nbkin
+    >>> nbkin.boltzmann_bins("harmonic", [-np.inf, -1, 1, np.inf]).round(3)
+    array([0.159, 0.683, 0.159])
     """
     landscape, kT = _potentials.potential(potential), positive_number("kT", kT)
     try:
@@ -222,6 +261,22 @@ def kramers_rate(
         The diffusion coefficient.
     kT
         The thermal energy.
+
+    Returns
+    -------
+    float
+        The rate, in the inverse of the time unit that `D` implies.
+
+    References
+    ----------
+    P. Sapir, *Using Brownian Dynamics Simulation in the Construction of Benchmark Trajectories for
+    Use in Optimizing Markov State Models Generation* (2019).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> round(nbkin.kramers_rate("4*(x**2 - 1)**2", -1, 1), 4)
+    0.066
     """
     landscape = _potentials.potential(potential)
     D, kT = positive_number("D", D), positive_number("kT", kT)

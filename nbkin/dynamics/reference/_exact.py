@@ -86,7 +86,28 @@ class Reference(Result):
         return float(self.error_of("timescales", 3).max())
 
     def error_of(self, quantity: str, *arguments: Any) -> Any:
-        """Return the estimated relative error of a method, as in ``error_of("rate", A, B)``."""
+        """Return the relative error that the finite grid leaves in one of the other methods.
+
+        Parameters
+        ----------
+        quantity
+            The name of the method: ``"timescales"``, ``"population"``, ``"mfpt"``,
+            ``"equilibrium_passage"``, ``"flux"`` or ``"rate"``.
+        *arguments
+            The arguments of that method.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The estimated relative error. For ``"timescales"`` it has shape ``(k,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> truth.error_of("rate", "x < -4", "x > 4") < 0.01
+        True
+        """
         solver = self._internals
         match one_of("quantity", quantity, _QUANTITIES):
             case "timescales":
@@ -103,7 +124,25 @@ class Reference(Result):
                 )
 
     def timescales(self, k: int = 3) -> Array:
-        """Return the `k` slowest relaxation times, shape ``(k,)``."""
+        """Return the slowest relaxation times.
+
+        Parameters
+        ----------
+        k
+            The number of processes.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape ``(k,)``, slowest first, in the unit that `D` implies.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> truth.timescales(2).round(1)
+        array([40.3,  8.9])
+        """
         if self._lenient and k > MOST_PROCESSES:
             return np.append(self.timescales(MOST_PROCESSES), [np.nan] * (k - MOST_PROCESSES))
         rates, errors = self._internals.relaxation_rates(k)
@@ -114,10 +153,28 @@ class Reference(Result):
 
     @_or_unknown(lambda self, k=3: self._unknown_field(k))
     def eigenfunctions(self, k: int = 3) -> PointFunction:
-        """Return the `k` slowest eigenfunctions of the generator, as points → ``(n, k)``.
+        """Return the slowest eigenfunctions of the generator of the dynamics.
 
-        The constant is left out. Each has mean 0 and variance 1 under Boltzmann, and is positive
-        on the side of large x.
+        The constant is left out. Each has mean 0 and variance 1 under Boltzmann, and is positive on
+        the side of large x.
+
+        Parameters
+        ----------
+        k
+            The number of processes.
+
+        Returns
+        -------
+        callable
+            A function from points, shape ``(n, dimensions)``, to values, shape ``(n, k)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> truth.eigenfunctions(1)([[-5.0], [5.0]]).round(1)
+        array([[-1.1],
+               [ 1.3]])
         """
         trusted = ~np.isnan(self.timescales(k))
         found = spectrum_for(self._internals.terrain, whole_number("k", k, most=MOST_PROCESSES))
@@ -131,12 +188,49 @@ class Reference(Result):
 
     @_number
     def population(self, region: RegionLike) -> float:
-        """Return the Boltzmann probability of a region."""
+        """Return the Boltzmann probability of a region.
+
+        Parameters
+        ----------
+        region
+            A condition such as ``"x < 0"``, or a function that turns points into booleans.
+
+        Returns
+        -------
+        float
+            The probability, from 0 to 1.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> round(truth.population("x < -3"), 2)
+        0.41
+        """
         return float(np.clip(self._internals.population(region).value, 0, 1))
 
     @_scalar_field
     def committor(self, A: RegionLike, B: RegionLike) -> PointFunction:
-        """Return the probability of reaching B before A, as points → ``(n,)``."""
+        """Return the committor: the probability of reaching B before A.
+
+        Parameters
+        ----------
+        A, B
+            Two regions that do not overlap: conditions such as ``"x < -4"``, or functions that turn
+            points, shape ``(n, dimensions)``, into booleans.
+
+        Returns
+        -------
+        callable
+            A function from points, shape ``(n, dimensions)``, to probabilities, shape ``(n,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> truth.committor("x < -4", "x > 4")([[-5.0], [0.0], [5.0]]).round(2)
+        array([0.  , 0.56, 1.  ])
+        """
         found = self._internals.reaction(A, B)
         _require(found.error[SHARE_FROM_A], _WORST_OTHER, "The committor")
         spline = found.field()
@@ -144,37 +238,157 @@ class Reference(Result):
         return self._field(lambda x: np.where(in_B(x), 1.0, np.clip(spline(x), 0, 1) * ~in_A(x)))
 
     def backward_committor(self, A: RegionLike, B: RegionLike) -> PointFunction:
-        """Return the probability of having come from A rather than B, as points → ``(n,)``."""
+        """Return the probability of having come from A rather than B.
+
+        The dynamics are reversible, so this is 1 minus the `committor`.
+
+        Parameters
+        ----------
+        A, B
+            Two regions that do not overlap: conditions such as ``"x < -4"``, or functions that turn
+            points, shape ``(n, dimensions)``, into booleans.
+
+        Returns
+        -------
+        callable
+            A function from points, shape ``(n, dimensions)``, to probabilities, shape ``(n,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> round(truth.backward_committor("x < -4", "x > 4")(0.0), 2)
+        0.44
+        """
         forward = self.committor(A, B)
         return lambda points: 1 - forward(points)
 
     @_scalar_field
     def mfpt(self, B: RegionLike) -> PointFunction:
-        """Return the mean first-passage time to B, as points → ``(n,)``."""
+        """Return the mean first-passage time to B, as a function of the starting point.
+
+        Parameters
+        ----------
+        B
+            The target: a condition such as ``"x > 4"``, or a function of points.
+
+        Returns
+        -------
+        callable
+            A function from points, shape ``(n, dimensions)``, to times, shape ``(n,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> truth.mfpt("x > 4")([[-5.0], [0.0]]).round()
+        array([120.,  66.])
+        """
         found = self._internals.first_passage(B)
         _require(found.error, _WORST_OTHER, "The first-passage time")
         return self._field(self._internals.passage_times(found, B))
 
     @_number
     def equilibrium_passage(self, A: RegionLike, B: RegionLike) -> float:
-        """Return the mean first-passage time to B from the Boltzmann distribution within A."""
+        """Return the mean first-passage time to B from the Boltzmann distribution within A.
+
+        Parameters
+        ----------
+        A, B
+            Two regions that do not overlap: conditions such as ``"x < -4"``, or functions that turn
+            points, shape ``(n, dimensions)``, into booleans.
+
+        Returns
+        -------
+        float
+            The time, in the unit that `D` implies.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> round(truth.equilibrium_passage("x < -4", "x > 4"))
+        120
+        """
         found = self._internals.equilibrium_passage(A, B)
         _require(found.error, _WORST_OTHER, "The first-passage time")
         return float(found.value)
 
     @_number
     def flux(self, A: RegionLike, B: RegionLike) -> float:
-        """Return the number of passages from A to B in unit time, at equilibrium."""
+        """Return the number of passages from A to B in unit time, at equilibrium.
+
+        Parameters
+        ----------
+        A, B
+            Two regions that do not overlap: conditions such as ``"x < -4"``, or functions that turn
+            points, shape ``(n, dimensions)``, into booleans.
+
+        Returns
+        -------
+        float
+            The flux, per unit of time.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> round(truth.flux("x < -4", "x > 4"), 4)
+        0.0046
+        """
         return self._traffic(A, B, FLUX)
 
     @_number
     def rate(self, A: RegionLike, B: RegionLike) -> float:
-        """Return the flux divided by the share of time in which A was visited last."""
+        """Return the rate constant of the transition from A to B.
+
+        This is the `flux` divided by the share of time in which A was visited more recently than B.
+
+        Parameters
+        ----------
+        A, B
+            Two regions that do not overlap: conditions such as ``"x < -4"``, or functions that turn
+            points, shape ``(n, dimensions)``, into booleans.
+
+        Returns
+        -------
+        float
+            The rate, per unit of time.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> round(truth.rate("x < -4", "x > 4"), 4)
+        0.0085
+        """
         return self._traffic(A, B, RATE)
 
     @_or_unknown(lambda self, A, B: self._unknown_field(len(self._internals.names)))
     def current(self, A: RegionLike, B: RegionLike) -> PointFunction:
-        """Return the reactive current, D × density × ∇committor, as points → ``(n, axes)``."""
+        """Return the reactive current from A to B, which is D × density × ∇committor.
+
+        Parameters
+        ----------
+        A, B
+            Two regions that do not overlap: conditions such as ``"x < -4"``, or functions that turn
+            points, shape ``(n, dimensions)``, into booleans.
+
+        Returns
+        -------
+        callable
+            A function from points, shape ``(n, dimensions)``, to vectors of the same shape.
+
+        Examples
+        --------
+        In one dimension, the current between A and B equals the flux.
+
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> truth.current("x < -4", "x > 4")([[-2.0], [2.0]]).round(4)
+        array([[0.0046],
+               [0.0046]])
+        """
         self._traffic(A, B, FLUX)
         found = self._internals.reaction(A, B)
         mesh, spline = found.mesh, found.field()
@@ -194,14 +408,54 @@ class Reference(Result):
 
     @_number
     def expectation(self, observable: Any) -> float:
-        """Return the Boltzmann average of a formula, or of a function of points."""
+        """Return the Boltzmann average of an observable.
+
+        Parameters
+        ----------
+        observable
+            A formula in the coordinates, such as ``"x**2"``, or a function that turns points, shape
+            ``(n, dimensions)``, into numbers.
+
+        Returns
+        -------
+        float
+            The average, in the observable's own unit.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> round(nbkin.exact("harmonic").expectation("x**2"), 3)
+        1.0
+        """
         found = self._internals.expectation(observable)
         _require(found.error, _WORST_AVERAGE, "The expectation")
         return float(found.value)
 
     @_or_unknown(lambda self, observable, times, **kwargs: np.full(np.shape(times), np.nan))
     def correlation(self, observable: Any, times: Any, *, centered: bool = False) -> Array:
-        """Return ⟨a(0) a(t)⟩ at `times`, in their shape; less ⟨a⟩² if `centered`."""
+        """Return the autocorrelation ⟨a(0) a(t)⟩ of an observable a at equilibrium.
+
+        Parameters
+        ----------
+        observable
+            A formula in the coordinates, such as ``"x**2"``, or a function that turns points, shape
+            ``(n, dimensions)``, into numbers.
+        times
+            One or more times, none negative, in the unit that `D` implies.
+        centered
+            Whether to subtract ⟨a⟩², so that the curve decays to zero.
+
+        Returns
+        -------
+        numpy.ndarray
+            The correlation, in the shape of `times`.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> nbkin.exact("harmonic").correlation("x", [0, 1, 2]).round(2)  # exp(-t)
+        array([1.  , 0.37, 0.14])
+        """
         found = self._internals.covariance(observable, _checked_times(times))
         _require(found.error.max(), _WORST_AVERAGE, "The correlation")
         limit = 0 if true_or_false("centered", centered) else self.expectation(observable) ** 2
@@ -209,18 +463,67 @@ class Reference(Result):
 
     @_or_unknown(lambda self, observable, start, times: np.full(np.shape(times), np.nan))
     def relaxation(self, observable: Any, start: RegionLike, times: Any) -> Array:
-        """Return the observable's mean at `times`, from the Boltzmann density within `start`."""
+        """Return how the mean of an observable relaxes when all particles start in one region.
+
+        Parameters
+        ----------
+        observable
+            A formula in the coordinates, such as ``"x**2"``, or a function that turns points, shape
+            ``(n, dimensions)``, into numbers.
+        start
+            The region, within which the particles start from the Boltzmann distribution.
+        times
+            One or more times, none negative, in the unit that `D` implies.
+
+        Returns
+        -------
+        numpy.ndarray
+            The mean, in the shape of `times`.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> nbkin.exact("harmonic").relaxation("x", "x > 0", [0, 1, 2]).round(2)
+        array([0.8 , 0.29, 0.11])
+        """
         found = self._internals.relaxation(observable, start, _checked_times(times))
         _require(found.error.max(), _WORST_AVERAGE, "The relaxation")
         return np.reshape(found.value, np.shape(times))
 
     def quadrature(self) -> tuple[Array, Array]:
-        """Return points ``(n, dimensions)`` and weights ``(n,)`` for Boltzmann averages."""
+        """Return points and weights with which to take any Boltzmann average.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The points, shape ``(n, dimensions)``, and their weights, shape ``(n,)``, which sum to
+            1.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> points, weights = nbkin.exact("harmonic").quadrature()
+        >>> print(round(weights @ points[:, 0] ** 4, 2))
+        3.0
+        """
         mesh = ladder_for(self._internals.terrain).mesh(3)
         return read_only(mesh.points), read_only(mesh.weights)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the three slowest timescales with their relative errors."""
+        """Return the three slowest timescales with their relative errors.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each process, counted from 1, with the columns timescale and error.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> truth.to_frame()["timescale"].round(1).tolist()
+        [40.3, 8.9, 1.3]
+        """
         import pandas as pd
 
         columns = {
@@ -238,7 +541,7 @@ class Reference(Result):
         vmax: float | None = None,
         cmap: Any = None,
     ) -> Any:
-        """Draw an eigenfunction; return the axes.
+        """Draw an eigenfunction.
 
         Parameters
         ----------
@@ -252,6 +555,17 @@ class Reference(Result):
             The colours run from ``-vmax`` to `vmax`; by default they span all values.
         cmap
             A matplotlib colour map, or its name.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> ax = truth.plot_eigenfunction()
         """
         index = whole_number("index", index, least=0)
         return self._draw(
@@ -267,7 +581,7 @@ class Reference(Result):
         variables: Variables = None,
         cmap: Any = None,
     ) -> Any:
-        """Draw the committor from A to B, in 2-D with its contour at one half; return the axes.
+        """Draw the committor from A to B, in 2-D with its contour at one half.
 
         Parameters
         ----------
@@ -279,6 +593,17 @@ class Reference(Result):
             The one or two coordinates along the axes; by default the first two.
         cmap
             A matplotlib colour map, or its name.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> truth = nbkin.exact("three_wells")
+        >>> ax = truth.plot_committor("x < -4", "x > 4")
         """
         return self._draw("committor", ax, A=A, B=B, variables=variables, cmap=cmap)
 
@@ -311,7 +636,9 @@ class Reference(Result):
         facts = {
             "system": repr(System(self.potential, self.D, self.kT, 0.0)),
             "timescales": f"{times} {TIME_UNITS}",
-            "grid error": f"under {100 * bound:g}%" if bound else "over 1% where n/a; raise kT",
+            "grid error": f"under {100 * bound:g}%"
+            if bound
+            else "over 1% for the timescales shown as n/a; raise kT",
         }
         return Summary("Exact kinetics", facts)
 
@@ -354,8 +681,15 @@ def exact(potential: str | Potential, *, D: float = 1, kT: float = 1) -> Referen
     Returns
     -------
     Reference
-        With ``timescales(k)``, ``eigenfunctions(k)``, ``population(region)``, ``committor(A, B)``,
-        ``mfpt(B)``, ``flux(A, B)``, ``rate(A, B)``, ``current(A, B)`` and ``error``.
+        The solver, with ``timescales(k)``, ``eigenfunctions(k)``, ``population(region)``,
+        ``committor(A, B)``, ``mfpt(B)``, ``flux(A, B)``, ``rate(A, B)``, ``current(A, B)`` and
+        ``error``.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> nbkin.exact("harmonic").timescales(3).round(3)
+    array([1.   , 0.5  , 0.333])
     """
     landscape = _potentials.potential(potential)
     D, kT = positive_number("D", D), positive_number("kT", kT)

@@ -82,14 +82,24 @@ def calibrate(
 
     Parameters
     ----------
-    potential, steps, dt, stride, D, kT
-        The system and the length of each run, as in `bd_simulate`.
+    potential
+        A formula, a preset's name, or the result of `wells` or `potential`.
     analysis
         A function of the trajectories and of `options`, such as `msm`, `vac` or `dga`.
+    steps
+        The steps that each particle takes.
+    dt
+        The time step of the simulations.
     x0
         One start, or one for each particle. By default each start is drawn from equilibrium.
     particles
         The trajectories in one replicate.
+    stride
+        The steps between stored frames.
+    D
+        The diffusion coefficient.
+    kT
+        The thermal energy.
     replicates
         The number of independent data sets. Coverage has a standard error of about
         ``0.22 / √replicates``.
@@ -105,6 +115,22 @@ def calibrate(
         A ``dask.distributed`` client, whose workers simulate and analyse.
     **options
         Keywords for `analysis`.
+
+    Returns
+    -------
+    Calibration
+        With ``coverage``, ``bias``, ``width`` and ``width_ratio``, each of shape
+        ``(cases, quantities)``. A case is one combination of the values in `sweep`.
+
+    Examples
+    --------
+    Four replicates keep this example quick. A real study needs a hundred or more.
+
+    >>> import nbkin
+    >>> options = dict(steps=200_000, dt=0.01, stride=50, states=10)
+    >>> study = nbkin.calibrate("three_wells", replicates=4, sweep={"lag": [1, 10]}, **options)
+    >>> study.cases, study.coverage.shape
+    (({'lag': 1}, {'lag': 10}), (2, 1))
     """
     wanted = dict(quantities or {"slowest timescale": slowest_timescale})
     if not callable(analysis) or not all(map(callable, wanted.values())):

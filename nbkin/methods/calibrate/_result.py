@@ -67,11 +67,51 @@ class Calibration(Result):
     _default_plot = "coverage"
 
     def plot_bias(self, ax: Any = None) -> Any:
-        """Draw the bias of each case, with the typical interval; return the axes."""
+        """Draw the bias of each case, with the typical interval.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> options = dict(steps=200_000, dt=0.01, stride=50, states=10)
+        >>> study = nbkin.calibrate("three_wells", replicates=4, sweep={"lag": [1, 10]}, **options)
+        >>> ax = study.plot_bias()
+        """
         return self._draw("bias", ax)
 
     def plot_intervals(self, case: int = 0, quantity: str | None = None, ax: Any = None) -> Any:
-        """Draw every replicate's interval for one case and quantity; return the axes."""
+        """Draw every replicate's interval for one case and quantity.
+
+        Parameters
+        ----------
+        case
+            The position of the case in `cases`, from 0.
+        quantity
+            One of the names in `quantities`; by default the first.
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> options = dict(steps=200_000, dt=0.01, stride=50, states=10)
+        >>> study = nbkin.calibrate("three_wells", replicates=4, sweep={"lag": [1, 10]}, **options)
+        >>> ax = study.plot_intervals()
+        """
         if quantity is not None and quantity not in self.quantities:
             raise InputError(
                 f"There is no quantity {quantity!r}. {suggestion(quantity, self.quantities)}"
@@ -83,7 +123,21 @@ class Calibration(Result):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each case and quantity."""
+        """Return the measures of the calibration as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each case and quantity.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> options = dict(steps=200_000, dt=0.01, stride=50, states=10)
+        >>> study = nbkin.calibrate("three_wells", replicates=4, sweep={"lag": [1, 10]}, **options)
+        >>> list(study.to_frame().columns)
+        ['coverage', 'bias', 'width', 'width ratio', 'noted']
+        """
         import pandas as pd
 
         rows = [

@@ -79,8 +79,8 @@ def compare(
     states
         A number of k-means states, grid(bins), or centres, as in `msm`.
     sets
-        The number of metastable sets, by default chosen at the spectral gap; or a list or a dict
-        of regions or of lists of labels. Up to six labels or cores are each a set by default.
+        The number of metastable sets, by default chosen at the spectral gap; or a list or a dict of
+        regions or of lists of labels. Up to six labels or cores are each a set by default.
     keep_rare
         Whether excursions that rest on a handful of frames may get sets of their own.
     reference
@@ -109,8 +109,8 @@ def compare(
     columns
         The features to use, by name or by position from 0, such as phi,psi.
     dt
-        The time between frames, such as 10ps: one for both systems, or one for each. If one step
-        is a multiple of the other, the finer system is thinned.
+        The time between frames, such as 10ps: one for both systems, or one for each. If one step is
+        a multiple of the other, the finer system is thinned.
     periodic
         "degrees", "radians" or a period, for all features; or a dict of these by feature name.
     top
@@ -124,7 +124,22 @@ def compare(
 
     Returns
     -------
-    A result with timescale_ratios, ddg, rate_ratio(A, B), only_in, and both models.
+    Comparison
+        With ``timescale_ratios``, shape ``(k,)``; ``ddg``, shape ``(sets,)``; ``rate_ratio(A, B)``;
+        the states that are ``only_in`` one system; and both ``models``.
+
+    Examples
+    --------
+    Doubling the diffusion coefficient halves every timescale.
+
+    >>> import nbkin
+    >>> options = dict(steps=10**6, dt=0.01, stride=50, x0=0)
+    >>> slow = nbkin.bd_simulate("three_wells", D=1, seed=1, **options)
+    >>> fast = nbkin.bd_simulate("three_wells", D=2, seed=2, **options)
+    >>> sets = {"left": "x < -3", "middle": "abs(x) < 2", "right": "x > 3"}
+    >>> change = nbkin.compare(slow, fast, lag=5, states=30, sets=sets)
+    >>> change.timescale_ratios.value.round(1)
+    array([0.5, 0.5])
     """
     options = ErrorOptions.checked(errors, level, draws, seed)
     reading = Reading(columns, dt, periodic, top, features)

@@ -9,7 +9,7 @@ import numpy as np
 from nbkin.core._errors import InputError, listing
 from nbkin.core._estimate import Estimate
 from nbkin.core._notes import FEW_EVENTS
-from nbkin.core._text import number, percent
+from nbkin.core._text import number, percent, time_text
 from nbkin.core._types import Array
 from nbkin.data._several import named_notes
 from nbkin.methods.compare._processes import NO_PARTNER, PairedProcesses
@@ -77,9 +77,9 @@ def _about_models(
     for name, model, found in zip(names, models, states.in_features, strict=False):
         if len(model.labels) > 1 and found.low > _SLOWER * model.timescales(1).value[0]:
             yield (
-                f"The features of {name} hold a process of about {number(found.value, 2)} "
-                f"{found.unit}, which the shared states miss, so its change is not measured. "
-                "Use more components, or compare the timescales of %vac."
+                f"The features of {name} hold a process of about {_amount(found)}, which the "
+                "shared states miss, so its change is not measured. Use more components, or "
+                "compare the timescales of %vac."
             )
 
 
@@ -228,4 +228,4 @@ def _the(noun: str, items: Array) -> str:
 
 
 def _amount(time: Estimate) -> str:
-    return f"{number(time.value, 2)} {time.unit}"
+    return time_text(time.value, time.unit, 2)

@@ -14,7 +14,7 @@ from nbkin.core._estimate import Estimate, stacked
 from nbkin.core._records import FrozenDict, internals, read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
-from nbkin.core._text import counted, number, percent
+from nbkin.core._text import counted, percent, time_text
 from nbkin.core._types import Array, Variables
 from nbkin.methods.compare._changes import ratio
 from nbkin.methods.compare._sets import SharedSets, SystemOnSets
@@ -140,22 +140,86 @@ class Comparison(Result):
         return ratio(self.rates[0], self.rates[1])
 
     def rate_ratio(self, A: int | str, B: int | str) -> Estimate:
-        """Return the ratio of the rates from the set named A to the set named B."""
+        """Return the rate between two sets in the second system over that in the first.
+
+        Parameters
+        ----------
+        A, B
+            The names of the sets that the transition starts from and leads to; see `set_names`.
+
+        Returns
+        -------
+        Estimate
+            A single number. Above 1, the transition is faster in the second system.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> options = dict(steps=10**6, dt=0.01, stride=50, x0=0)
+        >>> slow = nbkin.bd_simulate("three_wells", D=1, seed=1, **options)
+        >>> fast = nbkin.bd_simulate("three_wells", D=2, seed=2, **options)
+        >>> sets = {"left": "x < -3", "middle": "abs(x) < 2", "right": "x > 3"}
+        >>> change = nbkin.compare(slow, fast, lag=5, states=30, sets=sets)
+        >>> round(change.rate_ratio("left", "right").value, 1)
+        2.0
+        """
         source, target = (self._internals.sets.index(name) for name in (A, B))
         if source == target:
             raise InputError("A and B must be different sets.")
         return _rate_change(self._internals, source, target).estimate
 
     def plot_ddg(self, ax: Any = None) -> Any:
-        """Draw each set's ΔΔG; return the axes."""
+        """Draw each set's ΔΔG.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> options = dict(steps=10**6, dt=0.01, stride=50, x0=0)
+        >>> slow = nbkin.bd_simulate("three_wells", D=1, seed=1, **options)
+        >>> fast = nbkin.bd_simulate("three_wells", D=2, seed=2, **options)
+        >>> sets = {"left": "x < -3", "middle": "abs(x) < 2", "right": "x > 3"}
+        >>> change = nbkin.compare(slow, fast, lag=5, states=30, sets=sets)
+        >>> ax = change.plot_ddg()
+        """
         return self._draw("ddg", ax)
 
     def plot_populations(self, ax: Any = None) -> Any:
-        """Draw each set's population in both systems; return the axes."""
+        """Draw each set's population in both systems.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> options = dict(steps=10**6, dt=0.01, stride=50, x0=0)
+        >>> slow = nbkin.bd_simulate("three_wells", D=1, seed=1, **options)
+        >>> fast = nbkin.bd_simulate("three_wells", D=2, seed=2, **options)
+        >>> sets = {"left": "x < -3", "middle": "abs(x) < 2", "right": "x > 3"}
+        >>> change = nbkin.compare(slow, fast, lag=5, states=30, sets=sets)
+        >>> ax = change.plot_populations()
+        """
         return self._draw("populations", ax)
 
     def plot_states(self, ax: Any = None, *, variables: Variables = None) -> Any:
-        """Draw the states by set, and mark those that one system alone visits; return the axes.
+        """Draw the states by set, and mark those that one system alone visits.
 
         Parameters
         ----------
@@ -164,13 +228,43 @@ class Comparison(Result):
         variables
             The one or two features along the axes; by default the first two. If VAC reduced the
             features, the default is the components ``slow1`` and ``slow2``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> options = dict(steps=10**6, dt=0.01, stride=50, x0=0)
+        >>> slow = nbkin.bd_simulate("three_wells", D=1, seed=1, **options)
+        >>> fast = nbkin.bd_simulate("three_wells", D=2, seed=2, **options)
+        >>> sets = {"left": "x < -3", "middle": "abs(x) < 2", "right": "x > 3"}
+        >>> change = nbkin.compare(slow, fast, lag=5, states=30, sets=sets)
+        >>> ax = change.plot_states()
         """
         return self._draw("states", ax, variables=variables)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each change of the summary, with what it is a change of.
+        """Return the changes that the summary shows as a table.
 
-        The columns ``first`` and ``second`` hold each system's timescale, rate or population.
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each change. The column ``differs`` says whether its interval excludes no
+            change, and ``first`` and ``second`` hold each system's timescale, rate or population.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> options = dict(steps=10**6, dt=0.01, stride=50, x0=0)
+        >>> slow = nbkin.bd_simulate("three_wells", D=1, seed=1, **options)
+        >>> fast = nbkin.bd_simulate("three_wells", D=2, seed=2, **options)
+        >>> sets = {"left": "x < -3", "middle": "abs(x) < 2", "right": "x > 3"}
+        >>> change = nbkin.compare(slow, fast, lag=5, states=30, sets=sets)
+        >>> list(change.to_frame().columns)
+        ['value', 'low', 'high', 'exact', 'unit', 'differs', 'first', 'second']
         """
         rows = changes_of(self)
         table = Summary("", rows=[(row.name, row.estimate) for row in rows]).frame()
@@ -187,11 +281,13 @@ class Comparison(Result):
         warning = {"doubts": f"see {counted(len(self.notes), 'note')} below"} if self.notes else {}
         facts, rows = {**warning, **self._internals.facts}, changes_of(self)
         for i, name in enumerate(self.names):
-            times = listing(map(number, self.timescales.value[i]), 4)
+            times = listing(
+                (time_text(t, self.timescales.unit) for t in self.timescales.value[i]), 4
+            )
             shares = listing(
                 "n/a" if np.isnan(p) else percent(p) for p in self.populations.value[i]
             )
-            facts[f"in {name}"] = f"timescales {times} {self.timescales.unit}; populations {shares}"
+            facts[f"in {name}"] = f"timescales {times}; populations {shares}"
         first, second = self.names
         title = f"The change from {first} to {second}; ratios are {second} / {first}"
         return Summary(title, facts, [(row.name, row.estimate) for row in rows])

@@ -49,7 +49,20 @@ class EffectiveCounts(Result):
         return np.array(self.count_matrix, dtype=dtype, copy=copy or None)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return each state's sliding counts, effective counts and inefficiency."""
+        """Return the counts that leave each state as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each label, with its sliding counts, effective counts and inefficiency.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> labels = [0, 0, 0, 1, 1, 1, 1, 0, 0, 1] * 20
+        >>> list(nbkin.effective_counts(labels, lag=2).to_frame().columns)
+        ['sliding', 'effective', 'inefficiency']
+        """
         import pandas as pd
 
         effective = self.count_matrix.sum(axis=1)
@@ -75,7 +88,10 @@ def effective_counts(
     top: Any = None,
     features: str | None = None,
 ) -> EffectiveCounts:
-    """Return Noé's effective counts between all labels, with each row's inefficiency.
+    """Count transitions, and scale them down to the number that is statistically independent.
+
+    Successive windows of a trajectory are correlated, so sliding counts overstate the evidence.
+    Noé's correction multiplies each row by its statistical inefficiency, between 0 and 1.
 
     Parameters
     ----------
@@ -83,8 +99,32 @@ def effective_counts(
         State labels, in any form that `load` takes.
     lag
         Frames, or a time such as ``"2 ns"``.
-    dt, columns, top, features
-        How to read the data; see `load`.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    columns
+        The column that holds the labels, by name or by position from 0.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
+
+    Returns
+    -------
+    EffectiveCounts
+        With ``count_matrix``, shape ``(states, states)``, and each row's ``inefficiency``.
+
+    References
+    ----------
+    F. Noé, *Statistical inefficiency of Markov model count matrices* (2015).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> model = nbkin.msm(run, lag=5, states=30)
+    >>> counts = nbkin.effective_counts(model.assign(), lag=5)
+    >>> counts.count_matrix.shape, bool(counts.inefficiency.max() <= 1)
+    ((30, 30), True)
     """
     reading = Reading(columns=columns, dt=dt, top=top, features=features)
     series, frames = labels_and_lag(reading.read(data), lag)

@@ -29,12 +29,31 @@ def statistical_inefficiency(
     series
         One series, frames × features, or several trajectories, in any form that `load` takes.
         Trajectories share one mean, and no product reaches across them.
-    columns, top, features
-        How to read the data; see `load`.
+    columns
+        The features to use, by name or by position from 0; by default all.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
 
     Returns
     -------
-    A float for one feature, and otherwise an array of shape ``(features,)``. A constant gives 1.
+    float or numpy.ndarray
+        A float for one feature, and otherwise shape ``(features,)``. A constant series gives 1.
+
+    References
+    ----------
+    F. Noé, *Statistical inefficiency of Markov model count matrices* (2015).
+
+    Examples
+    --------
+    If every value is repeated ten times, about a tenth of the frames count.
+
+    >>> import numpy as np
+    >>> import nbkin
+    >>> noise = np.random.default_rng(0).normal(size=2000)
+    >>> print(round(nbkin.statistical_inefficiency(np.repeat(noise, 10)), 1))
+    0.1
     """
     data = Reading(columns=columns, top=top, features=features).read(series)
     values = data.numbers(0, data.frame_count).T

@@ -35,13 +35,33 @@ def count_matrix(
     lag
         Frames, or a time such as ``"2 ns"``.
     counts
-        ``"sliding"``, ``"sample"``, ``"scaled"`` or ``"effective"``, as in `msm`.
-    dt, columns, top, features
-        How to read the data; see `load`.
+        ``"sliding"`` uses every window, ``"sample"`` one for each lag, ``"scaled"`` is sliding
+        divided by the lag, and ``"effective"`` is the correction of `effective_counts`.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    columns
+        The column that holds the labels, by name or by position from 0.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
 
     Returns
     -------
-    A states × states table indexed by label, with transitions from the row to the column.
+    pandas.DataFrame
+        The transitions from the row's label to the column's, shape ``(states, states)``.
+
+    References
+    ----------
+    F. Noé, *Statistical inefficiency of Markov model count matrices* (2015).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> nbkin.count_matrix(["a", "a", "b", "b", "b", "a"], lag=1)
+         a    b
+    a  1.0  1.0
+    b  1.0  2.0
     """
     import pandas as pd
 

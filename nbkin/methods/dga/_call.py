@@ -39,16 +39,17 @@ def dga(
 ) -> DGA:
     """Estimate the committors, flux, rate and first-passage time from A to B.
 
-    The trajectories may be short and start anywhere. None has to make the whole transition, but
-    together they must cover the way there and back.
+    This is the dynamical Galerkin approximation (DGA), which expands each of these functions in a
+    basis. The trajectories may be short and start anywhere. None has to make the whole transition,
+    but together they must cover the way there and back.
 
     Parameters
     ----------
     data
         Trajectories: arrays, DataFrames, paths, a glob, or the name of a data set.
     A, B
-        Disjoint regions: conditions such as ``"x < -1"``, functions of ``(n, features)`` frames,
-        or lists of labels.
+        Disjoint regions: conditions such as ``"x < -1"``, functions of ``(n, features)`` frames, or
+        lists of labels.
     lag
         Frames, or a time such as ``"2 ns"``. The default is the shortest lag tried at which the
         flux has settled, and at most half a trajectory.
@@ -61,13 +62,23 @@ def dga(
         must be a multiple of ``memory + 1`` frames. With neither `lag` nor `basis`, one term is
         added where the flux settles at no lag without it, also if `memory` is given as 0.
     errors
-        ``"bootstrap"`` or ``"none"``.
+        ``"bootstrap"`` gives intervals by reweighting blocks of the data, and ``"none"`` skips
+        them.
     level
-        The probability that an interval is meant to hold the truth with.
+        The probability that each interval is meant to hold the true value.
     draws
         The number of bootstrap draws.
-    columns, dt, periodic, top, features
-        How to read the data; see `load`.
+    columns
+        The features to use, by name or by position from 0; by default all.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
     client
         A Dask client on which to take the sums.
     seed
@@ -79,6 +90,20 @@ def dga(
         With `rate`, `flux` and `first_passage` in the data's time unit; ``committor(points)``,
         ``backward_committor(points)``, ``mfpt(points)`` and ``population(region)``; and
         ``free_energy()``, ``reactive_density()``, ``current()`` and ``scan()``.
+
+    References
+    ----------
+    J. Weare, *Characterizing long timescale phenomena with trajectory data* (2020).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> well = "2*(x**2 - 1)**2"
+    >>> starts = nbkin.even_starts(well, 4000, below=4)
+    >>> runs = nbkin.bd_simulate(well, steps=200, dt=0.001, stride=5, x0=starts, seed=1)
+    >>> found = nbkin.dga(runs, A="x < -0.8", B="x > 0.8", lag=10, basis="gaussians(15)")
+    >>> round(found.rate.value, 2), round(found.rate.exact, 2)
+    (0.2, 0.21)
     """
     reading = Reading(columns, dt, periodic, top, features)
     options = ErrorOptions.checked(errors, level, draws, seed)

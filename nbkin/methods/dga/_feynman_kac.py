@@ -111,9 +111,28 @@ class FeynmanKac(Result):
     _default_plot = "solution"
 
     def solution(self, points: Any = None) -> Estimate:
-        """Return u at `points`: one point, ``(n, features)``, or trajectories, laid end to end.
+        """Return the solution u at some points. Calling the result does the same.
 
-        The default is every frame of the data.
+        Parameters
+        ----------
+        points
+            One point, an array ``(n, features)``, or trajectories, whose frames are laid end to
+            end. The default is every frame of the data.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(n,)``, or a single number for one point.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> well = "2*(x**2 - 1)**2"
+        >>> starts = nbkin.even_starts(well, 4000, below=4)
+        >>> runs = nbkin.bd_simulate(well, steps=200, dt=0.001, stride=5, x0=starts, seed=1)
+        >>> committor = nbkin.feynman_kac(runs, domain="abs(x) < 0.8", g="x > 0", lag=10)
+        >>> committor.solution([[-0.4], [0.0], [0.4]]).value.round(2)
+        array([0.16, 0.48, 0.83])
         """
         solved, problem = self._internals, self._internals.problem
         points = source_data(solved.data, points, self.settings, "points")
@@ -168,13 +187,23 @@ def feynman_kac(
     memory
         The number of memory terms. The lag must be a multiple of ``memory + 1`` frames.
     errors
-        ``"bootstrap"`` or ``"none"``.
+        ``"bootstrap"`` gives intervals by reweighting blocks of the data, and ``"none"`` skips
+        them.
     level
-        The probability that an interval is meant to hold the truth with.
+        The probability that each interval is meant to hold the true value.
     draws
         The number of bootstrap draws.
-    columns, dt, periodic, top, features
-        How to read the data; see `load`.
+    columns
+        The features to use, by name or by position from 0; by default all.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
     client
         A Dask client on which to take the sums.
     seed
@@ -184,6 +213,22 @@ def feynman_kac(
     -------
     FeynmanKac
         Call it with points for an `Estimate` of u there.
+
+    References
+    ----------
+    J. Weare, *Characterizing long timescale phenomena with trajectory data* (2020).
+
+    Examples
+    --------
+    The mean time to leave the barrier, from its top:
+
+    >>> import nbkin
+    >>> well = "2*(x**2 - 1)**2"
+    >>> starts = nbkin.even_starts(well, 4000, below=4)
+    >>> runs = nbkin.bd_simulate(well, steps=200, dt=0.001, stride=5, x0=starts, seed=1)
+    >>> exit_time = nbkin.feynman_kac(runs, domain="abs(x) < 0.8", h=1, lag=10)
+    >>> round(exit_time(0.0).value, 2)
+    0.22
     """
     for name, term in (("g", g), ("h", h)):
         if not (isinstance(term, numbers.Real | str) or callable(term)):

@@ -76,7 +76,24 @@ class DgaMap(Result):
         return bins.centers
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each bin, with the columns value, low, high and exact."""
+        """Return the map as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each bin, and for a current each direction, with the columns value, low,
+            high and exact.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> well = "2*(x**2 - 1)**2"
+        >>> starts = nbkin.even_starts(well, 4000, below=4)
+        >>> runs = nbkin.bd_simulate(well, steps=200, dt=0.001, stride=5, x0=starts, seed=1)
+        >>> found = nbkin.dga(runs, A="x < -0.8", B="x > 0.8", lag=10, basis="gaussians(15)")
+        >>> found.free_energy(bins=20).to_frame().shape
+        (20, 4)
+        """
         import pandas as pd
 
         axes = dict(zip(self.variables, self.centers, strict=True))

@@ -51,7 +51,7 @@ class DgaScan(Result):
     lags
         The lags, in frames.
     rate, flux, first_passage
-        Shape ``(bases, lags)``.
+        The estimates of `DGA` for each basis and lag, shape ``(bases, lags)``.
     """
 
     bases: tuple[str, ...]
@@ -65,7 +65,23 @@ class DgaScan(Result):
     _default_plot = "rates"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the rate for each basis and lag, with the columns value, low, high and exact."""
+        """Return the rates as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each basis and lag in frames, with the columns value, low, high and exact.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> well = "2*(x**2 - 1)**2"
+        >>> starts = nbkin.even_starts(well, 4000, below=4)
+        >>> runs = nbkin.bd_simulate(well, steps=200, dt=0.001, stride=5, x0=starts, seed=1)
+        >>> found = nbkin.dga(runs, A="x < -0.8", B="x > 0.8", lag=10, basis="gaussians(15)")
+        >>> found.scan(lags=[5, 10], bases=[15]).to_frame().index.tolist()
+        [('gaussians(15)', 5), ('gaussians(15)', 10)]
+        """
         import pandas as pd
 
         index = pd.MultiIndex.from_product([self.bases, self.lags], names=["basis", "lag"])

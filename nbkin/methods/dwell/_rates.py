@@ -68,7 +68,27 @@ class DwellRates(Result):
     _default_plot = "survival"
 
     def rate(self, start: Any, end: Any) -> Estimate:
-        """Return the rate from the state labelled `start` to the one labelled `end`."""
+        """Return the rate from one state to another.
+
+        Parameters
+        ----------
+        start, end
+            The labels of the two states.
+
+        Returns
+        -------
+        Estimate
+            A single number, per unit of time.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> found = nbkin.dwell_rates(run, cores={"left": "x < -4", "right": "x > 4"})
+        >>> rate = found.rate("left", "right")
+        >>> round(rate.value, 4), round(rate.exact, 4)
+        (0.0082, 0.0085)
+        """
         labels = self.labels.tolist()
         if start not in labels or end not in labels or start == end:
             raise InputError(f"Give two different labels among {listing(labels)}.")
@@ -101,20 +121,60 @@ def dwell_rates(
     top: Any = None,
     features: str | None = None,
 ) -> DwellRates:
-    """Estimate each rate as jumps over time, with its Gamma posterior.
+    """Estimate each rate as the number of jumps over the time spent before them.
 
-    With the prior 1/k, n jumps in a time T give the posterior Gamma(n, T). Every crossing of a
-    border is a jump, so features need `cores` or `min_visit` to give the true rates.
+    With the prior 1/k, n jumps in a time T give the rate k the posterior Gamma(n, T). Every
+    crossing of a border is a jump, so features need `cores` or `min_visit` to give the true rates.
 
     Parameters
     ----------
-    data, states, cores, min_visit, dt, seed, columns, periodic, top, features
-        As in `msm`. Features need `states` or `cores`.
+    data
+        State labels, or features together with `states` or `cores`, in any form that `load` takes.
+    states
+        A number of k-means states, ``grid(bins)``, or centres, as in `msm`.
+    cores
+        A list or dict of regions, which become the states: each frame belongs to the core that it
+        visited last. Or a radius, which makes a core around the centre of each state.
+    min_visit
+        Visits shorter than this, in frames or as a time, are given to the state before them.
     interval
-        ``"posterior"`` has equal tails. ``"thesis"`` holds `level` of the mass on either side of
-        the mode of ``kⁿ exp(-kT)``, as in Sapir's equations 3.6 and 3.7, where it is 0.68.
+        ``"posterior"`` gives intervals with equal tails. ``"thesis"`` holds `level` of the mass on
+        either side of the mode of ``kⁿ exp(-kT)``, as in Sapir's equations 3.6 and 3.7, where the
+        level is 0.68.
     level
         The probability that each interval holds.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    seed
+        The seed of the clustering and of the posterior draws.
+    columns
+        The features to use, by name or by position from 0; by default all.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
+
+    Returns
+    -------
+    DwellRates
+        With ``rates`` per unit of time and the numbers of ``events``, each of shape
+        ``(states, states)``.
+
+    References
+    ----------
+    P. Sapir, *Using Brownian Dynamics Simulation in the Construction of Benchmark Trajectories for
+    Use in Optimizing Markov State Models Generation* (2019).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> nbkin.dwell_rates(run, cores={"left": "x < -4", "right": "x > 4"}).events
+    array([[ 0, 47],
+           [47,  0]])
     """
     reading = Reading(columns, dt, periodic, top, features)
     data = reading.read(data)

@@ -79,7 +79,7 @@ class Displacement(Result):
 
     @cached_property
     def slope(self) -> Estimate:
-        """The slope of the line."""
+        """The slope of the fitted line, in the features' unit squared per unit of time."""
         return self._slope_over(1)
 
     @cached_property
@@ -95,7 +95,20 @@ class Displacement(Result):
         return self._slope_over(2 * self._internals.dimensions)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each time."""
+        """Return the mean-squared displacement as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each time, with the columns value, low, high and exact.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> walk = nbkin.bd_simulate("flat", steps=100, dt=0.01, x0=0, particles=1000, seed=1)
+        >>> nbkin.msd(walk, lag=10).to_frame().shape
+        (11, 4)
+        """
         return self.msd.to_frame().set_axis(self.times).rename_axis("time")
 
     def _slope_over(self, divisor: int) -> Estimate:
@@ -141,24 +154,55 @@ def msd(
 ) -> Displacement:
     """Estimate the mean-squared displacement against time, and fit a line to it.
 
+    For free diffusion in d features, the slope of that line is ``2 d D``.
+
     Parameters
     ----------
     data
         Trajectories, arrays, a DataFrame, a path or a glob.
     lag
         The longest time, in frames or such as ``"2 ns"``. Trajectories are cut into paths of this
-        length. The default is the shortest trajectory, or a small part where there are under 16.
+        length. The default is the length of the shortest trajectory, or a small part of the data if
+        there are fewer than 16 trajectories.
     columns
         The features over which the squares are summed; by default all. Periodic ones are unwound.
-    errors, level, draws, seed
-        The kind of interval, its level, and the number and seed of the bootstrap's draws.
-    dt, periodic, top, features
-        As for `load`.
+    errors
+        ``"bootstrap"`` gives intervals by reweighting blocks of the data, and ``"none"`` skips
+        them.
+    level
+        The probability that each interval is meant to hold the true value.
+    draws
+        The number of bootstrap draws.
+    seed
+        The seed of the random draws.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
 
     Returns
     -------
     Displacement
-        With ``times``, ``msd``, ``slope``, ``intercept`` and ``diffusion``.
+        The curve ``msd`` at ``times``, the line's ``slope`` and ``intercept``, and the coefficient
+        ``diffusion``, in the features' unit squared per unit of time.
+
+    References
+    ----------
+    P. Sapir, *Using Brownian Dynamics Simulation in the Construction of Benchmark Trajectories for
+    Use in Optimizing Markov State Models Generation* (2019).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> walk = nbkin.bd_simulate("flat", steps=100, dt=0.01, x0=0, particles=1000, seed=1)
+    >>> D = nbkin.msd(walk).diffusion
+    >>> round(D.value, 1), round(D.exact, 1)
+    (1.0, 1.0)
     """
     options = ErrorOptions.checked(errors, level, draws, seed)
     reading = Reading(columns, dt, periodic, top, features)

@@ -59,7 +59,25 @@ class Binned(Result):
         return tuple((edges[:-1] + edges[1:]) / 2 for edges in self.edges)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each bin, indexed by its middle."""
+        """Return the probability or the free energy of each bin as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each bin, indexed by its middle, with the columns value, low, high and
+            exact.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> nbkin.histogram(run, bins=3, box=(-9, 9)).to_frame().round(2)
+              value   low  high  exact
+        x
+        -6.0   0.43  0.35  0.50   0.41
+         0.0   0.30  0.26  0.35   0.30
+         6.0   0.27  0.22  0.33   0.29
+        """
         import pandas as pd
 
         estimate: Estimate = getattr(self, self._quantity)
@@ -154,7 +172,7 @@ class FreeEnergy(Binned):
         return found.unit.from_kT(shares.estimate(in_kT, exact=exact))
 
     def plot_error(self, ax: Any = None, *, vmax: float | None = None, cmap: Any = None) -> Any:
-        """Draw half the width of each bin's interval; return the axes.
+        """Draw half the width of each bin's interval.
 
         Parameters
         ----------
@@ -164,6 +182,17 @@ class FreeEnergy(Binned):
             The top of the colour scale. An arrow on the colour bar marks values beyond it.
         cmap
             A matplotlib colour map, or its name.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> ax = nbkin.free_energy(run, bins=30).plot_error()
         """
         return self._draw("free_energy_error", ax, vmax=vmax, cmap=cmap)
 
@@ -215,17 +244,45 @@ def histogram(
     start
         The frames, or the time, to leave out at the beginning of each trajectory.
     weights
-        A weight for each frame from `start` on: one array, or one for each trajectory. Or a
-        result, as for `free_energy`.
-    errors, level, draws, seed
-        The kind of interval, its level, and the number and seed of the bootstrap's draws.
-    dt, periodic, top, features
-        As for `load`.
+        A weight for each frame from `start` on: one array, or one for each trajectory. Or a result,
+        as for `free_energy`.
+    errors
+        ``"bootstrap"`` gives intervals by reweighting blocks of the data, and ``"none"`` skips
+        them.
+    level
+        The probability that each interval is meant to hold the true value.
+    draws
+        The number of bootstrap draws.
+    seed
+        The seed of the random draws.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
 
     Returns
     -------
     Histogram
-        With ``probability``, ``standard_error``, ``within_one_error``, ``edges`` and ``centers``.
+        With ``probability``, shape ``(bins,)`` or ``(bins, bins)``, its ``standard_error``,
+        ``within_one_error``, ``edges`` and ``centers``.
+
+    References
+    ----------
+    P. Sapir, *Using Brownian Dynamics Simulation in the Construction of Benchmark Trajectories for
+    Use in Optimizing Markov State Models Generation* (2019).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> shares = nbkin.histogram(run, bins=3, box=(-9, 9)).probability
+    >>> shares.value.round(2), shares.exact.round(2)
+    (array([0.43, 0.3 , 0.27]), array([0.41, 0.3 , 0.29]))
     """
     options = ErrorOptions.checked(errors, level, draws, seed)
     reading = Reading(columns, dt, periodic, top, features)
@@ -256,6 +313,9 @@ def free_energy(
 ) -> FreeEnergy:
     """Estimate the free energy along one or two features, at equilibrium or under weights.
 
+    A bin with the probability p has the free energy ``-kT log(p / p_max)``, so that the fullest bin
+    lies at zero.
+
     Parameters
     ----------
     data
@@ -272,17 +332,41 @@ def free_energy(
         For data that are not at equilibrium: the result of `msm`, `dga` or `reweight` for the same
         frames, in these or any other features. The intervals are then made with its draws and its
         level, and include the error of its weights. Or a fixed weight for each frame from `start`.
-    errors, level, draws, seed
-        The kind of interval, its level, and the number and seed of the bootstrap's draws.
-    dt, periodic, top, features
-        As for `load`.
-    temperature, unit
-        Such as ``"300K"``. The unit is kT by default, or kJ/mol if there is a temperature.
+    errors
+        ``"bootstrap"`` gives intervals by reweighting blocks of the data, and ``"none"`` skips
+        them.
+    level
+        The probability that each interval is meant to hold the true value.
+    draws
+        The number of bootstrap draws.
+    seed
+        The seed of the random draws.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
+    temperature
+        Such as ``"300K"``. It is needed for any unit but kT.
+    unit
+        The unit of the free energy. The default is kT, or kJ/mol if there is a temperature.
 
     Returns
     -------
     FreeEnergy
         With ``energy``, shape ``(bins,)`` or ``(bins, bins)``, ``edges`` and ``centers``.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> angles = nbkin.load("alanine_reference")
+    >>> surface = nbkin.free_energy(angles, bins=20, temperature="550K")
+    >>> surface.names, surface.energy.shape, surface.energy.unit
+    (('phi', 'psi'), (20, 20), 'kJ/mol')
     """
     shown = EnergyUnit.checked(unit, temperature)
     options = ErrorOptions.checked(errors, level, draws, seed)

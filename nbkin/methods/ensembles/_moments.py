@@ -70,7 +70,7 @@ class Moments(Result):
 
     @cached_property
     def mean(self) -> Estimate:
-        """Shape ``(times, features)``."""
+        """The mean across trajectories, shape ``(times, features)``."""
         found = self._internals
         return found.powers.estimate(
             lambda means: means[:, 0] + found.origin, exact=found.exact_mean
@@ -89,7 +89,7 @@ class Moments(Result):
         return found.powers.estimate(variance, "log", exact=found.exact_variance)
 
     def plot_mean(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
-        """Draw the mean against time; return the axes.
+        """Draw the mean against time.
 
         Parameters
         ----------
@@ -98,11 +98,23 @@ class Moments(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> runs = nbkin.bd_simulate("harmonic", steps=100, dt=0.01, x0=2, particles=1000, seed=1)
+        >>> found = nbkin.moments(runs)
+        >>> ax = found.plot_mean()
         """
         return self._draw("moments", ax, which=("mean",), time_unit=time_unit)
 
     def plot_variance(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
-        """Draw the variance against time; return the axes.
+        """Draw the variance against time.
 
         Parameters
         ----------
@@ -111,11 +123,38 @@ class Moments(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> runs = nbkin.bd_simulate("harmonic", steps=100, dt=0.01, x0=2, particles=1000, seed=1)
+        >>> found = nbkin.moments(runs)
+        >>> ax = found.plot_variance()
         """
         return self._draw("moments", ax, which=("variance",), time_unit=time_unit)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each quantity, time and feature."""
+        """Return the mean and the variance as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each quantity, time and feature, with the columns value, low, high and
+            exact.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> runs = nbkin.bd_simulate("harmonic", steps=100, dt=0.01, x0=2, particles=1000, seed=1)
+        >>> found = nbkin.moments(runs)
+        >>> list(found.to_frame().index.names)
+        ['quantity', 'time', 'feature']
+        """
         import pandas as pd
 
         index = pd.MultiIndex.from_product([self.times, self.names], names=["time", "feature"])
@@ -156,16 +195,39 @@ def moments(
         Two or more trajectories: `Trajectories`, arrays, DataFrames, paths or a glob.
     columns
         The features; by default all. Periodic ones are unwound.
-    errors, level, draws, seed
-        The kind of interval, its level, and the number and seed of the bootstrap's draws.
-    dt, periodic, top, features
-        As for `load`.
+    errors
+        ``"bootstrap"`` gives intervals by reweighting blocks of the data, and ``"none"`` skips
+        them.
+    level
+        The probability that each interval is meant to hold the true value.
+    draws
+        The number of bootstrap draws.
+    seed
+        The seed of the random draws.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
 
     Returns
     -------
     Moments
-        With ``times``, ``mean`` and ``variance``. Exact values are known for flat and harmonic
-        potentials.
+        With ``times``, and the estimates ``mean`` and ``variance``, each of shape
+        ``(times, features)``. Exact values are known for flat and harmonic potentials.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> runs = nbkin.bd_simulate("harmonic", steps=100, dt=0.01, x0=2, particles=1000, seed=1)
+    >>> found = nbkin.moments(runs)
+    >>> last = found.mean[-1, 0]
+    >>> round(last.value, 2), round(last.exact, 2)
+    (0.76, 0.74)
     """
     options = ErrorOptions.checked(errors, level, draws, seed)
     reading = Reading(columns, dt, periodic, top, features)
@@ -173,7 +235,7 @@ def moments(
     if len(runs) < 2:
         raise InputError("An ensemble needs two or more trajectories. Simulate more particles.")
     if len(runs.names) > _MOST_FEATURES:
-        raise InputError(f"Choose at most {_MOST_FEATURES} of the features, with columns.")
+        raise InputError(f"Choose at most {_MOST_FEATURES} of the features, with columns=.")
     notes = list(runs.notes)
     if np.ptp(runs.lengths):
         shortest = counted(int(runs.lengths.min()), "frame")

@@ -55,22 +55,22 @@ def fingerprint(
 ) -> Fingerprint:
     """Estimate how often each contact is formed, and for how long, with credible intervals.
 
-    Each contact is a two-state Markov chain, as in D. Provasi, *Reporting errors on fingerprint
-    summaries* (2019).
+    Each contact is modelled as a two-state Markov chain, so its interval allows for the correlation
+    between successive frames.
 
     Parameters
     ----------
     data
-        Frames × contacts, as 0 and 1, booleans, or distances: an array, a DataFrame (ProLIF's
-        too), a path or a glob, or a list with one for each replica. Replicas are joined by column
-        name, and a contact that one lacks is not formed there.
+        Frames × contacts, as 0 and 1, booleans, or distances: an array, a DataFrame (ProLIF's too),
+        a path or a glob, or a list with one for each replica. Replicas are joined by column name,
+        and a contact that one lacks is not formed there.
     lag
         In frames, or a time such as ``"20 ps"``. 1 gives Provasi's model. By default each contact
         gets the shortest lag at which its interval allows for all the correlation in its series.
     cutoff
         For distances, in their unit: a contact is formed below it. With a pair, it forms below the
-        first and lasts until it reaches the second, which removes flicker. A dict gives each
-        column its own.
+        first and lasts until it reaches the second, which removes flicker. A dict gives each column
+        its own.
     split
         Cut each trajectory into this many equal replicas, for a file that holds several.
     widen
@@ -93,6 +93,18 @@ def fingerprint(
     Fingerprint
         With `names`, and the estimates `probability`, `lifetime` and `lifetime_broken`, each of
         shape ``(contacts,)``. Lifetimes are in the data's time unit.
+
+    References
+    ----------
+    D. Provasi, *Reporting errors on fingerprint summaries* (2019).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+    >>> contacts = nbkin.fingerprint(distances, cutoff=(0.3, 0.35))
+    >>> contacts.names[0], contacts.probability.value.round(2)
+    ('ACE_O_NME_H', array([0.36, 0.63, 0.03, 0.02]))
     """
     reading = Reading(columns=columns, dt=dt, top=top, features=features)
     settings: dict[str, Any] = {

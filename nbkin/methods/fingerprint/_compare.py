@@ -92,11 +92,55 @@ class FingerprintComparison(Result):
         search: str = "",
         most: int = 25,
     ) -> Any:
-        """Draw the first `most` differences, in the order `sort`, whose name holds `search`."""
+        """Draw the difference in each contact's probability, with its interval.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        sort
+            The order of the contacts: ``"difference"``, ``"significance"``, ``"name"`` or
+            ``"input"``.
+        search
+            Words that the name of a contact must hold for it to be shown.
+        most
+            The largest number of contacts to show.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+        >>> first = nbkin.fingerprint(distances[:4], cutoff=(0.3, 0.35))
+        >>> second = nbkin.fingerprint(distances[4:], cutoff=(0.3, 0.35))
+        >>> change = first.compare(second, labels=("runs 0-3", "runs 4-7"))
+        >>> ax = change.plot_differences()
+        """
         return self._draw("differences", ax, rows=self._internals.index.select(sort, search, most))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each contact."""
+        """Return the comparison as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each contact, with its difference, its ratio of lifetimes, its p-value, and
+            whether it differs.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+        >>> first = nbkin.fingerprint(distances[:4], cutoff=(0.3, 0.35))
+        >>> second = nbkin.fingerprint(distances[4:], cutoff=(0.3, 0.35))
+        >>> change = first.compare(second, labels=("runs 0-3", "runs 4-7"))
+        >>> change.to_frame()["differs"].tolist()
+        [False, False, False, False]
+        """
         import pandas as pd
 
         columns = {

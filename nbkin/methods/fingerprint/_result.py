@@ -60,7 +60,11 @@ class Fingerprint(Result):
 
     @property
     def probability(self) -> Estimate:
-        """The probability that each contact is formed, θ₀₁ / (θ₀₁ + θ₁₀)."""
+        """The probability that each contact is formed, shape ``(contacts,)``.
+
+        It is θ₀₁ / (θ₀₁ + θ₁₀), where θ₀₁ is the probability that a broken contact forms within one
+        lag, and θ₁₀ the probability that a formed one breaks.
+        """
         return self._internals.probability
 
     @property
@@ -106,10 +110,32 @@ class Fingerprint(Result):
     def compare(
         self, other: Fingerprint, labels: Sequence[str] = ("first", "second")
     ) -> FingerprintComparison:
-        """Return this system minus `other`, contact by contact, with intervals.
+        """Return this system minus another, contact by contact, with intervals.
 
-        Contacts are matched by name, and one that a system lacks is never formed there. `labels`
-        names the two systems in tables and plots.
+        Contacts are matched by name. One that a system lacks counts as never formed there.
+
+        Parameters
+        ----------
+        other
+            The result of `fingerprint` for the other system.
+        labels
+            The names of this system and of the other, for tables and plots.
+
+        Returns
+        -------
+        FingerprintComparison
+            With ``difference``, ``lifetime_ratio``, ``p_value`` and ``differs``, each of shape
+            ``(contacts,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+        >>> first = nbkin.fingerprint(distances[:4], cutoff=(0.3, 0.35))
+        >>> second = nbkin.fingerprint(distances[4:], cutoff=(0.3, 0.35))
+        >>> change = first.compare(second, labels=("runs 0-3", "runs 4-7"))
+        >>> change.differs
+        array([False, False, False, False])
         """
         if not isinstance(other, Fingerprint):
             raise InputError(
@@ -122,8 +148,29 @@ class Fingerprint(Result):
     ) -> Any:
         """Draw the probabilities with their intervals, and a point for each replica.
 
-        Shown are the first `most` contacts, in the order `sort`, whose name or flags hold every
-        word of `search`.
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        sort
+            The order of the contacts: ``"probability"``, ``"lifetime"``, ``"uncertainty"``,
+            ``"disagreement"``, ``"events"``, ``"name"`` or ``"input"``.
+        search
+            Words that the name or the flags of a contact must hold for it to be shown.
+        most
+            The largest number of contacts to show.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+        >>> contacts = nbkin.fingerprint(distances, cutoff=(0.3, 0.35))
+        >>> ax = contacts.plot_forest(search="ALA_H")
         """
         return self._draw("forest", ax, rows=self._internals.index.select(sort, search, most))
 
@@ -136,17 +183,34 @@ class Fingerprint(Result):
         most: int = 25,
         time_unit: str | None = None,
     ) -> Any:
-        """Draw how long each contact stays formed, and how long broken; return the axes.
+        """Draw how long each contact stays formed and stays broken.
 
         Parameters
         ----------
         ax
             The matplotlib axes to draw on; by default those of a new figure.
-        sort, search, most
-            Which contacts to show, as in `plot_forest`.
+        sort
+            The order of the contacts: ``"probability"``, ``"lifetime"``, ``"uncertainty"``,
+            ``"disagreement"``, ``"events"``, ``"name"`` or ``"input"``.
+        search
+            Words that the name or the flags of a contact must hold for it to be shown.
+        most
+            The largest number of contacts to show.
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+        >>> contacts = nbkin.fingerprint(distances, cutoff=(0.3, 0.35))
+        >>> ax = contacts.plot_lifetimes()
         """
         rows = self._internals.index.select(sort, search, most)
         return self._draw("lifetimes", ax, rows=rows, time_unit=time_unit)
@@ -160,27 +224,83 @@ class Fingerprint(Result):
         most: int = 25,
         time_unit: str | None = None,
     ) -> Any:
-        """Draw when the contacts are formed; return the axes.
+        """Draw when each contact is formed, along the trajectories.
 
         Parameters
         ----------
         ax
             The matplotlib axes to draw on; by default those of a new figure.
-        sort, search, most
-            Which contacts to show, as in `plot_forest`.
+        sort
+            The order of the contacts: ``"probability"``, ``"lifetime"``, ``"uncertainty"``,
+            ``"disagreement"``, ``"events"``, ``"name"`` or ``"input"``.
+        search
+            Words that the name or the flags of a contact must hold for it to be shown.
+        most
+            The largest number of contacts to show.
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+        >>> contacts = nbkin.fingerprint(distances, cutoff=(0.3, 0.35))
+        >>> ax = contacts.plot_barcode()
         """
         rows = self._internals.index.select(sort, search, most)
         return self._draw("barcode", ax, rows=rows, time_unit=time_unit)
 
     def plot_posterior(self, ax: Any = None, *, contact: str | int = 0) -> Any:
-        """Draw the posterior of the probability of `contact`, a name or a position."""
+        """Draw the posterior of the probability of `contact`, a name or a position.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        contact
+            The name of the contact, or its position in `names`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+        >>> contacts = nbkin.fingerprint(distances, cutoff=(0.3, 0.35))
+        >>> ax = contacts.plot_posterior()
+        """
         return self._draw("posterior", ax, contact=contact)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each contact, with its estimates, events, lag and flags."""
+        """Return the fingerprint as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each contact, with its estimates, events, lag and flags.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> distances = nbkin.load("alanine_contacts").cut(stop="1 ns")
+        >>> contacts = nbkin.fingerprint(distances, cutoff=(0.3, 0.35))
+        >>> contacts.to_frame()[["probability", "occupancy"]].round(2)
+                      probability  occupancy
+        contact
+        ACE_O_NME_H          0.36       0.36
+        ALA_H_ALA_O          0.63       0.63
+        ALA_H_NME_H          0.03       0.03
+        ACE_O_ALA_CB         0.02       0.02
+        """
         import pandas as pd
 
         columns = {

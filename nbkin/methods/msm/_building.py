@@ -9,7 +9,7 @@ import numpy as np
 
 from nbkin.chains._fit import fit
 from nbkin.core._estimate import Estimate
-from nbkin.core._text import number, percent
+from nbkin.core._text import percent, time_text
 from nbkin.long_time._decay import SPAN
 from nbkin.long_time._estimates import (
     disagreement_note,
@@ -77,7 +77,7 @@ def build_model(
         if evidence is Evidence.CLEAR:
             time = long_time_timescales(processes, options.block_options, clock)[0]
             plain = point.slowest.timescale * clock.dt
-            doubts = [disagreement_note(processes[0].plateau, time, plain, 1, clock.unit)]
+            doubts = [disagreement_note(processes[0].plateau, time, plain, 1)]
         elif not processes and not choice.reason:
             doubts = next_lag_doubts(series, point)
     if missed is not None:
@@ -115,9 +115,10 @@ def _missed_note(time: Estimate, corrected: bool) -> str:
     )
     bound = "at least " if time.high == np.inf else ""
     return (
-        f"The features hold a faint process of {bound}about {number(time.value, 2)} {time.unit}, "
-        f"which is slower than any that the states show. {where} the eigenvectors and metastable "
-        "sets. To resolve it, add features that show it better."
+        f"The features hold a faint process of {bound}about "
+        f"{time_text(time.value, time.unit, 2)}, which is slower than any that the states show. "
+        f"{where} the eigenvectors and metastable sets. To resolve it, add features that show it "
+        "better."
     )
 
 

@@ -59,28 +59,32 @@ def msm(
 ) -> MarkovModel:
     """Build a Markov state model, with an interval on every quantity.
 
+    The frames are divided into states, and the transitions between the states over one lag are
+    counted. The model is the transition matrix that makes those counts most likely, on the largest
+    set of states that are connected both ways.
+
     Parameters
     ----------
     data
-        Features or state labels: arrays, DataFrames, `Trajectories`, paths or globs. One column
-        of whole numbers or text means labels, and the label -1 means unassigned.
+        Features or state labels: arrays, DataFrames, `Trajectories`, paths or globs. One column of
+        whole numbers or text means labels, and the label -1 means unassigned.
     lag
         Frames, or a time such as 2ns. By default it is chosen, and the model is corrected for
         memory if no lag removes that. With a lag given, values are those of the plain chain.
     states
-        A number of k-means states, grid(bins), or centres of shape (states, features). By
-        default, up to 100 k-means states, by the amount of data.
+        A number of k-means states, grid(bins), or centres of shape (states, features). By default,
+        up to 100 k-means states, by the amount of data.
     counts
-        "sliding" uses every window, "sample" one for each lag, "scaled" is sliding divided by
-        the lag, and "effective" is Noé's correction. With errors="bayes" the default is "scaled".
+        "sliding" uses every window, "sample" one for each lag, "scaled" is sliding divided by the
+        lag, and "effective" is Noé's correction. With errors="bayes" the default is "scaled".
     errors
         "bootstrap" reweights blocks of the data, "bayes" samples the posterior, "none" is fastest.
     reversible
         Whether the model obeys detailed balance.
     long_time
-        Whether timescales, populations, rates and first-passage times are corrected for memory
-        that the states hide. By default they are if no lag is given and the plain chain fails a
-        test against the data's correlations at long times.
+        Whether timescales, populations, rates and first-passage times are corrected for memory that
+        the states hide. By default they are if no lag is given and the plain chain fails a test
+        against the data's correlations at long times.
     dt
         The time between frames, such as 10ps, where the data do not give it.
     seed
@@ -94,8 +98,8 @@ def msm(
         Cluster this many slow components from VAC in place of the features; 0 never does. By
         default that happens for more than six features, unless states is given.
     metric
-        The distance that k-means uses. "kinetic" is free of units and discounts fast motion, and
-        is the default if no lag is given. "features" is the distance in the columns' own units.
+        The distance that k-means uses. "kinetic" is free of units and discounts fast motion, and is
+        the default if no lag is given. "features" is the distance in the columns' own units.
     level
         The probability that each interval is meant to hold.
     draws
@@ -122,8 +126,25 @@ def msm(
 
     Returns
     -------
-    A model with timescales(k), populations, mfpt(A, B), rate(A, B), committor(A, B), pcca(n),
-    lag_scan() and chapman_kolmogorov(). Times are in the data's unit.
+    MarkovModel
+        With ``timescales(k)``, ``populations``, ``mfpt(A, B)``, ``rate(A, B)``,
+        ``committor(A, B)``, ``pcca(sets)``, ``lag_scan()`` and ``chapman_kolmogorov()``. Times are
+        in the data's unit.
+
+    References
+    ----------
+    - Trendelkamp-Schroer, Wu, Paul and Noé, *Estimation and uncertainty of reversible Markov
+      models* (2015).
+    - F. Noé, *Statistical inefficiency of Markov model count matrices* (2015).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> model = nbkin.msm(run, lag=5, states=30)
+    >>> times = model.timescales(2)
+    >>> times.value.round(), times.exact.round()
+    (array([37.,  9.]), array([40.,  9.]))
     """
     if sum(given is not None for given in (data, count_matrix, transition_matrix)) != 1:
         raise InputError("Give one of data, count_matrix and transition_matrix, as in %msm traj.")

@@ -75,7 +75,7 @@ class ChapmanKolmogorov(Result):
     _default_plot = "chapman_kolmogorov"
 
     def plot_grid(self, figure: Any = None, *, time_unit: str | None = None) -> Any:
-        """Draw one panel for each starting set, up to the ten heaviest; return the array of axes.
+        """Draw one panel for each starting set, up to the ten heaviest.
 
         Parameters
         ----------
@@ -84,11 +84,40 @@ class ChapmanKolmogorov(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        array of matplotlib.axes.Axes
+            The axes of the panels.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> test = model.chapman_kolmogorov(3, steps=4)
+        >>> axes = test.plot_grid()
         """
         return self._draw("chapman_kolmogorov_grid", figure, time_unit=time_unit)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each lag in frames and each pair of sets."""
+        """Return the predicted and the observed probabilities as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each lag in frames and each pair of sets. Both probabilities have the
+            columns value, low and high.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> test = model.chapman_kolmogorov(3, steps=4)
+        >>> test.to_frame().shape
+        (36, 6)
+        """
         import pandas as pd
 
         parts = {
@@ -146,7 +175,9 @@ def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolm
     failed = (gap.low > _NEGLIGIBLE) | (gap.high < -_NEGLIGIBLE)
     notes = []
     if usable < steps:
-        notes.append(f"The trajectories allow only {usable} of {steps} steps.")
+        notes.append(
+            f"The trajectories allow only {usable} of {steps} steps. Shorten the lag to test more."
+        )
     if failed.any():
         step, start, end = np.unravel_index(
             np.argmax(np.where(failed, np.abs(gap.value), 0)), gap.shape
@@ -154,7 +185,8 @@ def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolm
         said, seen = map(number, value[:, step, start, end])
         notes.append(
             f"From {names[start]} to {names[end]} after {model.clock.describe(lags[step])}, the "
-            f"model gives {said} and the data {seen}. Use a longer lag, more states or cores."
+            f"model gives a probability of {said}, but the data give {seen}. Use a longer lag, "
+            "more states or cores."
         )
     predicted, observed = (intervals.estimate(value[i], samples[:, i], "logit") for i in range(2))
     passed = bool(not failed.any()) if len(samples) else None

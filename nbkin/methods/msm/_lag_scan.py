@@ -73,7 +73,22 @@ class LagScan(Result):
     _default_plot = "timescales"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each lag in frames and each process, where 1 is the slowest."""
+        """Return the implied timescales as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each lag in frames and each process, where 1 is the slowest, with the
+            columns value, low, high and exact.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.lag_scan([1, 5], k=2).to_frame().index.tolist()
+        [(1, 1), (1, 2), (5, 1), (5, 2)]
+        """
         table = self.timescales.to_frame()
         levels = [self.lags, np.arange(self.timescales.shape[1]) + 1]
         return table.set_axis(table.index.from_product(levels, names=["lag", "process"]))

@@ -17,7 +17,7 @@ from nbkin.core._parallel import serial_blas
 from nbkin.core._records import internals, read_only, record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
-from nbkin.core._text import time_text
+from nbkin.core._text import counted, time_text
 from nbkin.core._types import Array, Variables
 from nbkin.data._columns import Columns
 from nbkin.data._lags import check_lag
@@ -103,7 +103,7 @@ class MarkovModel(Result):
 
     @property
     def inefficiency(self) -> Array:
-        """What the count mode multiplied each row of raw counts by, shape ``(states,)``."""
+        """The factor by which each row of raw counts was scaled, shape ``(states,)``."""
         return self._internals.analysis.point.factors
 
     @property
@@ -114,16 +114,37 @@ class MarkovModel(Result):
 
     @property
     def effective_sample_size(self) -> float | None:
-        """For ``errors="bayes"``: the least among the populations and the slowest eigenvalue."""
+        """How many independent samples the posterior draws amount to; None unless they are drawn.
+
+        With ``errors="bayes"``, it is the least among the populations and the slowest eigenvalue.
+        """
         return self._internals.analysis.effective_sample_size
 
     @property
     def r_hat(self) -> float | None:
-        """For ``errors="bayes"``: the largest R-hat among the same; near 1 when chains agree."""
+        """The R-hat of the posterior sampler, near 1 when its chains agree; None without one.
+
+        With ``errors="bayes"``, it is the largest among the populations and the slowest eigenvalue.
+        """
         return self._internals.analysis.r_hat
 
     def to_sparse(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Return the count matrix and the transition matrix as SciPy sparse arrays."""
+        """Return the count matrix and the transition matrix in sparse form, for large models.
+
+        Returns
+        -------
+        tuple of scipy.sparse.csr_array
+            The counts and the probabilities, each of shape ``(states, states)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> counts, probabilities = model.to_sparse()
+        >>> probabilities.shape
+        (30, 30)
+        """
         model = self._internals
         pattern = model.chain.pattern
         counts = pattern.sparse(model.analysis.point.counts).copy()
@@ -133,24 +154,81 @@ class MarkovModel(Result):
         return counts, probabilities
 
     def timescales(self, k: int | None = None) -> Estimate:
-        """Return the `k` slowest relaxation times (default 3), shape ``(k,)``, in the time unit.
+        """Return the slowest relaxation times.
 
-        Unless `long_time` is true, they follow from `eigenvalues`; a negative one gives NaN.
+        Each is ``-lag / log λ`` for one of the `eigenvalues` λ. Where `long_time` is true, they are
+        corrected for memory instead.
+
+        Parameters
+        ----------
+        k
+            The number of processes; by default 3, or all if there are fewer.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(k,)``, slowest first, in the data's time unit. A negative eigenvalue gives NaN.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> times = model.timescales(2)
+        >>> times.value.round(), times.unit
+        (array([37.,  9.]), 'time units')
         """
         return _kinetics.timescales(self._internals, k)
 
     def eigenvalues(self, k: int | None = None) -> Estimate:
-        """Return the `k` largest eigenvalues after the stationary one, shape ``(k,)``.
+        """Return the largest eigenvalues of the transition matrix, after the stationary one.
 
         A complex eigenvalue is given by its modulus, with the sign of its real part.
+
+        Parameters
+        ----------
+        k
+            The number of processes; by default 3, or all if there are fewer.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(k,)``, largest first.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.eigenvalues(2).value.round(2)
+        array([0.93, 0.75])
         """
         return _kinetics.eigenvalues(self._internals, k)
 
     def eigenvectors(self, k: int | None = None) -> Estimate:
-        """Return the right eigenvectors of the `k` slowest processes, shape ``(states, k)``.
+        """Return the right eigenvectors of the slowest processes.
 
-        Each has mean 0 and variance 1 at equilibrium. Times `populations` gives the left ones of
-        a reversible model. The exact values are the eigenfunctions at the states' centres.
+        A process moves probability between the states where its eigenvector is negative and those
+        where it is positive. Each eigenvector has mean 0 and variance 1 at equilibrium. For a
+        reversible model, multiplying by `populations` gives the left eigenvectors.
+
+        Parameters
+        ----------
+        k
+            The number of processes; by default 3, or all if there are fewer.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(states, k)``. The exact values are the eigenfunctions at the states' centres.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.eigenvectors(2).shape
+        (30, 2)
         """
         return _kinetics.eigenvectors(self._internals, k)
 
@@ -160,74 +238,298 @@ class MarkovModel(Result):
         return self._internals.populations
 
     def population(self, region: RegionLike) -> Estimate:
-        """Return the equilibrium probability of a region, or of a list of labels."""
+        """Return the equilibrium probability of a region.
+
+        A state that lies partly in the region counts by the share of its frames that do.
+
+        Parameters
+        ----------
+        region
+            A condition such as ``"x < -2"``, a function of points, or a list of labels.
+
+        Returns
+        -------
+        Estimate
+            A single number from 0 to 1.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> left = model.population("x < -3")
+        >>> round(left.value, 2), round(left.exact, 2)
+        (0.43, 0.41)
+        """
         return population(self._internals, region)
 
     def expectation(self, observable: Any, *, data: Any = None) -> Estimate:
         """Return the equilibrium mean of an observable; for an angle, its circular mean.
 
-        An observable is a feature's name, a formula in the features, a function of an array
-        ``(points, features)``, or one value for each frame, laid out like the model's data.
-        `data` are the model's own frames with any features, to which the names then refer.
+        Parameters
+        ----------
+        observable
+            A feature's name, a formula in the features, a function of an array
+            ``(points, features)``, or one value for each frame, laid out like the model's data.
+        data
+            The model's own frames with any features, to which the names in `observable` then refer.
+
+        Returns
+        -------
+        Estimate
+            A single number, in the observable's own unit.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> square = model.expectation("x**2")
+        >>> round(square.value), round(square.exact)
+        (18, 19)
         """
         return expectation(self._internals, observable, data)
 
     def correlation(
         self, observable: Any, times: Any = None, *, centered: bool = False, data: Any = None
     ) -> Curve:
-        """Return ⟨a(0) a(t)⟩ at equilibrium; for an angle, ⟨cos(a(t) - a(0))⟩.
+        """Return the autocorrelation ⟨a(0) a(t)⟩ of an observable a at equilibrium.
 
-        Like lags, `times` are whole numbers of frames, or times such as ``"2 ns"``. By default they
-        span four slowest timescales. If `centered`, the limit at long times is subtracted. The
-        other arguments are as in `expectation`.
+        For an angle it is ⟨cos(a(t) - a(0))⟩.
+
+        Parameters
+        ----------
+        observable
+            A feature's name, a formula in the features, a function of an array
+            ``(points, features)``, or one value for each frame, laid out like the model's data.
+        times
+            Whole numbers of frames, or times such as ``"2 ns"``. By default they span four times
+            the slowest timescale.
+        centered
+            Whether to subtract the limit at long times, so that the curve decays to zero.
+        data
+            The model's own frames with any features, to which the names in `observable` then refer.
+
+        Returns
+        -------
+        Curve
+            With ``times`` in the data's unit, and ``values`` of shape ``(times,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> curve = model.correlation("x", [0, 50, 200], centered=True)
+        >>> curve.times, curve.value.round()
+        (array([  0.,  25., 100.]), array([18.,  9.,  1.]))
         """
         return correlation(self._internals, observable, times, centered, data, self.notes)
 
     def relaxation(
         self, observable: Any, start: RegionLike, times: Any = None, *, data: Any = None
     ) -> Curve:
-        """Return the mean of an observable at `times` after equilibrium within the region `start`.
+        """Return how the mean of an observable relaxes when the system starts in one region.
 
-        The other arguments are as in `correlation`.
+        Parameters
+        ----------
+        observable
+            A feature's name, a formula in the features, a function of an array
+            ``(points, features)``, or one value for each frame, laid out like the model's data.
+        start
+            A condition, a function of points, or a list of labels. The system starts from
+            equilibrium within it.
+        times
+            Whole numbers of frames, or times such as ``"2 ns"``. By default they span four times
+            the slowest timescale.
+        data
+            The model's own frames with any features, to which the names in `observable` then refer.
+
+        Returns
+        -------
+        Curve
+            With ``times`` in the data's unit, and ``values`` of shape ``(times,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> curve = model.relaxation("x", start="x < -3", times=[0, 50, 200])
+        >>> curve.value.round(1), curve.exact.round(1)
+        (array([-5., -3., -1.]), array([-5. , -3.1, -1. ]))
         """
         return relaxation(self._internals, observable, start, times, data, self.notes)
 
     def mfpt(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
-        """Return the mean first-passage time from equilibrium within A to B, in the time unit.
+        """Return the mean first-passage time to B, from equilibrium within A.
 
-        A and B are lists of labels, conditions such as ``"x < -2"``, or functions of points.
-        With ``stopped=False``, the default for labels, this is the chain's own time, which sees
-        the system once in a lag. With ``stopped=True``, the default for regions of feature space
-        and wherever `long_time` is true, every frame in B counts as an arrival, so the answer does
-        not grow with the lag.
+        Parameters
+        ----------
+        A, B
+            Lists of labels, conditions such as ``"x < -2"``, or functions of points. A state lies
+            in a region if its centre does.
+        stopped
+            With False, this is the time of the chain itself, which sees the system once in a lag
+            and misses the visits in between. With True, every frame in B counts as an arrival, so
+            the answer does not grow with the lag. The default is False for labels, and True for
+            regions of feature space and wherever `long_time` is true.
+
+        Returns
+        -------
+        Estimate
+            A single number, in the data's time unit.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> time = model.mfpt("x < -4", "x > 4")
+        >>> round(time.value, -1), round(time.exact, -1)
+        (120.0, 120.0)
         """
         return between_regions(self._internals, "mfpt", A, B, stopped)
 
     def flux(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
-        """Return the transitions from A to B in a unit of time; the arguments are as in `mfpt`."""
+        """Return the number of transitions from A to B in a unit of time, at equilibrium.
+
+        Parameters
+        ----------
+        A, B
+            Lists of labels, conditions such as ``"x < -2"``, or functions of points. A state lies
+            in a region if its centre does.
+        stopped
+            Whether every frame in A or B counts as a visit, or only those that the chain sees once
+            in a lag; see `mfpt`.
+
+        Returns
+        -------
+        Estimate
+            A single number, per unit of the data's time.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> flux = model.flux("x < -4", "x > 4")
+        >>> round(flux.value, 4), round(flux.exact, 4)
+        (0.0047, 0.0046)
+        """
         return between_regions(self._internals, "flux", A, B, stopped)
 
     def rate(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
-        """Return `flux` divided by the share of time for which A was visited later than B."""
+        """Return the rate constant of the transition from A to B.
+
+        This is the `flux` divided by the share of time in which A was visited more recently than B.
+
+        Parameters
+        ----------
+        A, B
+            Lists of labels, conditions such as ``"x < -2"``, or functions of points. A state lies
+            in a region if its centre does.
+        stopped
+            Whether every frame in A or B counts as a visit, or only those that the chain sees once
+            in a lag; see `mfpt`.
+
+        Returns
+        -------
+        Estimate
+            A single number, per unit of the data's time.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> rate = model.rate("x < -4", "x > 4")
+        >>> round(rate.value, 4), round(rate.exact, 4)
+        (0.0082, 0.0085)
+        """
         return between_regions(self._internals, "rate", A, B, stopped)
 
     def committor(self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None) -> Estimate:
-        """Return each state's probability of reaching B before A, shape ``(states,)``.
+        """Return each state's probability of reaching B before A.
 
-        The arguments are as in `mfpt`. The exact values are those at the states' centres.
+        Parameters
+        ----------
+        A, B
+            Lists of labels, conditions such as ``"x < -2"``, or functions of points. A state lies
+            in a region if its centre does.
+        stopped
+            Whether every frame in A or B counts as a visit, or only those that the chain sees once
+            in a lag; see `mfpt`.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(states,)``. The exact values are those at the states' centres.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> q = model.committor("x < -4", "x > 4")
+        >>> q.value[[0, 15, 29]].round(1)
+        array([0. , 0.5, 1. ])
         """
         return _kinetics.committor(self._internals, A, B, stopped)
 
     def backward_committor(
         self, A: RegionLike, B: RegionLike, *, stopped: bool | None = None
     ) -> Estimate:
-        """Return each state's probability of having come from A rather than B; see `committor`."""
+        """Return each state's probability of having come from A rather than B.
+
+        Parameters
+        ----------
+        A, B
+            Lists of labels, conditions such as ``"x < -2"``, or functions of points. A state lies
+            in a region if its centre does.
+        stopped
+            Whether every frame in A or B counts as a visit, or only those that the chain sees once
+            in a lag; see `mfpt`.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(states,)``. The exact values are those at the states' centres.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> q = model.backward_committor("x < -4", "x > 4")
+        >>> q.value[[0, 15, 29]].round(1)
+        array([1. , 0.5, 0. ])
+        """
         return _kinetics.backward_committor(self._internals, A, B, stopped)
 
     def with_lag(self, lag: int | str, *, long_time: bool = False) -> MarkovModel:
-        """Return the model of the same states at another lag, in frames or as a time.
+        """Return the model of the same states at another lag, without clustering again.
 
-        Its values are those of the plain chain, unless `long_time` is true.
+        Parameters
+        ----------
+        lag
+            Frames, or a time such as ``"2 ns"``.
+        long_time
+            Whether to correct the new model for memory. By default its values are those of the
+            plain chain.
+
+        Returns
+        -------
+        MarkovModel
+            A new model with this one's other settings.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.with_lag("5 time units").lag
+        10
         """
         model = self._internals
         choice = LagChoice(_other_lag(model, lag))
@@ -236,32 +538,134 @@ class MarkovModel(Result):
             return model_at(model.series, choice, model.options, long_time, self.settings, model)
 
     def lag_scan(self, lags: Sequence[int | str] | None = None, k: int | None = None) -> LagScan:
-        """Return the `k` slowest timescales (default 3) at each of `lags`, with intervals."""
+        """Return the slowest timescales at several lags, with intervals.
+
+        These implied timescales level off at the lags for which the model is Markovian.
+
+        Parameters
+        ----------
+        lags
+            Frames or times. By default 1, 2, 5, 10, … frames, to beyond the model's own lag.
+        k
+            The number of processes; by default 3, or all if there are fewer.
+
+        Returns
+        -------
+        LagScan
+            With ``lags`` in frames, and ``timescales`` of shape ``(lags, k)`` in the data's time
+            unit.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.lag_scan([1, 5, 20], k=1).timescales.value.ravel().round()
+        array([36., 37., 37.])
+        """
         model = self._internals
         model.need_frames("A scan of lags")
         return lag_scan(model, lags, model.processes(k))
 
     def chapman_kolmogorov(self, sets: Any = None, steps: int = 5) -> ChapmanKolmogorov:
-        """Test whether the model predicts the data at 1 to `steps` times its lag.
+        """Test whether the model predicts the data at multiples of its lag.
 
-        `sets` is a number of metastable sets (by default, chosen at the spectral gap), or a list
-        of regions or of lists of labels.
+        For each pair of sets, the probability of going from one to the other in n lags is taken
+        from the n-th power of the transition matrix, and compared with a direct count.
+
+        Parameters
+        ----------
+        sets
+            A number of metastable sets, or a list of regions or of lists of labels. By default the
+            number is chosen at the spectral gap; up to four states are each a set.
+        steps
+            The largest multiple of the lag.
+
+        Returns
+        -------
+        ChapmanKolmogorov
+            With ``passed``, and ``predicted`` and ``observed`` of shape ``(steps, sets, sets)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> test = model.chapman_kolmogorov(3, steps=4)
+        >>> test.passed, test.predicted.shape
+        (True, (4, 3, 3))
         """
         self._internals.need_frames("The Chapman–Kolmogorov test")
         return chapman_kolmogorov(self._internals, sets, whole_number("steps", steps, most=100))
 
     def pcca(self, sets: int | None = None, *, keep_rare: bool = False) -> MetastableSets:
-        """Lump the states into `sets` metastable sets; by default, at the spectral gap.
+        """Lump the states into a few metastable sets, by PCCA+.
 
-        A process that rests on a few brief visits makes no set, unless `keep_rare` is true.
+        A metastable set is a group of states that mix quickly with each other and slowly with the
+        rest. PCCA+ finds n such sets from the eigenvectors of the n - 1 slowest processes.
+
+        Parameters
+        ----------
+        sets
+            The number of sets. By default it is chosen at a gap between the timescales.
+        keep_rare
+            Whether a process that rests on a few brief visits may make a set of its own.
+
+        Returns
+        -------
+        MetastableSets
+            The sets in order of rising population, with their ``populations``, ``rates`` and
+            ``structures``.
+
+        References
+        ----------
+        Röblitz and Weber, *Fuzzy spectral clustering by PCCA+* (2013).
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> sets.populations.value.round(2)
+        array([0.28, 0.29, 0.43])
         """
         return metastable_sets(self._internals, sets, keep_rare, self.notes)
 
     def project(self, sets: Any = None, *, labels: Any = None) -> ProjectedModel:
-        """Return Hummer and Szabo's transition matrix between sets of states.
+        """Return a transition matrix between a few sets of states that keeps their kinetics.
 
-        `sets` is a list or a dict of regions or of lists of labels, which hold each state once.
-        Or `labels` gives the set of each frame, in any form that `load` takes.
+        Counting between large sets gives timescales that are too short, since every brief crossing
+        of a border counts. Hummer and Szabo's matrix instead keeps the time integral of every
+        correlation between the sets.
+
+        Parameters
+        ----------
+        sets
+            A list or a dict of regions or of lists of labels, which together hold each state once.
+        labels
+            In place of `sets`: the set of each frame, in any form that `load` takes.
+
+        Returns
+        -------
+        ProjectedModel
+            With ``transition_matrix``, shape ``(sets, sets)``, ``populations`` and
+            ``timescales(k)``.
+
+        References
+        ----------
+        G. Hummer and A. Szabo, *Optimal dimensionality reduction of multistate kinetic and
+        Markov-state models* (2015).
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> coarse = model.project({"left": "x < -3", "rest": "x >= -3"})
+        >>> coarse.transition_matrix.value.round(2)
+        array([[0.95, 0.05],
+               [0.03, 0.97]])
         """
         return project(self._internals, sets, labels)
 
@@ -273,11 +677,36 @@ class MarkovModel(Result):
         top: Any = None,
         features: str | None = None,
     ) -> list[Array]:
-        """Return the labels along each trajectory of `data`, by default the model's own.
+        """Return the state of every frame.
 
-        Features are matched to the model's by name; those of a bare array are taken in order.
-        The keywords are those of `load`. Unassigned frames have the label -1. Cores and the
-        removal of short visits apply only to the model's own data.
+        Parameters
+        ----------
+        data
+            Trajectories in any form that `load` takes; by default the model's own. Features are
+            matched to the model's by name, and those of a bare array are taken in order. Cores and
+            the removal of short visits apply only to the model's own data.
+        columns
+            The features to use, by name or by position from 0; by default all.
+        top
+            The topology of molecular trajectory files such as XTC.
+        features
+            What to compute from molecular trajectory files; see `load`.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            The labels along each trajectory. Unassigned frames have the label -1.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.assign()[0].shape
+        (20001,)
+        >>> model.assign(np.array([-9.5, 9.5]))[0].tolist()
+        [0, 29]
         """
         series = self._internals.series
         if data is None:
@@ -285,9 +714,25 @@ class MarkovModel(Result):
         return series.assign(Reading(columns=columns, top=top, features=features).read(data))
 
     def per_frame(self, values: Any) -> list[Array]:
-        """Spread one value for each state over the frames; NaN where a frame's state was dropped.
+        """Give every frame the value that belongs to its state.
 
-        `values` has shape ``(states, …)``, and each trajectory's array ``(frames, …)``.
+        Parameters
+        ----------
+        values
+            One value or array for each state, shape ``(states, …)``, in the order of `labels`.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            For each trajectory, shape ``(frames, …)``. A frame whose state was dropped gets NaN.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.per_frame(model.committor("x < -4", "x > 4"))[0].shape
+        (20001,)
         """
         model = self._internals
         model.need_frames("per_frame")
@@ -301,7 +746,31 @@ class MarkovModel(Result):
     def representatives(
         self, region: RegionLike, n: int = 1, seed: int = 0
     ) -> list[tuple[int, int]]:
-        """Return up to `n` (trajectory, frame) pairs from equilibrium within a region or labels."""
+        """Return where to find frames from equilibrium within a region.
+
+        Parameters
+        ----------
+        region
+            A condition such as ``"x < -2"``, a function of points, or a list of labels.
+        n
+            The largest number of frames.
+        seed
+            The seed of the choice of frames.
+
+        Returns
+        -------
+        list of tuple
+            Up to `n` pairs ``(trajectory, frame)``, both counted from 0.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> trajectory, frame = model.representatives("x > 4")[0]
+        >>> bool(run[trajectory][frame, 0] > 4)
+        True
+        """
         return self._internals.representatives(region, n, seed)
 
     def structures(
@@ -315,9 +784,39 @@ class MarkovModel(Result):
         coordinates: Any = None,
         top: Any = None,
     ) -> Any:
-        """Return up to `n` frames from equilibrium within `region`, as an ``mdtraj.Trajectory``.
+        """Return molecules from equilibrium within a region.
 
-        `atoms`, `superpose`, `coordinates` and `top` are as in `nbkin.structures`.
+        Parameters
+        ----------
+        region
+            A condition such as ``"x < -2"``, a function of points, or a list of labels.
+        n
+            The largest number of frames.
+        atoms
+            An MDTraj selection of the atoms to keep, such as ``"protein"``; by default all.
+        superpose
+            Whether to fit each frame's backbone to that of the first; or the selection to fit. The
+            periodic box is kept only if this is False.
+        seed
+            The seed of the choice of frames.
+        coordinates
+            The molecular trajectory files, if they have moved or if the features came from
+            elsewhere; see `load`.
+        top
+            The topology of those files.
+
+        Returns
+        -------
+        mdtraj.Trajectory
+            Up to `n` frames, with positions in nm.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> model = nbkin.msm(alanine, lag=1, states=20)
+        >>> model.structures("0 < phi_ALA2 < 2", 5).n_frames
+        5
         """
         reader = StructureReader(self._internals.series.codes, coordinates, top)
         frames = region_frames(self._internals, reader, region, n, seed)
@@ -335,9 +834,42 @@ class MarkovModel(Result):
         coordinates: Any = None,
         top: Any = None,
     ) -> list[str]:
-        """Write `structures` to `path`, or each frame to a file if that holds ``{}``.
+        """Write the molecules of `structures` to one file or to several.
 
-        The answer is the names of the files.
+        Parameters
+        ----------
+        path
+            The name of the file, whose ending sets the format. With ``{}`` in it, each frame gets a
+            file of its own.
+        region
+            A condition such as ``"x < -2"``, a function of points, or a list of labels.
+        n
+            The largest number of frames.
+        atoms
+            An MDTraj selection of the atoms to keep, such as ``"protein"``; by default all.
+        superpose
+            Whether to fit each frame's backbone to that of the first; or the selection to fit. The
+            periodic box is kept only if this is False.
+        seed
+            The seed of the choice of frames.
+        coordinates
+            The molecular trajectory files, if they have moved or if the features came from
+            elsewhere; see `load`.
+        top
+            The topology of those files.
+
+        Returns
+        -------
+        list of str
+            The names of the files.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> model = nbkin.msm(alanine, lag=1, states=20)
+        >>> model.save_structures("rare_{}.pdb", "0 < phi_ALA2 < 2", 2)
+        ['rare_0.pdb', 'rare_1.pdb']
         """
         reader = StructureReader(self._internals.series.codes, coordinates, top)
         frames = region_frames(self._internals, reader, region, n, seed)
@@ -354,7 +886,7 @@ class MarkovModel(Result):
         unit: str | None = None,
         temperature: float | str | None = None,
     ) -> Any:
-        """Draw the states on the free-energy surface, or their populations; return the axes.
+        """Draw the states on the free-energy surface, or their populations.
 
         Parameters
         ----------
@@ -372,6 +904,18 @@ class MarkovModel(Result):
         unit, temperature
             The unit of energy, such as ``"kJ/mol"``, and the temperature that it needs. The default
             is kT.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> ax = model.plot_states()
         """
         return self._draw(
             "states",
@@ -387,7 +931,7 @@ class MarkovModel(Result):
     def plot_timescales(
         self, ax: Any = None, k: int | None = None, *, time_unit: str | None = None
     ) -> Any:
-        """Draw implied timescales against the lag; return the axes.
+        """Draw implied timescales against the lag.
 
         Parameters
         ----------
@@ -398,6 +942,18 @@ class MarkovModel(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> ax = model.plot_timescales()
         """
         scan = self._scan if k is None else self.lag_scan(k=k)
         return scan.plot(ax, time_unit=time_unit)
@@ -411,7 +967,7 @@ class MarkovModel(Result):
         vmax: float | None = None,
         cmap: Any = None,
     ) -> Any:
-        """Draw the right eigenvector of one process; return the axes.
+        """Draw the right eigenvector of one process.
 
         Parameters
         ----------
@@ -426,6 +982,18 @@ class MarkovModel(Result):
             The colours run from ``-vmax`` to `vmax`; by default they span all states.
         cmap
             A matplotlib colour map, or its name.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> ax = model.plot_eigenvector()
         """
         k = self._internals.processes(k)
         return self._draw("eigenvector", ax, k=k, variables=variables, vmax=vmax, cmap=cmap)
@@ -439,7 +1007,7 @@ class MarkovModel(Result):
         variables: Variables = None,
         cmap: Any = None,
     ) -> Any:
-        """Draw each state's probability of reaching B before A; return the axes.
+        """Draw each state's probability of reaching B before A.
 
         Parameters
         ----------
@@ -452,13 +1020,25 @@ class MarkovModel(Result):
             features, the default is the components ``slow1`` and ``slow2``.
         cmap
             A matplotlib colour map, or its name.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> ax = model.plot_committor("x < -4", "x > 4")
         """
         return self._draw("committor", ax, A=A, B=B, variables=variables, cmap=cmap)
 
     def plot_trajectory(
         self, index: int = 0, ax: Any = None, *, time_unit: str | None = None
     ) -> Any:
-        """Draw the state against time for one trajectory; return the axes.
+        """Draw the state against time for one trajectory.
 
         Parameters
         ----------
@@ -469,6 +1049,18 @@ class MarkovModel(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> ax = model.plot_trajectory()
         """
         self._internals.need_frames("This plot")
         index = whole_number("index", index, least=0, most=len(self._internals.series.codes) - 1)
@@ -486,7 +1078,7 @@ class MarkovModel(Result):
         mode = model.analysis.point.mode
         source = "as given" if mode == "none" else f"{mode} counts"
         kind = "reversible" if model.chain.reversible else "non-reversible"
-        facts["model"] = f"{kind}, {source}, {len(model.active):,} connected"
+        facts["model"] = f"{kind}, {source}, {counted(len(model.active), 'connected state')}"
         facts["intervals"] = model.analysis.method
         if model.correction is not None:
             draws = model.correction.equilibrium.bootstrap

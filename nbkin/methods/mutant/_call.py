@@ -64,16 +64,17 @@ def mutant(
 ) -> Mutant:
     """Estimate a mutant's Markov model from little data, by borrowing the wild type's counts.
 
-    A wild-type count is worth q mutant counts, and q is learnt for each state, as in
-    R. T. McGibbon, *Notes on Simulating Mutants*. The slow processes may also change as a whole.
+    A wild-type count is worth q mutant counts. The data decide on q for each state: it stays near 1
+    where the mutation changes nothing, and falls towards 0 where it changes much. The slow
+    processes may also change as a whole.
 
     Parameters
     ----------
     wild
         A result of `msm`, state labels, or a square matrix of independent counts.
     data
-        The mutant's state labels; or its features, which are assigned to the wild type's states;
-        or a square matrix of counts. A square array is always read as a matrix.
+        The mutant's state labels; or its features, which are assigned to the wild type's states; or
+        a square matrix of counts. A square array is always read as a matrix.
     lag
         In frames, or a time such as ``"2 ns"``. By default the model's lag, or else one frame.
     prior
@@ -83,17 +84,17 @@ def mutant(
         Whether all states have one q.
     support
         ``"shaped"`` allows every transition, with pseudocounts in the wild type's proportions.
-        ``"seen"`` does the same for only those seen in either system and direction. ``"all"``
-        gives every transition half a count: McGibbon's own prior, which makes slow processes too
-        fast. For labels and matrices of up to 20 states the default is "shaped", or "all" if q is
-        fixed; otherwise it is "seen".
+        ``"seen"`` does the same for only those seen in either system and direction. ``"all"`` gives
+        every transition half a count: McGibbon's own prior, which makes slow processes too fast.
+        For labels and matrices of up to 20 states the default is "shaped", or "all" if q is fixed;
+        otherwise it is "seen".
     drift
         How far the mutation may move the barrier and the balance of each slow process through
         slight changes in many states: a standard deviation, in kT. The default is 0.7, which is a
         factor of 2 in a rate; it is 0 with ``support="all"`` or a fixed q.
     policy
         How to score states for further sampling: ``"joint"``, the information about the transition
-        probabilities and q together; ``"information"``, the note's gain at fixed q;
+        probabilities and q together; ``"information"``, McGibbon's expected gain at fixed q;
         ``"eigenvalue"``, the fall in the variance of the slowest eigenvalue; or ``"even"``.
     simulate
         Runs the sampling loop against a transition matrix, a potential, or a function.
@@ -104,10 +105,17 @@ def mutant(
         The number of simulations in the loop; 300 by default.
     batch
         The number of simulations between updates.
-    columns, periodic, top, features
-        How to read `data`, as in `load`.
+    columns
+        The features to use, by name or by position from 0; by default all.
     dt
         The time between frames of `data`, and of a wild type that has none of its own.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
     level
         The probability that each interval holds.
     draws
@@ -120,6 +128,18 @@ def mutant(
     Mutant
         With `transfer`, `transition_matrix`, `timescales`, `populations`, `affected`, `scores`
         and `next_starts`. Times are in the data's unit.
+
+    References
+    ----------
+    R. T. McGibbon, *Notes on Simulating Mutants*.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+    >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+    >>> result.affected, result.transfer.value.round(1)
+    (array([1]), array([0.7, 0. , 0.7]))
     """
     seed = whole_number("seed", seed, least=0)
     if simulate is None and (steps is not None or batch != 1):

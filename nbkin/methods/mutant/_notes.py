@@ -6,7 +6,7 @@ import numpy as np
 
 from nbkin.chains._chain import implied_timescales
 from nbkin.core._errors import listing
-from nbkin.core._text import counted, number, percent
+from nbkin.core._text import counted, number, percent, time_text
 from nbkin.methods.mutant._drift import Drift
 from nbkin.methods.mutant._model import MutantModel
 from nbkin.methods.mutant._spectrum import connected_states
@@ -82,9 +82,9 @@ def _distortion(model: MutantModel) -> list[str]:
     if not np.any(smoothed < (1 - _DISTORTION) * bare):
         return []
     return [
-        f"The prior's half counts shorten the slowest timescale from {number(bare[0])} to "
-        f"{number(smoothed[0])} {model.clock.unit}, and its interval is widened to cover both "
-        "values. Sample more, or use support='shaped'."
+        "The prior's half counts shorten the slowest timescale from "
+        f"{time_text(bare[0], model.clock.unit)} to {time_text(smoothed[0], model.clock.unit)}, "
+        "and its interval is widened to cover both values. Sample more, or use support='shaped'."
     ]
 
 
@@ -93,7 +93,7 @@ def _reliance(model: MutantModel) -> list[str]:
         alone = implied_timescales(model.dissenting_chains.bare_chain.eigenvalues(1))[0]
         return [
             "The wild type pulls the slowest timescale away from the mutant's own counts, which "
-            f"give {number(alone * model.lag_time)} {model.clock.unit}. The intervals of "
+            f"give {time_text(alone * model.lag_time, model.clock.unit)}. The intervals of "
             "timescales and populations span both answers. Use prior=0 with support='seen', or "
             "fewer states."
         ]

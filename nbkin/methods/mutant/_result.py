@@ -41,7 +41,7 @@ class Mutant(Result):
     wild_counts, counts
         The independent transitions of the wild type and the mutant, shape ``(states, states)``.
     lag
-        In frames.
+        The lag, in frames.
     """
 
     labels: Array
@@ -92,7 +92,7 @@ class Mutant(Result):
 
     @cached_property
     def wild_populations(self) -> Estimate:
-        """The same for the wild type."""
+        """The wild type's stationary probability of each state, shape ``(states,)``."""
         model = self._internals
         exact = partial(model.exact.values, "wild_populations", len(self.labels))
         return summarised([model.wild_chains.populations()], self._level, "logit", exact)
@@ -107,21 +107,79 @@ class Mutant(Result):
         return summarised(rows, self._level, "linear", exact)
 
     def timescales(self, k: int = 1) -> Estimate:
-        """Return the `k` slowest timescales in the data's unit; NaN for a negative eigenvalue."""
+        """Return the mutant's slowest relaxation times.
+
+        Parameters
+        ----------
+        k
+            The number of processes.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(k,)``, in the data's time unit. A negative eigenvalue gives NaN.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> result.timescales(1).value.round(1)
+        array([2.2])
+        """
         model = self._internals
         rows = [model.times(chains, k) for chains in model.accounts]
         exact = partial(model.exact.values, "timescales", int(k))
         return summarised(rows, self._level, "log", exact, model.clock.unit)
 
     def wild_timescales(self, k: int = 1) -> Estimate:
-        """Return the same for the wild type."""
+        """Return the wild type's slowest relaxation times, by the same method as the mutant's.
+
+        Parameters
+        ----------
+        k
+            The number of processes.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(k,)``, in the data's time unit. A negative eigenvalue gives NaN.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> result.wild_timescales(1).value.round(1)
+        array([2.8])
+        """
         model = self._internals
         rows = [model.times(model.wild_chains, k)]
         exact = partial(model.exact.values, "wild_timescales", int(k))
         return summarised(rows, self._level, "log", exact, model.clock.unit)
 
     def timescale_ratio(self, k: int = 1) -> Estimate:
-        """Return the mutant's `k` slowest timescales over the wild type's, matched by rank."""
+        """Return the mutant's slowest timescales over the wild type's, matched by rank.
+
+        Parameters
+        ----------
+        k
+            The number of processes.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(k,)``. A ratio below 1 means that the mutant is faster.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> ratio = result.timescale_ratio()[0]
+        >>> round(ratio.value, 1), bool(ratio.covers(1))
+        (0.8, True)
+        """
         model = self._internals
         wild = model.times(model.wild_chains, k)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -162,11 +220,55 @@ class Mutant(Result):
         return pd.DataFrame({"state": self.labels[log.chosen], "score": log.scores}, index=index)
 
     def after(self, steps: int) -> Mutant:
-        """Return the result as it stood after the first `steps` steps of the sampling loop."""
+        """Return the result as it stood partway through the sampling loop.
+
+        Parameters
+        ----------
+        steps
+            The number of simulations of the loop to count.
+
+        Returns
+        -------
+        Mutant
+            The model from the data that had been gathered by then.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> truth = [[0.8, 0.16, 0.04], [0.6, 0.3, 0.1], [0.03, 0.3, 0.67]]
+        >>> result = nbkin.mutant(wild, simulate=truth, steps=40)
+        >>> int(result.after(10).counts.sum()), int(result.counts.sum())
+        (10, 40)
+        """
         return mutant_of(self._internals.after(steps))
 
     def scores(self, policy: Policy | None = None) -> Array:
-        """Return what one more transition from each state is worth; see `policy` in `mutant`."""
+        """Return how much one more simulated transition from each state would be worth.
+
+        Parameters
+        ----------
+        policy
+            How states are scored: ``"joint"``, ``"information"``, ``"eigenvalue"`` or ``"even"``;
+            see `mutant`. The default is the policy of this result.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape ``(states,)``, in the order of `labels`. The highest score marks the best state.
+
+        References
+        ----------
+        R. T. McGibbon, *Notes on Simulating Mutants*.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> int(result.labels[result.scores().argmax()])
+        1
+        """
         return self._internals.scorer(policy).scores
 
     def next_starts(
@@ -175,12 +277,35 @@ class Mutant(Result):
         policy: Policy | None = None,
         source: Literal["mutant", "wild"] | None = None,
     ) -> list[Start]:
-        """Return `n` pairs ``(trajectory, frame)`` to restart from, each for one lag.
+        """Return the frames from which to run the next simulations, each for one lag.
 
-        Each pair also has a ``state``, and a ``source`` that says whose trajectories it refers to:
-        the mutant's where they visit the state, or else the wild type's, unless `source` names
-        one. States without frames are passed over. If there are only count matrices, the pairs
-        hold None.
+        States without frames are passed over.
+
+        Parameters
+        ----------
+        n
+            The number of starts.
+        policy
+            How states are scored: ``"joint"``, ``"information"``, ``"eigenvalue"`` or ``"even"``;
+            see `mutant`. The default is the policy of this result.
+        source
+            ``"mutant"`` or ``"wild"`` takes all starts from that system's trajectories. By default
+            they come from the mutant's where those visit the state, and otherwise from the wild
+            type's.
+
+        Returns
+        -------
+        list
+            Pairs ``(trajectory, frame)``. Each also has a ``state``, and a ``source`` that says
+            whose trajectories it refers to. If there are only count matrices, the pairs hold None.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> [int(start.state) for start in result.next_starts(3)]
+        [1, 1, 1]
         """
         return self._internals.next_starts(n, policy, self._internals.frames_of(source))
 
@@ -193,11 +318,42 @@ class Mutant(Result):
         coordinates: Any = None,
         top: Any = None,
     ) -> list[Any]:
-        """Return each of `next_starts` as an ``mdtraj.Trajectory`` of one frame, to restart from.
+        """Return the molecules at `next_starts`, to restart simulations from.
 
-        It has all atoms and the box; molecules are whole, and not rotated. A start from the wild
-        type has the wild type's atoms, which ``source="mutant"`` rules out. `coordinates` and
-        `top` are as in `nbkin.structures`, for the system that `source` names, or else the mutant.
+        Each has all atoms and the box; molecules are whole, and not rotated. A start from the wild
+        type has the wild type's atoms, which ``source="mutant"`` rules out.
+
+        Parameters
+        ----------
+        n
+            The number of starts.
+        policy
+            How states are scored: ``"joint"``, ``"information"``, ``"eigenvalue"`` or ``"even"``;
+            see `mutant`. The default is the policy of this result.
+        source
+            ``"mutant"`` or ``"wild"`` takes all starts from that system's trajectories. By default
+            they come from the mutant's where those visit the state, and otherwise from the wild
+            type's.
+        coordinates
+            The molecular trajectory files, as in `nbkin.structures`, of the system that `source`
+            names, or else of the mutant.
+        top
+            The topology of those files.
+
+        Returns
+        -------
+        list of mdtraj.Trajectory
+            One for each start, with a single frame.
+
+        Examples
+        --------
+        Here the last run of alanine dipeptide stands in for a mutant.
+
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> result = nbkin.mutant(nbkin.msm(alanine[:3], lag=1, states=10), alanine[3:])
+        >>> [start.n_atoms for start in result.next_structures(2)]
+        [22, 22]
         """
         return Restarts(self._internals, n, policy, source, coordinates, top).read()
 
@@ -211,23 +367,91 @@ class Mutant(Result):
         coordinates: Any = None,
         top: Any = None,
     ) -> list[str]:
-        """Write each of `next_structures` to a file, and return the names.
+        """Write each of `next_structures` to a file of its own.
 
-        ``"start_{}.gro"`` gives start_0.gro, start_1.gro, and so on. A start that has the wild
-        type's atoms is named like start_2_wild.gro.
+        Parameters
+        ----------
+        path
+            A name in which ``{}`` stands for the number of the start, such as ``"start_{}.gro"``. A
+            start that has the wild type's atoms is named like start_2_wild.gro.
+        n
+            The number of starts.
+        policy
+            How states are scored: ``"joint"``, ``"information"``, ``"eigenvalue"`` or ``"even"``;
+            see `mutant`. The default is the policy of this result.
+        source
+            ``"mutant"`` or ``"wild"`` takes all starts from that system's trajectories. By default
+            they come from the mutant's where those visit the state, and otherwise from the wild
+            type's.
+        coordinates
+            The molecular trajectory files, as in `nbkin.structures`, of the system that `source`
+            names, or else of the mutant.
+        top
+            The topology of those files.
+
+        Returns
+        -------
+        list of str
+            The names of the files.
+
+        Examples
+        --------
+        Here the last run of alanine dipeptide stands in for a mutant.
+
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> result = nbkin.mutant(nbkin.msm(alanine[:3], lag=1, states=10), alanine[3:])
+        >>> result.save_next_structures("start_{}.pdb", 2, source="mutant")
+        ['start_0.pdb', 'start_1.pdb']
         """
         return Restarts(self._internals, n, policy, source, coordinates, top).save(path)
 
     def plot_transfer(self, ax: Any = None) -> Any:
-        """Draw each state's q with its interval."""
+        """Draw each state's q with its interval.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> ax = result.plot_transfer()
+        """
         return self._draw("transfer", ax)
 
     def plot_populations(self, ax: Any = None) -> Any:
-        """Draw the populations of the mutant and the wild type."""
+        """Draw the populations of the mutant and the wild type.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> ax = result.plot_populations()
+        """
         return self._draw("populations", ax)
 
     def plot_timescales(self, ax: Any = None, *, k: int = 3, time_unit: str | None = None) -> Any:
-        """Draw the slowest timescales of the mutant and the wild type; return the axes.
+        """Draw the slowest timescales of the mutant and the wild type.
 
         Parameters
         ----------
@@ -238,6 +462,18 @@ class Mutant(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> ax = result.plot_timescales()
         """
         k = min(whole_number("k", k), len(self.labels) - 1)
         return self._draw("timescales", ax, k=k, time_unit=time_unit)
@@ -245,22 +481,104 @@ class Mutant(Result):
     def plot_matrix(
         self, ax: Any = None, *, which: Literal["mutant", "wild", "change"] = "change"
     ) -> Any:
-        """Draw the transition matrix of the mutant or the wild type, or their difference."""
+        """Draw the transition matrix of the mutant or the wild type, or their difference.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        which
+            ``"mutant"``, ``"wild"``, or their difference, ``"change"``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> ax = result.plot_matrix()
+        """
         return self._draw("matrix", ax, which=one_of("which", which, ("mutant", "wild", "change")))
 
     def plot_scores(self, ax: Any = None, *, policy: Policy | None = None) -> Any:
-        """Draw `scores`."""
+        """Draw how much one more transition from each state would be worth; see `scores`.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        policy
+            How states are scored: ``"joint"``, ``"information"``, ``"eigenvalue"`` or ``"even"``;
+            see `mutant`. The default is the policy of this result.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> ax = result.plot_scores()
+        """
         return self._draw("scores", ax, policy=policy or self.settings["policy"])
 
     def plot_sampling(self, figure: Any = None) -> Any:
-        """Draw McGibbon's Figure 1 on `figure`, and return its axes.
+        """Draw the course of the sampling loop, as in McGibbon's Figure 1.
 
         It shows the score and the chosen state at each step of the loop, and the two matrices.
+
+        Parameters
+        ----------
+        figure
+            The matplotlib figure to draw on; by default a new one.
+
+        Returns
+        -------
+        array of matplotlib.axes.Axes
+            The axes of the panels.
+
+        References
+        ----------
+        R. T. McGibbon, *Notes on Simulating Mutants*.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> truth = [[0.8, 0.16, 0.04], [0.6, 0.3, 0.1], [0.03, 0.3, 0.67]]
+        >>> result = nbkin.mutant(wild, simulate=truth, steps=40)
+        >>> axes = result.plot_sampling()
         """
         return self._draw("sampling", figure)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each state."""
+        """Return what is known about each state as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each state, with its transitions in both systems, its q, the evidence that
+            it is affected, its population and the change in that, and its score.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> wild = [[400, 80, 20], [60, 300, 40], [10, 90, 200]]
+        >>> result = nbkin.mutant(wild, [[17, 2, 1], [24, 6, 5], [1, 6, 13]])
+        >>> result.to_frame()[["transitions", "affected"]]
+               transitions  affected
+        state
+        0             20.0     False
+        1             35.0      True
+        2             20.0     False
+        """
         import pandas as pd
 
         columns = {

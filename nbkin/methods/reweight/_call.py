@@ -53,6 +53,9 @@ def reweight(
 ) -> Reweighting:
     """Recover free energies and equilibrium averages from biased runs, with intervals.
 
+    The runs are combined by MBAR, which gives each frame a weight in the unbiased ensemble. The
+    intervals allow for correlations in time, so the frames need no thinning.
+
     Parameters
     ----------
     data
@@ -61,13 +64,13 @@ def reweight(
     centers
         The centre of each umbrella window: numbers, or one row for each window.
     springs
-        A window's bias is spring / 2 · (x - center)², the short way round for an angle. One
-        number, one for each window, or in the shape of centers; or text such as "200 kJ/mol/rad^2".
+        A window's bias is spring / 2 · (x - center)², the short way round for an angle. One number,
+        one for each window, or in the shape of centers; or text such as "200 kJ/mol/rad^2".
     along
         The features that the springs act on. By default, those that follow the centres.
     bias
-        The bias at each frame of a run or of several walkers: a column such as opes.bias, a list
-        of columns to add up, a formula, or values laid out like the data.
+        The bias at each frame of a run or of several walkers: a column such as opes.bias, a list of
+        columns to add up, a formula, or values laid out like the data.
     energy
         The potential energy at each frame of runs at several temperatures, given like bias.
     reduced_energies
@@ -92,16 +95,52 @@ def reweight(
     exchange
         Whether the ensembles swapped configurations, which ties their errors together. By default
         that is supposed of temperatures, and of other runs if their frames show it.
-    errors, level, draws, seed
-        "none" leaves out the intervals. Their level; the number and seed of estimates' samples.
-    columns, dt, periodic, top, features
-        As for `load`. The bias or energy need not be among the columns.
+    errors
+        ``"none"`` leaves out the intervals.
+    level
+        The probability that each interval is meant to hold the true value.
+    draws
+        The number of draws in the ``samples`` of each estimate.
+    seed
+        The seed of those draws.
+    columns
+        The features to use, by name or by position from 0. The bias or the energy need not be among
+        them.
+    dt
+        The time between frames, such as ``"10 ps"``, where the data do not give it.
+    periodic
+        ``"degrees"``, ``"radians"`` or a period, for all features; or a dict of these by feature
+        name.
+    top
+        The topology of molecular trajectory files such as XTC.
+    features
+        What to compute from molecular trajectory files; see `load`.
 
     Returns
     -------
     Reweighting
-        With free_energies, free_energy(), population(region), free_energy_difference(A, B),
-        expectation(observable), weights and overlap. Free energies are in kT.
+        With ``free_energies``, ``free_energy()``, ``population(region)``,
+        ``free_energy_difference(A, B)``, ``expectation(observable)``, ``weights`` and ``overlap``.
+        Free energies are in kT.
+
+    References
+    ----------
+    - Shirts and Chodera, J. Chem. Phys. 129, 124105, for MBAR.
+    - Li, Van Koten, Dinner and Thiede, arXiv 2203.01227, for each frame's effect on an MBAR
+      estimate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nbkin
+    >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+    >>> windows = nbkin.bd_simulate(
+    ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+    ... )
+    >>> result = nbkin.reweight(windows)
+    >>> right = result.population("x > 0")
+    >>> round(right.value, 2), round(right.exact, 2)
+    (0.32, 0.28)
     """
     options = ErrorOptions.checked(errors, level, draws, seed)
     exchange = None if exchange is None else true_or_false("exchange", exchange)

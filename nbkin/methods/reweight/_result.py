@@ -81,7 +81,31 @@ class Reweighting(Result):
         return self._internals.weighted.effective_frames
 
     def population(self, region: RegionLike) -> Estimate:
-        """Return the equilibrium probability of a region, such as ``"x < 0"``."""
+        """Return the equilibrium probability of a region.
+
+        Parameters
+        ----------
+        region
+            A condition such as ``"x < 0"``, or a function that turns frames into booleans.
+
+        Returns
+        -------
+        Estimate
+            A single number from 0 to 1.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> left = result.population("x < 0")
+        >>> round(left.value, 2), round(left.exact, 2)
+        (0.68, 0.72)
+        """
         found, data = self._internals, self._internals.runs.data
 
         def sides(points: Array) -> tuple[Array, Array]:
@@ -96,13 +120,59 @@ class Reweighting(Result):
         return found.spread_between(sides).estimate(share, "logit", exact=exact)
 
     def free_energy_difference(self, A: RegionLike, B: RegionLike) -> Estimate:
-        """Return ``F_B - F_A = -log(p_B / p_A)`` in kT, for two regions."""
+        """Return the free energy of the region B above the region A, ``-log(p_B / p_A)``.
+
+        Parameters
+        ----------
+        A, B
+            Conditions such as ``"x < 0"``, or functions that turn frames into booleans.
+
+        Returns
+        -------
+        Estimate
+            A single number, in kT. It is positive if B is the less populated.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> difference = result.free_energy_difference("x < 0", "x > 0")
+        >>> round(difference.value, 1), round(difference.exact, 1)
+        (0.8, 0.9)
+        """
         return self._internals.estimate(BetweenRegions(A, B))
 
     def expectation(self, observable: Any) -> Estimate:
-        """Return the equilibrium average of a feature, a formula, or per-frame values.
+        """Return the equilibrium average of an observable; for an angle, its circular mean.
 
-        Values are laid out like the data. The average of an angle is its circular mean.
+        Parameters
+        ----------
+        observable
+            A feature's name, a formula in the features, or one value for each frame, laid out like
+            the data.
+
+        Returns
+        -------
+        Estimate
+            A single number, in the observable's own unit.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> square = result.expectation("x**2")
+        >>> round(square.value, 2), round(square.exact, 2)
+        (0.93, 0.93)
         """
         return self._internals.expectation(observable)
 
@@ -115,10 +185,38 @@ class Reweighting(Result):
         unit: str = "kT",
         temperature: Any = None,
     ) -> FreeEnergy:
-        """Return the profile or surface in one or two features, by default the biased ones.
+        """Return the unbiased free-energy profile or surface.
 
-        The keywords are those of `nbkin.free_energy`. For a `unit` other than kT, `temperature` is
-        needed only if the runs were not given one.
+        Parameters
+        ----------
+        columns
+            One or two features; by default the biased ones.
+        bins
+            The number of equal bins, or one number for each feature.
+        box
+            The range (low, high), or one for each feature. The default holds all frames.
+        unit
+            ``"kT"``, ``"kJ/mol"`` or ``"kcal/mol"``.
+        temperature
+            Such as ``"300K"``. It is needed for a unit other than kT, unless the runs were given
+            one.
+
+        Returns
+        -------
+        FreeEnergy
+            With ``energy``, shape ``(bins,)`` or ``(bins, bins)``, ``edges`` and ``centers``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> result.free_energy(bins=5, box=(-1.25, 1.25)).energy.value.round(1)
+        array([0. , 1.8, 3.9, 2.2, 0.8])
         """
         found = self._internals
         if columns is None and not (columns := found.main_features):
@@ -132,13 +230,41 @@ class Reweighting(Result):
         return dataclasses.replace(profile, notes=self.notes)
 
     def error_shares(self, A: RegionLike | None = None, B: RegionLike | None = None) -> Array:
-        """Return each ensemble's share of the variance of ``F_B - F_A``. Extend the largest.
+        """Return each ensemble's share of the variance of a free-energy difference.
 
-        Without regions, this is for the difference that the summary shows.
+        Extending the run with the largest share narrows the interval most. Replicas that exchange
+        have no shares of their own, and are refused.
+
+        Parameters
+        ----------
+        A, B
+            Two regions, such as ``"x < 0"`` and ``"x > 0"``. By default the difference is the one
+            that the summary shows.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape ``(ensembles,)``, in the order given. The shares sum to 1.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> worst = result.error_shares("x < 0", "x > 0").argmax()
+        >>> print(centers[worst].round(1))
+        0.2
         """
         found, runs = self._internals, self._internals.runs
         if found.spread.exchange:
-            raise InputError("Replicas that exchange share their errors, and run on together.")
+            raise InputError(
+                "Replicas that exchange have one common error, which cannot be split among them. "
+                "To lower it, extend all of them together."
+            )
         shares = found.spread.error(found.answer(self._internals.question(A, B))).shares[
             runs.listed
         ]
@@ -152,10 +278,34 @@ class Reweighting(Result):
         steps: int = 6,
         from_end: bool = False,
     ) -> Estimate:
-        """Return ``F_B - F_A`` from the first 1, 2, … `steps` equal parts of every run.
+        """Return a free-energy difference from growing parts of the runs, to see if it settles.
 
-        With `from_end`, the last parts are used. Without regions, this is the difference that the
-        summary shows. It is NaN where a part is too short to give it.
+        Parameters
+        ----------
+        A, B
+            Two regions, such as ``"x < 0"`` and ``"x > 0"``. By default the difference is the one
+            that the summary shows.
+        steps
+            The number of equal parts into which every run is cut. Entry i uses i + 1 of them.
+        from_end
+            Whether to use the last parts of the runs, and not the first.
+
+        Returns
+        -------
+        Estimate
+            ``F_B - F_A`` in kT, shape ``(steps,)``. It is NaN where a part is too short to give it.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> result.convergence("x < 0", "x > 0", steps=3).value.round(1)
+        array([1.2, 0.9, 0.8])
         """
         steps = whole_number("steps", steps, most=1000)
         fractions = np.arange(1, steps + 1) / steps
@@ -165,9 +315,30 @@ class Reweighting(Result):
             )
 
     def at(self, ensemble: Any) -> Reweighting:
-        """Return the same runs weighted to another temperature, or to the state with this index.
+        """Return the same runs weighted to another temperature or state.
 
-        A temperature is given like those of the runs: such as ``"310K"``, or as a bare kT.
+        Parameters
+        ----------
+        ensemble
+            A temperature, given like those of the runs: such as ``"310K"``, or as a bare kT. For
+            reduced energies, the index of a state.
+
+        Returns
+        -------
+        Reweighting
+            A result whose weights, averages and populations are those of that ensemble.
+
+        Examples
+        --------
+        In the well x² / 2, the mean of x² is kT.
+
+        >>> import numpy as np
+        >>> import nbkin
+        >>> noise = np.random.default_rng(0).normal(size=(2, 5000))
+        >>> runs = [noise[0], np.sqrt(2) * noise[1]]
+        >>> result = nbkin.reweight(runs, energy="x**2 / 2", kT=[1, 2])
+        >>> round(result.at(1.5).expectation("x**2").value, 1)
+        1.5
         """
         found = self._internals
         target = target_of(found.runs, ensemble)
@@ -185,7 +356,7 @@ class Reweighting(Result):
         cmap: Any = None,
         contours: Any = None,
     ) -> Any:
-        """Draw the free energy in one or two features; return the axes.
+        """Draw the free energy in one or two features.
 
         Parameters
         ----------
@@ -199,6 +370,22 @@ class Reweighting(Result):
             A matplotlib colour map, or its name.
         contours
             Whether to draw contour lines, or their number, or a list of their levels.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> ax = result.plot_profile()
         """
         return self._draw(
             "profile",
@@ -211,31 +398,170 @@ class Reweighting(Result):
         )
 
     def plot_free_energies(self, ax: Any = None) -> Any:
-        """Draw the free energy of each ensemble."""
+        """Draw the free energy of each ensemble.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> ax = result.plot_free_energies()
+        """
         return self._draw("free_energies", ax)
 
     def plot_histograms(self, ax: Any = None, column: str | int | None = None) -> Any:
-        """Draw what each ensemble sampled of one feature, without weights."""
+        """Draw what each ensemble sampled of one feature, without weights.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        column
+            The feature, by name or by position from 0; by default the first biased one.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> ax = result.plot_histograms()
+        """
         return self._draw("histograms", ax, column=column)
 
     def plot_overlap(self, ax: Any = None) -> Any:
-        """Draw `overlap`."""
+        """Draw how much each ensemble overlaps with each other one; see `overlap`.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> ax = result.plot_overlap()
+        """
         return self._draw("overlap", ax)
 
     def plot_error_shares(
         self, A: RegionLike | None = None, B: RegionLike | None = None, ax: Any = None
     ) -> Any:
-        """Draw `error_shares`."""
+        """Draw each ensemble's share of the variance of a difference; see `error_shares`.
+
+        Parameters
+        ----------
+        A, B
+            Two regions, such as ``"x < 0"`` and ``"x > 0"``. By default the difference is the one
+            that the summary shows.
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> ax = result.plot_error_shares()
+        """
         return self._draw("error_shares", ax, A=A, B=B)
 
     def plot_convergence(
         self, A: RegionLike | None = None, B: RegionLike | None = None, ax: Any = None
     ) -> Any:
-        """Draw `convergence` from both ends of the runs. The two should agree early."""
+        """Draw `convergence` from both ends of the runs. The two should agree early.
+
+        Parameters
+        ----------
+        A, B
+            Two regions, such as ``"x < 0"`` and ``"x > 0"``. By default the difference is the one
+            that the summary shows.
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> ax = result.plot_convergence()
+        """
         return self._draw("convergence", ax, A=A, B=B)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each ensemble, with its frames and its free energy."""
+        """Return the ensembles as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each ensemble, with its number of frames and its free energy in kT.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nbkin
+        >>> well, centers = "4*(x**2 - 1)**2 + x/2", np.linspace(-1.4, 1.4, 15)
+        >>> windows = nbkin.bd_simulate(
+        ...     well, centers=centers, springs=60, steps=50_000, dt=0.001, stride=50, seed=1
+        ... )
+        >>> result = nbkin.reweight(windows)
+        >>> result.to_frame()[["at", "frames"]].head(2)
+                      at  frames
+        window
+        0       x = -1.4    1001
+        1       x = -1.2    1001
+        """
         import pandas as pd
 
         runs = self._internals.runs
@@ -275,15 +601,15 @@ class Reweighting(Result):
         if isinstance(runs.ensembles, PrintedBias) or len(runs.layout.sampled) == 1:
             events = found.spread.events
             crossings = f", with {counted(int(events), 'crossing')}" if np.isfinite(events) else ""
-            return f"from the slowest changes in time{crossings}"
+            return f"estimated from the slowest fluctuations in time{crossings}"
         if found.spread.exchange:
             return "from all runs together, which allows for exchanges"
         shares = found.spread.error(found.headline_answer).shares
         worst = int(np.argmax(shares))
         return (
-            "supposing no exchanges (else give exchange=True); "
-            f"extend {runs.name(worst)} first, which causes "
-            f"{number(100 * shares[worst], 2)}% of the variance"
+            "supposing no exchanges (if there were, give exchange=True); extend "
+            f"{runs.name(worst)} first, which causes {number(100 * shares[worst], 2)}% of the "
+            "variance"
         )
 
 

@@ -61,17 +61,17 @@ def score(
     Parameters
     ----------
     candidates
-        A dict from names to data, in any form that `load` takes. All must describe the same
-        frames. Or one set of data, from which `columns` or `features` make the candidates.
+        A dict from names to data, in any form that `load` takes. All must describe the same frames.
+        Or one set of data, from which `columns` or `features` make the candidates.
     lag
         Frames, or a time such as 2ns. Scores fall with the lag, so they cannot choose it: take the
         lag of the model that you mean to build.
     k
-        The most components that count. By default, the most that a wide gap sets apart in any
-        candidate.
+        The largest number of components that count towards a score. By default, the largest number
+        that a wide spectral gap sets apart in any candidate.
     basis
-        As in `vac`, for all candidates or as a dict by name. Angles give their cosine and sine,
-        and state labels an indicator each.
+        As in `vac`, for all candidates or as a dict by name. Angles give their cosine and sine, and
+        state labels an indicator each.
     folds
         The number of stretches that the data are cut into. Each is held out in turn.
     errors
@@ -99,7 +99,21 @@ def score(
 
     Returns
     -------
-    A result with names, scores, training, best, and difference(first, second).
+    Scores
+        With ``names``, the cross-validated ``scores``, shape ``(candidates,)``, the ``training``
+        scores, the ``best`` name, and ``difference(first, second)``.
+
+    References
+    ----------
+    Wu and Noé, *Variational approach for learning Markov processes from time series data*.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> alanine = nbkin.load("alanine_trajectory")
+    >>> ranked = nbkin.score(alanine, columns=["phi_ALA2", "psi_ALA2"], lag=2, k=1)
+    >>> ranked.best, ranked.scores.value.round(2)
+    ('phi_ALA2', array([1.43, 1.15]))
     """
     options = ErrorOptions.checked(errors, level, draws, seed)
     reading = Reading(columns, dt, periodic, top, features)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from nbkin.core._errors import listing
-from nbkin.core._text import number, percent
+from nbkin.core._text import percent, time_text
 from nbkin.data._units import Clock
 from nbkin.methods.score._validation import Validation
 from nbkin.methods.vac._spectrum import timescales_of
@@ -81,8 +81,9 @@ def _about_the_best(found: Mapping[str, Validation], lag: int, clock: Clock) -> 
     elif longest > _SLOWER * own and slowest[rival] > _SLOW:
         yield (
             f"{best} has the highest score, but {rival} shows the slower motion at this lag "
-            f"({number(longest, 2)} against {number(own, 2)} {clock.unit}). To favour the slowest "
-            "process, use a longer lag or a smaller k; or join the two sets of features."
+            f"({time_text(longest, clock.unit, 2)} against {time_text(own, clock.unit, 2)}). To "
+            "favour the slowest process, use a longer lag or a smaller k; or join the two sets of "
+            "features."
         )
 
 

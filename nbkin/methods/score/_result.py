@@ -75,20 +75,96 @@ class Scores(Result):
         return self.names[self._best]
 
     def difference(self, first: str, second: str) -> Estimate:
-        """Return the score of the candidate `first` less that of `second`, with its interval."""
+        """Return the score of one candidate minus that of another.
+
+        Both are scored on the same folds, so the noise that they share cancels.
+
+        Parameters
+        ----------
+        first, second
+            The names of the two candidates.
+
+        Returns
+        -------
+        Estimate
+            A single number. If its interval lies above zero, the data prefer `first`.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> ranked = nbkin.score(alanine, columns=["phi_ALA2", "psi_ALA2"], lag=2, k=1)
+        >>> lead = ranked.difference("phi_ALA2", "psi_ALA2")
+        >>> round(lead.value, 2), lead.low > 0
+        (0.28, True)
+        """
         row, column = (one_of("A candidate", str(name), self.names) for name in (first, second))
         return self.differences[self.names.index(row), self.names.index(column)]
 
     def plot_differences(self, ax: Any = None) -> Any:
-        """Draw how far each candidate lies behind the best; return the axes."""
+        """Draw how far each candidate lies behind the best.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> ranked = nbkin.score(alanine, columns=["phi_ALA2", "psi_ALA2"], lag=2, k=1)
+        >>> ax = ranked.plot_differences()
+        """
         return self._draw("differences", ax)
 
     def plot_correlations(self, ax: Any = None) -> Any:
-        """Draw the held-out correlation of each candidate's components; return the axes."""
+        """Draw the held-out correlation of each candidate's components.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> ranked = nbkin.score(alanine, columns=["phi_ALA2", "psi_ALA2"], lag=2, k=1)
+        >>> ax = ranked.plot_correlations()
+        """
         return self._draw("correlations", ax)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each candidate, with its scores and how far it is behind the best."""
+        """Return the scores as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each candidate, with its cross-validated score, its training score, and how
+            far it lies behind the best.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> ranked = nbkin.score(alanine, columns=["phi_ALA2", "psi_ALA2"], lag=2, k=1)
+        >>> ranked.to_frame()[["score", "behind"]].round(2)
+                   score  behind
+        candidate
+        phi_ALA2    1.43    0.00
+        psi_ALA2    1.15    0.28
+        """
         import pandas as pd
 
         columns = {

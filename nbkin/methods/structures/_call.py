@@ -33,6 +33,19 @@ def structures(
     coordinates, top
         The trajectory files and their topology, if they have moved or if the features came from
         elsewhere; see `load`.
+
+    Returns
+    -------
+    mdtraj.Trajectory
+        The frames in the order given, with positions in nm.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> alanine = nbkin.load("alanine_trajectory")
+    >>> frames = nbkin.structures(alanine, [(0, 10), (3, 500)])
+    >>> frames.n_frames, frames.n_atoms
+    (2, 22)
     """
     store = read_data(data)
     wanted = frames_of(store, frames)

@@ -56,8 +56,12 @@ def vac(
 ) -> Vac:
     """Find the combinations of basis functions that decorrelate most slowly.
 
-    With the default basis this is TICA. The dynamics must be reversible. A basis that cannot
-    follow a process makes its eigenvalue too low; see `long_time` for how timescales avoid that.
+    This is the variational approach to conformational dynamics (VAC). It solves
+    ``C(lag) v = λ C(0) v``, where C holds the time correlations of the basis functions. With the
+    default basis, the features themselves, it is TICA.
+
+    The dynamics must be reversible. A basis that cannot follow a process makes its eigenvalue too
+    low; see `long_time` for how timescales avoid that.
 
     Parameters
     ----------
@@ -74,9 +78,9 @@ def vac(
     max_lag
         For integrated VAC, which averages over all lags from `lag` (by default 1) to this one.
     weights
-        ``"koopman"`` for data out of equilibrium. Or your own: one for each frame, in any form
-        that `data` takes; one for each trajectory; or a function of frames. A window has the
-        weight of its first frame.
+        ``"koopman"`` for data out of equilibrium. Or your own: one for each frame, in any form that
+        `data` takes; one for each trajectory; or a function of frames. A window has the weight of
+        its first frame.
     long_time
         Whether `timescales` are corrected for what the basis misses, from the decay of the
         components at long times. By default they are if no lag is given and the plain ones fail a
@@ -104,8 +108,22 @@ def vac(
 
     Returns
     -------
-    A result with ``eigenvalues(k)``, ``timescales(k)``, ``transform(data, k)``, ``drivers(k)`` and
-    ``error_analysis()``.
+    Vac
+        With ``eigenvalues(k)``, ``timescales(k)``, ``transform(data, k)``, ``drivers(k)`` and
+        ``error_analysis()``. Times are in the data's unit.
+
+    References
+    ----------
+    J. Weare, *Characterizing long timescale phenomena with trajectory data* (2020).
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+    >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+    >>> times = slow.timescales()
+    >>> times.value.round(), times.exact.round()
+    (array([37.,  9.]), array([40.,  9.]))
     """
     settings = {
         "lag": lag,

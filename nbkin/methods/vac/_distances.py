@@ -40,10 +40,10 @@ _UNRESOLVED = 0.2
 
 
 def projection_distance(first: Any, second: Any, weights: Any = None) -> float:
-    """Return how far the span of `first` lies outside that of `second`: ‖proj[W⊥] proj[U]‖_F.
+    """Return how far the span of some functions lies outside the span of others.
 
-    It is 0 if the second span holds the first, and √k if the k first functions are orthogonal to
-    it. Only the spans matter, and not the order, sign or scale of the functions.
+    For the spans U of `first` and W of `second`, this is ``‖proj[W⊥] proj[U]‖_F``. Only the spans
+    matter, and not the order, sign or scale of the functions.
 
     Parameters
     ----------
@@ -52,6 +52,25 @@ def projection_distance(first: Any, second: Any, weights: Any = None) -> float:
         `Trajectories` such as ``transform`` gives.
     weights
         The weight of each point, shape ``(points,)``. By default all are equal.
+
+    Returns
+    -------
+    float
+        0 if the second span holds the first, and √k if the k first functions are orthogonal to it.
+
+    References
+    ----------
+    J. Weare, *Characterizing long timescale phenomena with trajectory data* (2020).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nbkin
+    >>> x = np.linspace(-1, 1, 101)
+    >>> round(nbkin.projection_distance(x, 3 * x), 3)
+    0.0
+    >>> round(nbkin.projection_distance(x, x**2), 3)
+    1.0
     """
     left, right = _table(first), _table(second)
     roots = np.ones((len(left), 1)) if weights is None else _table(weights)

@@ -52,22 +52,23 @@ class VacErrors(Result):
     Attributes
     ----------
     lags, recommended_lag
-        In frames.
+        The lags that were tried, and the one that is recommended, in frames.
     timescales
         An `Estimate` of shape ``(lags, k)``, in the data's time unit.
     condition_number
-        1 / (λ_k - λ_{k+1}).
+        ``1 / (λ_k - λ_{k+1})``, the factor by which noise in the matrices grows in the span.
     estimation_error
         The asymptotic RMS distance from what endless data would give, from the data alone.
     predicted_error
-        That and the sharper bound together, from the data alone. It ranks lags, but runs low where
-        the basis is coarse.
+        The estimation error combined with the sharper bound on the approximation error, from the
+        data alone. It ranks lags, but comes out too low where the basis is coarse.
     projection_error
         The distance of the exact eigenfunctions from the basis, which no lag can beat.
     approximation_error
         The distance from the exact eigenfunctions that endless data would leave.
     rayleigh_ritz_bound, sharp_bound
-        The classic and the sharper bound on it; NaN where their conditions fail.
+        The classic and the sharper bound on the approximation error; NaN where their conditions
+        fail.
     actual_estimation_error, total_error
         How far this estimate is from that of endless data, and from the exact eigenfunctions.
     """
@@ -91,7 +92,7 @@ class VacErrors(Result):
     _default_plot = "errors"
 
     def plot_errors(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
-        """Draw the estimation, approximation and total errors against lag; return the axes.
+        """Draw the estimation, approximation and total errors against lag.
 
         Parameters
         ----------
@@ -100,6 +101,19 @@ class VacErrors(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> errors = slow.error_analysis(lags=[2, 5, 10])
+        >>> ax = errors.plot_errors()
         """
         return self._draw("errors", ax, time_unit=time_unit)
 
@@ -113,11 +127,24 @@ class VacErrors(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> errors = slow.error_analysis(lags=[2, 5, 10])
+        >>> ax = errors.plot_bounds()
         """
         return self._draw("bounds", ax, time_unit=time_unit)
 
     def plot_condition(self, ax: Any = None, *, time_unit: str | None = None) -> Any:
-        """Draw the condition number against lag; return the axes.
+        """Draw the condition number against lag.
 
         Parameters
         ----------
@@ -126,13 +153,26 @@ class VacErrors(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> errors = slow.error_analysis(lags=[2, 5, 10])
+        >>> ax = errors.plot_condition()
         """
         return self._draw("condition", ax, time_unit=time_unit)
 
     def plot_timescales(
         self, ax: Any = None, k: int | None = None, *, time_unit: str | None = None
     ) -> Any:
-        """Draw the timescales against lag; return the axes.
+        """Draw the timescales against lag.
 
         Parameters
         ----------
@@ -143,12 +183,44 @@ class VacErrors(Result):
         time_unit
             The unit of the times on the ticks, such as ``"ns"``; by default one that fits. What you
             draw on the axes stays in the unit of the data.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> errors = slow.error_analysis(lags=[2, 5, 10])
+        >>> ax = errors.plot_timescales()
         """
         k = self.k if k is None else whole_number("k", k, most=self.k)
         return self._draw("timescales", ax, k=k, time_unit=time_unit)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each lag, with a column for each error."""
+        """Return the errors as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each lag in frames, with its time and a column for each error that is known.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> errors = slow.error_analysis(lags=[2, 5, 10])
+        >>> errors.to_frame()[["time", "estimation_error"]].round(2)
+                      time  estimation_error
+        lag (frames)
+        2              1.0              0.02
+        5              2.5              0.03
+        10             5.0              0.04
+        """
         import pandas as pd
 
         columns = {name: getattr(self, name) for name in (*_FROM_DATA, *ExactErrors._fields)}

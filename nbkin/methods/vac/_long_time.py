@@ -87,7 +87,7 @@ def correction(
         )
     times = long_time_timescales(processes, options, clock)
     notes = (
-        disagreement_note(processes[i].plateau, times[i], plain[i] * clock.dt, i + 1, clock.unit)
+        disagreement_note(processes[i].plateau, times[i], plain[i] * clock.dt, i + 1)
         for i in range(len(processes))
         if evidence[i] is Evidence.CLEAR
     )

@@ -80,9 +80,27 @@ class Vac(Result):
         return self._internals.long_time_timescales is not None
 
     def eigenvalues(self, k: int | None = None) -> Estimate:
-        """Return the `k` largest eigenvalues, shape ``(k,)``; the first 30 have intervals.
+        """Return the largest eigenvalues: each component's autocorrelation over the lag.
 
         For integrated VAC they are means over the window of lags.
+
+        Parameters
+        ----------
+        k
+            The number of components; by default this result's own `k`.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(k,)``, largest first. The first 30 have intervals.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> slow.eigenvalues().value.round(2)
+        array([0.93, 0.75])
         """
         solution = self._internals
         k, leading = self._count(k, self.rank), solution.leading_eigenvalues
@@ -98,10 +116,29 @@ class Vac(Result):
         return Estimate(solution.eigenvalues[:k], low, high, samples, exact, leading.level)
 
     def timescales(self, k: int | None = None) -> Estimate:
-        """Return the `k` slowest timescales in the data's time unit, shape ``(k,)``.
+        """Return the slowest relaxation times.
 
-        Where `long_time` is true they are corrected for memory. Otherwise they follow from
-        `eigenvalues`, of which one that is 0 or less gives NaN.
+        Where `long_time` is true they are corrected for memory. Otherwise they follow from the
+        `eigenvalues` λ, for a single lag as ``-lag / log λ``.
+
+        Parameters
+        ----------
+        k
+            The number of components; by default this result's own `k`.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(k,)``, in the data's time unit. An eigenvalue of 0 or less gives NaN.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> times = slow.timescales(2)
+        >>> times.value.round(), times.unit
+        (array([37.,  9.]), 'time units')
         """
         corrected, plain = self._internals.long_time_timescales, self._plain_timescales(k)
         return plain if corrected is None else completed(corrected, plain)
@@ -122,8 +159,22 @@ class Vac(Result):
         k
             The number of components.
         scale
-            Whether to multiply each by its eigenvalue, so that distances reflect the kinetics.
-            If not, each has variance 1.
+            Whether to multiply each by its eigenvalue, so that distances reflect the kinetics. If
+            not, each has variance 1.
+
+        Returns
+        -------
+        Trajectories
+            The same runs with the `k` features slow1, slow2, ….
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> coordinates = slow.transform(run)
+        >>> coordinates.names, coordinates[0].shape
+        (('slow1', 'slow2'), (20001, 2))
         """
         solution = self._internals
         k = self._count(k, solution.projection.components)
@@ -132,9 +183,31 @@ class Vac(Result):
         return for_users(solution.projection.leading(k, factors).trajectories(source))
 
     def eigenfunctions(self, points: Any, k: int | None = None) -> Array:
-        """Return the eigenfunctions at `points`, shape ``(n, features)``, as shape ``(n, k)``.
+        """Return the estimated eigenfunctions at some points.
 
-        They have mean 0 and variance 1. A single point gives shape ``(k,)``.
+        They have mean 0 and variance 1. A delayed basis needs whole trajectories, and so
+        `transform`.
+
+        Parameters
+        ----------
+        points
+            Shape ``(n, features)``, or one point.
+        k
+            The number of components; by default this result's own `k`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape ``(n, k)``, or ``(k,)`` for one point.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> slow.eigenfunctions([[-5.0], [5.0]], k=1).round(1)
+        array([[-1.1],
+               [ 1.4]])
         """
         if self.basis.history:
             raise InputError("A delayed basis needs whole trajectories; use transform.")
@@ -149,9 +222,28 @@ class Vac(Result):
         return values[0] if single else values
 
     def drivers(self, k: int | None = None) -> pd.DataFrame:
-        """Return the correlation of each feature with each component, strongest for slow1 first.
+        """Return the correlation of each feature with each slow component.
 
-        The rows are the basis functions themselves, except for cells and Gaussians.
+        Parameters
+        ----------
+        k
+            The number of components; by default this result's own `k`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One column for each component. The rows are the basis functions, or for cells and
+            Gaussians the features, with the strongest for slow1 first.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> slow.drivers(1).round(2)
+                 slow1
+        feature
+        x         0.99
         """
         import pandas as pd
 
@@ -162,15 +254,59 @@ class Vac(Result):
         return frame.iloc[view.strongest(0)]
 
     def condition_number(self, k: int | None = None) -> float:
-        """Return 1 / (λ_k - λ_{k+1}), by which noise in the matrices grows in the span of `k`."""
+        """Return the factor by which noise in the matrices grows in the span of the components.
+
+        Parameters
+        ----------
+        k
+            The number of components; by default this result's own `k`.
+
+        Returns
+        -------
+        float
+            ``1 / (λ_k - λ_{k+1})``, which is small where a wide gap follows component `k`.
+
+        References
+        ----------
+        J. Weare, *Characterizing long timescale phenomena with trajectory data* (2020).
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> round(slow.condition_number(), 1)
+        1.7
+        """
         k, eigenvalues = self._count(k, self.rank), self._internals.eigenvalues
         gap = eigenvalues[k - 1] - (eigenvalues[k] if k < self.rank else 0)
         return float(1 / gap) if gap > 0 else np.inf
 
     def estimation_error(self, k: int | None = None) -> float:
-        """Return the expected distance of the span of `k` from what endless data would give.
+        """Return how far the span of the components is expected to lie from that of endless data.
 
-        It is an RMS `projection_distance`, from the data alone; NaN with ``errors="none"``.
+        Parameters
+        ----------
+        k
+            The number of components; by default this result's own `k`.
+
+        Returns
+        -------
+        float
+            The root-mean-square `projection_distance`, estimated from the data alone. It is NaN
+            with ``errors="none"``.
+
+        References
+        ----------
+        J. Weare, *Characterizing long timescale phenomena with trajectory data* (2020).
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> round(slow.estimation_error(), 2)
+        0.03
         """
         k = self._count(k, min(self.rank, COMPONENTS_WITH_ERRORS))
         errors = self._internals.estimation_errors
@@ -181,12 +317,33 @@ class Vac(Result):
     ) -> VacErrors:
         """Return the approximation and estimation errors against lag, and a recommended lag.
 
+        The approximation error comes from the limited basis, and falls as the lag grows. The
+        estimation error comes from the limited data, and rises once the components have decayed.
+
         Parameters
         ----------
         lags
             Frames or times. By default 1, 2, 5, 10, … frames, until the components have decayed.
         k
             The number of components whose span is judged.
+
+        Returns
+        -------
+        VacErrors
+            The errors, each of shape ``(lags,)``, and the ``recommended_lag`` in frames.
+
+        References
+        ----------
+        J. Weare, *Characterizing long timescale phenomena with trajectory data* (2020).
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> errors = slow.error_analysis(lags=[2, 5, 10])
+        >>> errors.estimation_error.round(2)
+        array([0.02, 0.03, 0.04])
         """
         problem = self._internals.problem_for("error_analysis")
         k = self.settings["k"] if k is None else self._count(k, COMPONENTS_WITH_ERRORS)
@@ -198,11 +355,43 @@ class Vac(Result):
         return analyse(problem.data, problem.scan(frames, k), k, options)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the timescale and eigenvalue of each slow component, with their intervals."""
+        """Return the timescale and the eigenvalue of each slow component as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each quantity, with the columns value, low, high, exact and unit.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> slow.to_frame().index[:3].tolist()
+        ['timescale 1', 'timescale 2', 'timescale 3']
+        """
         return Summary("", rows=self._rows(min(max(self.k, _FEWEST_ROWS), self.rank))).frame()
 
     def plot_spectrum(self, ax: Any = None) -> Any:
-        """Draw the leading eigenvalues, with the gap after the slow ones."""
+        """Draw the leading eigenvalues, with the gap after the slow ones.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> ax = slow.plot_spectrum()
+        """
         return self._draw("spectrum", ax)
 
     def plot_eigenfunctions(
@@ -214,7 +403,7 @@ class Vac(Result):
         vmax: float | None = None,
         cmap: Any = None,
     ) -> Any:
-        """Draw eigenfunctions, with the exact ones where known; return the axes.
+        """Draw eigenfunctions, with the exact ones where known.
 
         Parameters
         ----------
@@ -231,6 +420,18 @@ class Vac(Result):
             The colours run from ``-vmax`` to `vmax`. Arrows on the colour bar mark values beyond.
         cmap
             A matplotlib colour map, or its name.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> ax = slow.plot_eigenfunctions()
         """
         return self._draw(
             "eigenfunctions", ax, component=component, variables=variables, vmax=vmax, cmap=cmap
@@ -247,7 +448,7 @@ class Vac(Result):
         unit: str | None = None,
         temperature: float | str | None = None,
     ) -> Any:
-        """Draw the free energy of the weighted frames; return the axes.
+        """Draw the free energy of the weighted frames.
 
         Parameters
         ----------
@@ -265,6 +466,18 @@ class Vac(Result):
         unit, temperature
             The unit of energy, such as ``"kJ/mol"``, and the temperature that it needs. The default
             is kT.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> ax = slow.plot_free_energy()
         """
         return self._draw(
             "free_energy",
@@ -278,7 +491,27 @@ class Vac(Result):
         )
 
     def plot_drivers(self, ax: Any = None, component: int = 1) -> Any:
-        """Draw the features that correlate most with `component`, which counts from 1."""
+        """Draw the features that correlate most with `component`, which counts from 1.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+        component
+            The component, where 1 is the slowest.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> slow = nbkin.vac(run, lag=5, basis=nbkin.gaussians(15), k=2)
+        >>> ax = slow.plot_drivers()
+        """
         return self._draw("drivers", ax, component=component)
 
     @property
@@ -330,7 +563,7 @@ class Vac(Result):
         if self.long_time:
             plain = self._plain_timescales(1)[0]
             facts["timescales"] = (
-                f"{solution.correction_text}; the first eigenvalue alone gives "
+                f"{solution.correction_text}; uncorrected, the first eigenvalue gives "
                 f"{time_text(plain.value, plain.unit)}"
             )
         elif not np.isnan(error):

@@ -81,7 +81,7 @@ def test_defaults_are_accurate_on_four_wells(four_wells):
     assert four_wells.mfpt((-6, -6)).value == pytest.approx(1135, rel=0.1)
     assert four_wells.rate.exact == pytest.approx(8.84e-4, rel=0.005)
     assert not four_wells.notes
-    assert "smooth" in repr(four_wells)
+    assert "spread evenly" in " ".join(repr(four_wells).split())
     assert "settled" in repr(four_wells)
 
 

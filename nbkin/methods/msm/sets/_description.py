@@ -75,7 +75,23 @@ class SetDescription(Result):
     _default_plot = "description"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each set and feature, with each set's best feature first."""
+        """Return all features of all sets as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each set and feature, with each set's best feature first. The columns hold
+            the separation, the mean, the spread and the mean elsewhere, each with its interval.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> model = nbkin.msm(alanine, lag=1, states=20)
+        >>> sets = model.pcca(2)
+        >>> sets.describe().to_frame().loc[0, "separation"].round(1).to_dict()
+        {'phi_ALA2': 1.0, 'psi_ALA2': 1.0}
+        """
         import pandas as pd
 
         position = {name: column for column, name in enumerate(self.names)}

@@ -32,7 +32,7 @@ from nbkin.chains._pattern import Pattern
 from nbkin.chains._pcca import memberships
 from nbkin.core._errors import listing
 from nbkin.core._notes import FEW_EVENTS
-from nbkin.core._text import counted, number
+from nbkin.core._text import counted, number, time_text
 from nbkin.core._types import Array
 from nbkin.methods.msm._model import FittedModel
 
@@ -218,11 +218,11 @@ def _no_gap_note(count: int, is_resolved: bool, default: _Default) -> str:
 
 
 def _rare_text(model: FittedModel, spectrum: _Spectrum, marked: Array) -> str:
-    times = listing([number(time, 2) for time in spectrum.times[marked] * model.lag_time], 4)
+    slow = spectrum.times[marked] * model.lag_time
+    times = listing([time_text(time, model.clock.unit, 2) for time in slow], 4)
     frames = counted(round(spectrum.frames[marked].max()), "frame")
     if marked.sum() == 1:
-        return f"A process ({times} {model.clock.unit}) rests on a few visits, of {frames} in all."
+        return f"A process ({times}) rests on a few visits, of {frames} in all."
     return (
-        f"{marked.sum()} processes ({times} {model.clock.unit}) each rest on a few visits, of at "
-        f"most {frames} in all."
+        f"{marked.sum()} processes ({times}) each rest on a few visits, of at most {frames} in all."
     )

@@ -65,7 +65,27 @@ class ProjectedModel(Result):
     _default_plot = "projected_matrix"
 
     def timescales(self, k: int | None = None) -> Estimate:
-        """Return the `k` slowest relaxation times (default 3), shape ``(k,)``, in the time unit."""
+        """Return the slowest relaxation times of the matrix between the sets.
+
+        Parameters
+        ----------
+        k
+            The number of processes; by default 3, or all if there are fewer.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(k,)``, in the data's time unit.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> sets.project().timescales(2).value.round()
+        array([36.,  8.])
+        """
         times = self._internals
         return times[: _SHOWN if k is None else whole_number("k", k, most=len(times))]
 
