@@ -21,6 +21,8 @@ from nbkin.data._frames import FrameStore
 #: Where the data would make more bins than this, an even share of every block stands for them.
 MOST_BINS = 2**16
 _LATER_BINS = 3
+#: The bins that are handled at a time, which then stay in the cache.
+_TILE = 2048
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,18 @@ class BinCovariances(NamedTuple):
 
     same: Array
     lagged: Array
+
+
+class BinWindows(NamedTuple):
+    """Overlapping stretches of bins, in the order of the data."""
+
+    #: The bin at which each starts.
+    starts: Array
+    #: The blocks in which any start, and the position in `starts` of the first in each.
+    blocks: Array
+    firsts: Array
+    #: The unbroken rows of bins that hold them.
+    rows: int
 
 
 @dataclass(frozen=True)
@@ -72,24 +86,61 @@ class TimeBins:
     @cached_property
     def covariances(self) -> BinCovariances:
         """How the functions vary from bin to bin, and how much of that lasts."""
-        starts = np.flatnonzero(self.room > _LATER_BINS)
+        starts, size = np.flatnonzero(self.room > _LATER_BINS), self.means.shape[1]
         if not len(starts):
-            return BinCovariances(*np.zeros((2, self.means.shape[1], self.means.shape[1])))
-        count = len(self.means) - _LATER_BINS
-        later = sum(self.means[i + 1 : i + 1 + count] for i in range(_LATER_BINS))
-        first, later = self.means[starts], np.asarray(later)[starts] / _LATER_BINS
-        first -= first.mean(axis=0)
-        later -= later.mean(axis=0)
-        lagged = first.T @ later
-        same = first.T @ first + later.T @ later
+            return BinCovariances(*np.zeros((2, size, size)))
+        # Measured from one of the bins, a function that hardly varies keeps its digits.
+        origin = np.tile(self.means[starts[0]], (min(len(self.means), _TILE + _LATER_BINS), 1))
+        sums, same, lagged = np.zeros((2, size)), np.zeros((size, size)), np.zeros((size, size))
+        for low in range(starts[0], starts[-1] + 1, _TILE):
+            means = self.means[low : low + _TILE + _LATER_BINS]
+            means = means - origin[: len(means)]
+            first = means[:-_LATER_BINS]
+            later = moving_average(means[1:], _LATER_BINS)
+            if not (usable := self.room[low : low + len(first)] > _LATER_BINS).all():
+                first, later = first.compress(usable, axis=0), later.compress(usable, axis=0)
+            ones = np.ones(len(first))
+            sums += ones @ first, ones @ later
+            same += first.T @ first + later.T @ later
+            lagged += first.T @ later
+        same -= sums.T @ sums / len(starts)
+        lagged -= np.outer(*sums) / len(starts)
         return BinCovariances(same / (2 * len(starts)), (lagged + lagged.T) / (2 * len(starts)))
+
+    def windows(self, span: int) -> BinWindows:
+        """The stretches of `span` bins that all have values."""
+        if span not in self._windows:
+            starts = np.flatnonzero(self.room >= span)
+            owners = self.blocks[starts]
+            firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+            rows = np.count_nonzero(self.room == span)
+            self._windows[span] = BinWindows(starts, owners[firsts], firsts, rows)
+        return self._windows[span]
+
+    @cached_property
+    def _windows(self) -> dict[int, BinWindows]:
+        return {}
 
     def doubled(self) -> TimeBins:
         """The same frames in bins of twice the size."""
         counts = self.counts // 2
         starts = _spaced(np.cumsum(self.counts) - self.counts, counts, 2)
-        means = (self.means[starts] + self.means[starts + 1]) / 2
+        means = self.means.take(starts, axis=0)
+        means += self.means.take(starts + 1, axis=0)
+        means /= 2
         return TimeBins(2 * self.size, means, counts, self.blocks[starts], self.share)
+
+
+def moving_average(values: Array, count: int) -> Array:
+    """Return the mean of each `count` rows in a row."""
+    if count == 1:
+        return values
+    length = max(len(values) - count + 1, 0)
+    means = values[:length] + values[1 : 1 + length]
+    for shift in range(2, count):
+        means += values[shift : shift + length]
+    means *= 1 / count
+    return means
 
 
 def bin_ladder(functions: SlowFunctions, edges: Array, largest: int) -> list[TimeBins]:
@@ -122,12 +173,14 @@ def time_bins(functions: SlowFunctions, edges: Array, size: int, share: float = 
     totals = np.zeros((len(starts), found[0][1].shape[1]))
     for touched, sums in found:
         # The last bin of a run may be incomplete, and is then not among `starts`.
-        places = np.searchsorted(starts, touched)
-        whole = places < np.searchsorted(starts, touched, side="right")
-        totals[places[whole]] += sums[whole]
+        if len(touched):
+            low, high = np.searchsorted(starts, [touched[0], touched[-1] + 1])
+            if high - low < len(touched):
+                sums = sums.take(np.searchsorted(touched, starts[low:high]), axis=0)
+            totals[low:high] += sums
     with np.errstate(invalid="ignore"):
         means = totals[:, :-1] / totals[:, -1:]
-    blocks = np.searchsorted(edges, starts, side="right") - 1
+    blocks = np.repeat(np.arange(len(edges) - 1), np.diff(np.searchsorted(starts, edges)))
     return TimeBins(size, means, counts, blocks, min(share, 1))
 
 
@@ -163,5 +216,12 @@ def _chunk_sums(
     starts = _spaced(firsts, counts, size)
     ends = np.minimum(starts + size, np.repeat(stops, counts))
     lows = np.maximum(starts, chunk.own.start)
-    cuts = np.unique(np.concatenate([lows, ends, [chunk.own.start, chunk.own.stop]]))
-    return [(starts + chunk.start, sums(chunk, cuts)[np.searchsorted(cuts, lows)])]
+    # These are in order, and repeat where one bin begins as the last one ends.
+    cuts = np.concatenate(
+        [[chunk.own.start], np.column_stack([lows, ends]).ravel(), [chunk.own.stop]]
+    )
+    cuts = cuts[np.append(True, cuts[1:] > cuts[:-1])]
+    found = sums(chunk, cuts)
+    if len(found) > len(lows):
+        found = found.take(np.searchsorted(cuts, lows), axis=0)
+    return [(starts + chunk.start, found)]

@@ -23,7 +23,7 @@ import numpy as np
 from scipy import special
 
 from nbkin.core._types import Array
-from nbkin.long_time._bins import TimeBins
+from nbkin.long_time._bins import TimeBins, moving_average
 
 #: Where x and y start, and where a window ends, in widths.
 NEAR, FAR, SPAN = 2, 6, 7
@@ -135,7 +135,7 @@ class Decay:
 
     def error(self, shifts: Array) -> float:
         """The standard error of a quantity with these `shifts`."""
-        grouped = np.add.reduceat(shifts - shifts.mean(), self.groups)
+        grouped = np.add.reduceat(shifts - shifts.sum() / len(shifts), self.groups)
         return math.sqrt(grouped @ grouped * len(grouped) / (len(grouped) - 1))
 
     def slower_than(self, rate: float, shifts: Array, margin: float) -> float:
@@ -166,31 +166,33 @@ def _heavy_tails(blocks: int) -> float:
 
 def window_averages(bins: TimeBins, values: Array, per_width: int) -> WindowAverages:
     """Return the averages of `values`, one row for each bin, for widths of `per_width` bins."""
-    starts = np.flatnonzero(bins.room >= SPAN * per_width)
-    count = max(len(values) - per_width + 1, 0)
-    means = sum(values[i : i + count] for i in range(per_width)) / per_width
-    averages = (np.asarray(means)[starts + widths * per_width] for widths in (0, NEAR, FAR))
-    return WindowAverages(starts, *averages)
+    starts, means = bins.windows(SPAN * per_width).starts, moving_average(values, per_width)
+    shifted = (means[widths * per_width :] for widths in (0, NEAR, FAR))
+    # Within one unbroken run, the windows start at every bin from the first on.
+    if not len(starts) or starts[-1] == len(starts) - 1:
+        return WindowAverages(starts, *(part[: len(starts)] for part in shifted))
+    return WindowAverages(starts, *(part.take(starts, axis=0) for part in shifted))
 
 
-def decay_of(bins: TimeBins, direction: Array, per_width: int, blocks: Blocks) -> Decay | None:
-    """Return the decay of the function ``bins.means @ direction``; None without windows."""
-    starts, *averages = window_averages(bins, bins.means @ direction, per_width)
-    owners = bins.blocks[starts]
-    if not len(starts) or owners[0] == owners[-1]:
+def decay_of(bins: TimeBins, values: Array, per_width: int, blocks: Blocks) -> Decay | None:
+    """Return the decay of the function that has `values` in the bins; None without windows."""
+    windows = bins.windows(SPAN * per_width)
+    if len(windows.blocks) < 2:
         return None
-    first, near, far = (values - values.mean() for values in averages)
-    squares = first * first
-    same, near, far = (
-        np.bincount(owners, products, len(blocks)) / len(starts)
-        for products in (squares, first * near, first * far)
-    )
+    starts, *averages = window_averages(bins, values, per_width)
+    products = np.empty((3, len(starts)))
+    for row, average in zip(products, averages, strict=True):
+        np.subtract(average, average.sum() / len(starts), out=row)
+    products[1:] *= products[0]
+    squares = np.square(products[0], out=products[0])
+    by_block = np.zeros((3, len(blocks)))
+    by_block[:, windows.blocks] = np.add.reduceat(products, windows.firsts, axis=1) / len(starts)
+    same, near, far = by_block
     variance, width = same.sum(), per_width * bins.size
     if not variance > 1e-20:
         return None
     kurtosis = float(squares @ squares / len(starts) / variance**2)
     # The last window of each unbroken row covers bins in which no other starts.
-    rows = np.count_nonzero(bins.room == SPAN * per_width)
-    frames = int(len(starts) + rows * (SPAN * per_width - 1)) * bins.size
+    frames = int(len(starts) + windows.rows * (SPAN * per_width - 1)) * bins.size
     groups = blocks.groups(width)
     return Decay(width, bins.size, groups, same, near, far, kurtosis, frames, bins.share)

@@ -172,12 +172,16 @@ class SlowProcesses:
 
         Functions that look back in time share frames between averages that are too narrow.
         """
-        decays = (
-            decay_of(bins, direction(bins), per_width, self.blocks)
-            for bins in ladder
-            for per_width in ((1, 2, 3) if bins.size == 1 else (2, 3))
-            if self._narrowest <= per_width * bins.size <= self._widest
-        )
+        decays = []
+        for bins in ladder:
+            counts = [
+                per_width
+                for per_width in ((1, 2, 3) if bins.size == 1 else (2, 3))
+                if self._narrowest <= per_width * bins.size <= self._widest
+            ]
+            if counts:
+                values = bins.means @ direction(bins)
+                decays += [decay_of(bins, values, count, self.blocks) for count in counts]
         return [decay for decay in decays if decay is not None]
 
 
@@ -192,6 +196,6 @@ def _most_persistent(bins: TimeBins, free: Array) -> Array:
     """The unit combination of the columns of `free` that correlates best from bin to bin."""
     same, lagged = (free.T @ matrix @ free for matrix in bins.covariances)
     # Without a floor, chance would favour combinations that hardly vary.
-    floor = _VARIANCE_FLOOR * np.linalg.norm(same, 2) + 1e-30
+    floor = _VARIANCE_FLOOR * np.abs(np.linalg.eigvalsh(same)).max() + 1e-30
     best = free @ scipy.linalg.eigh(lagged, same + floor * np.eye(len(same)))[1][:, -1]
     return best / np.linalg.norm(best)

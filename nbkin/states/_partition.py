@@ -284,9 +284,10 @@ def _kmeans(data: FrameStore, count: int, seed: int, metric: Array | None) -> Vo
     centers = kmeans(mapped, count, seed, data.frame_count / len(sample))
     if metric is not None:
         # The metric may have no inverse, so each centre is found as the mean of its points.
-        members = np.unique(nearest(mapped, centers), return_inverse=True)[1]
+        members = nearest(mapped, centers)
         sums = np.column_stack([np.bincount(members, column) for column in points.T])
-        centers = sums / np.bincount(members)[:, None]
+        sizes = np.bincount(members)
+        centers = sums[sizes > 0] / sizes[sizes > 0, None]
     centers = unembedded(centers, data.periods)
     for axis, period in enumerate(data.periods):
         if period and sample[:, axis].min() >= 0:

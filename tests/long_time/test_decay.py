@@ -70,7 +70,8 @@ def test_the_rate_and_its_shifts_match_a_plain_loop():
 
     functions = functions_of(runs)
     edges = functions.data.offsets
-    decay = decay_of(time_bins(functions, edges, 2), np.ones(1), 3, Blocks(edges, False))
+    bins = time_bins(functions, edges, 2)
+    decay = decay_of(bins, bins.means[:, 0], 3, Blocks(edges, False))
     assert decay.rate == pytest.approx(rate(np.ones(4)))
     slopes = [(rate(1 + step) - rate(1 - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
     np.testing.assert_allclose(decay.rate_shifts, slopes, atol=1e-8)
