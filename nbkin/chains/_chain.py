@@ -71,7 +71,7 @@ class Chain:
         of second order in the difference between the chains.
         """
         weighted = basis.T * self.stationary
-        moved = self.pattern.sparse(self.probabilities) @ basis
+        moved = self.pattern.times(self.probabilities, basis)
         values, _, failed = lapack.dsygv(weighted @ moved, weighted @ basis, jobz="N")
         return self.eigenvalues(count) if failed else np.clip(values[-2 : -2 - count : -1], -1, 1)
 

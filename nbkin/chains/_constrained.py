@@ -165,15 +165,17 @@ class ChainPassages:
         """Each state's probability of having visited `source` later than `target`."""
         return self._solver(lambda chain: chain.backward_committor(source, target))
 
-    def arrivals(
-        self, source: Array, targets: Array, as_rates: bool
-    ) -> Callable[[Array, Array], Array]:
-        """The flux from `source` straight to each column of `targets`, or else the rate."""
+    def arrivals(self, sets: Array, as_rates: bool) -> Callable[[Array, Array], Array]:
+        """The flux, or else the rate, from each column of `sets` straight to each other one."""
+        anywhere = sets.any(axis=1)
 
         def fluxes(chain: Chain) -> Array:
-            came = chain.stationary * chain.backward_committor(source, targets.max(axis=1))
-            arriving = came @ chain.pattern.sparse(chain.probabilities) @ targets / self.lag
-            return arriving / came.sum() if as_rates else arriving
+            came = chain.stationary * np.array(
+                [chain.backward_committor(source, anywhere & ~source) for source in sets.T]
+            )
+            arriving = came @ chain.pattern.sparse(chain.probabilities) @ sets / self.lag
+            np.fill_diagonal(arriving, 0)
+            return arriving / came.sum(axis=1, keepdims=True) if as_rates else arriving
 
         return self._solver(fluxes)
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from nbkin.chains._chain import Chain
 from nbkin.chains._pattern import Pattern
-from nbkin.chains._reversible import reversible_flux
+from nbkin.chains._reversible import flux_for, reversible_flux
 from nbkin.core._parallel import parallel_map, serial_blas
 from nbkin.core._records import record
 from nbkin.core._resampling import Bootstrap
@@ -84,19 +84,29 @@ class BootstrapDraws(Draws):
         return self.bootstrap.draws
 
     def chain(self, draw: int) -> Chain:
-        return self._most_likely(self._by_entry @ self.bootstrap.weights[draw])
+        return self._most_likely(draw, self._by_entry @ self.bootstrap.weights[draw])
 
     def chains(self, draws: range) -> Iterable[Chain]:
         # One product for all of them reads the table once.
         counts = np.ascontiguousarray((self._by_entry @ self.bootstrap.weights[draws].T).T)
-        return map(self._most_likely, counts)
+        return map(self._most_likely, draws, counts)
 
-    def _most_likely(self, counts: Array) -> Chain:
+    def _most_likely(self, draw: int, counts: Array) -> Chain:
+        pattern = self.pattern
         if self.start is None:
-            return Chain.from_rows(self.pattern, counts)
-        return Chain.from_flux(
-            self.pattern, reversible_flux(self.pattern, counts, self.start, _DRAW_TOLERANCE)[0]
-        )
+            return Chain.from_rows(pattern, counts)
+        if draw in self._multipliers:
+            flux = flux_for(pattern, counts + counts[pattern.mirror], self._multipliers[draw])
+        else:
+            flux, self._multipliers[draw], _ = reversible_flux(
+                pattern, counts, self.start, _DRAW_TOLERANCE
+            )
+        return Chain.from_flux(pattern, flux)
+
+    @cached_property
+    def _multipliers(self) -> dict[int, Array]:
+        """Those of each draw that has been solved. They are small, and most of the work."""
+        return {}
 
     @cached_property
     def _by_entry(self) -> Any:

@@ -94,10 +94,15 @@ class Pattern:
         matrix[self.keys] = values
         return matrix.reshape(self.size, self.size)
 
+    def times(self, values: Array, columns: Array) -> Array:
+        """The matrix with these entries, times several `columns`."""
+        is_full = self.size <= 300 and 10 * len(values) > self.size**2
+        return (self.dense(values) if is_full else self.sparse(values)) @ columns
+
 
 def prefers_dense(size: int, entries: int) -> bool:
     """Whether a dense factorisation is likely to beat a sparse one, given the fill-in."""
-    return size <= 300 or (size <= 3000 and entries > 40 * size)
+    return size <= 500 or (size <= 3000 and entries > 40 * size)
 
 
 def solve_within(
@@ -115,15 +120,16 @@ def solve_within(
     if not size:
         return solution
     if prefers_dense(size, len(values)):
-        coupling = np.bincount(rows * size + columns, values, minlength=size**2).reshape(size, size)
+        # Column by column, as LAPACK takes it. Without entries, bincount gives integers.
+        flat = np.bincount(columns * size + rows, -values, size**2).astype(float, copy=False)
+        flat[:: size + 1] += diagonal[domain]
         try:
-            solution[domain] = np.linalg.solve(np.diag(diagonal[domain]) - coupling, source[domain])
+            solution[domain] = np.linalg.solve(flat.reshape(size, size).T, source[domain])
         except np.linalg.LinAlgError:
             # A posterior draw can close a state to within rounding.
             solution[domain] = np.nan
     else:
         coupling = sparse.csc_array((values, (rows, columns)), shape=(size, size))
-        solution[domain] = spsolve(
-            (sparse.diags_array(diagonal[domain]) - coupling).tocsc(), source[domain]
-        )
+        matrix = (sparse.diags_array(diagonal[domain]) - coupling).tocsc()
+        solution[domain] = spsolve(matrix, source[domain]).reshape(size, *source.shape[1:])
     return solution

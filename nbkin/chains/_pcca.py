@@ -22,15 +22,16 @@ def memberships(vectors: Array) -> Array:
     """
     basis = np.column_stack([np.ones(len(vectors)), vectors])
     start = np.linalg.inv(basis[_corners(basis)])[1:, 1:]
+    rows = np.ascontiguousarray(vectors.T)
 
     def fuzziness(inner: Array) -> float:
-        mixing = _feasible(inner.reshape(start.shape), vectors)
-        return -float(np.sum((mixing**2).sum(axis=0) / np.maximum(mixing[0], 1e-300)))
+        mixing = _feasible(inner.reshape(start.shape), rows)
+        return -float(((mixing**2).sum(axis=0) / np.maximum(mixing[0], 1e-300)).sum())
 
     best = minimize(
         fuzziness, start.ravel(), method="Nelder-Mead", options={"maxfev": _MOST_EVALUATIONS}
     )
-    shares = np.clip(basis @ _feasible(best.x.reshape(start.shape), vectors), 0, None)
+    shares = np.clip(basis @ _feasible(best.x.reshape(start.shape), rows), 0, None)
     return shares / shares.sum(axis=1, keepdims=True)
 
 
@@ -44,8 +45,12 @@ def _corners(basis: Array) -> list[int]:
     return corners
 
 
-def _feasible(inner: Array, vectors: Array) -> Array:
-    """Complete a mixing matrix, so that memberships sum to 1 and each just reaches 0."""
-    lower = np.column_stack([-inner.sum(axis=1), inner])
-    first = -(vectors @ lower).min(axis=0)
-    return np.vstack([first, lower]) / first.sum()
+def _feasible(inner: Array, rows: Array) -> Array:
+    """Complete a mixing matrix, so that memberships sum to 1 and each just reaches 0.
+
+    `rows` are the eigenvectors. The search calls this thousands of times, so it makes few arrays.
+    """
+    mixing = np.empty((len(inner) + 1,) * 2)
+    mixing[1:, 0], mixing[1:, 1:] = -inner.sum(axis=1), inner
+    mixing[0] = -(mixing[1:].T @ rows).min(axis=1)
+    return mixing / mixing[0].sum()

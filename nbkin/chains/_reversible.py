@@ -41,8 +41,12 @@ def reversible_flux(
         _derivatives(*layout, counts, incoming, multipliers, gradient, diagonal, weights)
         _solve_laplacian(*layout, weights, diagonal, gradient, step)
         converged = _advance(*layout, step, multipliers) < tolerance
-    pairs = pattern.spread(multipliers) + multipliers.take(pattern.columns)
-    return (counts + incoming) / pairs, multipliers, converged
+    return flux_for(pattern, counts + incoming, multipliers), multipliers, converged
+
+
+def flux_for(pattern: Pattern, both_ways: Array, multipliers: Array) -> Array:
+    """Return the flux x, given ``c[i, j] + c[j, i]`` and the multipliers v."""
+    return both_ways / (pattern.spread(multipliers) + multipliers.take(pattern.columns))
 
 
 @kernel(fastmath=_FAST)

@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from nbkin.chains._chain import Chain
-from nbkin.chains._draws import each_draw
+from nbkin.chains._draws import in_groups
 from nbkin.chains._fit import connected_counts
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
@@ -152,21 +152,28 @@ def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolm
         raise InputError("The test needs trajectories longer than twice the lag. Shorten the lag.")
     lags = model.lag * np.arange(1, usable + 1)
     tables = [_arrivals(model, draws.edges, lag, members) for lag in lags.tolist()]
+    table = sparse.vstack(tables, format="csr")
+    sets_of = np.ascontiguousarray(members[:, :-1])
 
-    def compare(weights: Array, chain: Chain) -> Array:
-        """Predicted and observed probabilities, shape ``(2, steps, from set, to set)``."""
-        matrix, ahead, pairs = chain.pattern.sparse(chain.probabilities), members[:, :-1], []
-        for table in tables:
-            ahead, arrivals = matrix @ ahead, (table @ weights).reshape(members.shape)
-            starts = members[:, :-1].T * arrivals[:, -1]
+    def compare(weights: Array, chains: Iterable[Chain]) -> Iterator[Array]:
+        """Predicted and observed probabilities, shape ``(2, steps, from set, to set)``.
+
+        `weights` has a row for each of the `chains`.
+        """
+        counted = (table @ weights.T).T.reshape(len(weights), usable, *members.shape)
+        for arrivals, chain in zip(counted, chains, strict=True):
+            starts = sets_of.T * arrivals[:, None, :, -1]
+            predicted = starts @ _ahead(chain, sets_of, usable)
             with np.errstate(invalid="ignore"):
-                both = np.array([starts @ ahead, members[:, :-1].T @ arrivals[:, :-1]])
-                pairs.append(both / starts.sum(axis=1)[:, None])
-        return np.clip(np.stack(pairs, axis=1), 0, 1)
+                both = np.array([predicted, sets_of.T @ arrivals[..., :-1]])
+                both /= starts.sum(axis=2, keepdims=True)
+            yield np.clip(both, 0, 1)
 
-    value = compare(np.ones(draws.bootstrap.blocks), model.chain)
-    samples = each_draw(
-        lambda i: compare(draws.bootstrap.weights[i], draws.chain(i)), len(draws), len(members)
+    (value,) = compare(np.ones((1, draws.bootstrap.blocks)), [model.chain])
+    samples = in_groups(
+        lambda group: compare(draws.bootstrap.weights[group], draws.chains(group)),
+        len(draws),
+        len(members),
     )
     samples = samples.reshape(-1, *value.shape)
     # Bonferroni's correction, so that the intervals hold for all entries at once.
@@ -203,6 +210,14 @@ def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolm
         notes=tuple(notes),
         settings=settings,
     )
+
+
+def _ahead(chain: Chain, sets: Array, steps: int) -> Array:
+    """``Pᵏ @ sets`` for k from 1 to `steps`, shape ``(steps, states, sets)``."""
+    matrix, powers = chain.pattern.sparse(chain.probabilities), [sets]
+    for _ in range(steps):
+        powers.append(matrix @ powers[-1])
+    return np.array(powers[1:])
 
 
 def _sets(model: FittedModel, sets: Any) -> tuple[tuple[str, ...], Array]:

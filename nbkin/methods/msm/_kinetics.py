@@ -167,8 +167,10 @@ def _reactions(model: FittedModel, passage: _Passage, as_rate: bool) -> Estimate
         if rates[0] > 0:
             return model.rate_intervals.estimate(rates[0], rates[1:], "log", **known)
     if stops:
-        per_frame = model.windows.arrivals(source, target[:, None], as_rates=as_rate)
-        return model.resampled(lambda *draw: per_frame(*draw)[0] / model.clock.dt, "log", **known)
+        per_frame = model.windows.arrivals(np.column_stack([source, target]), as_rates=as_rate)
+        return model.resampled(
+            lambda *draw: per_frame(*draw)[0, 1] / model.clock.dt, "log", **known
+        )
 
     def reactions(chain: Chain) -> float:
         flows, last_in_source = chain.reactive_flux(source, target)

@@ -19,8 +19,10 @@ that lies within one window.
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,11 +39,14 @@ Solver = Callable[[Array, Array], Array]
 # The kinds of sum over the windows from one state.
 _WINDOWS = 0  # their number
 _FRAMES = 1  # their total length
-_UNTOUCHED = 2  # those that touch neither the source nor a target
-_LAST_IN_A = 3  # those that touch the source last
-_FIRST_IN_B = 4  # those that touch a target first, by target
-_CROSSINGS = 5  # the passages from the source to a target within them, by target
+_UNTOUCHED = 2  # those that touch no set, by their last state
+_LAST_IN = 3  # those that have left the sets again, by their last state and the last set touched
+_FIRST_IN = 4  # those that start outside the sets and touch one, by the first set touched
+_CROSSINGS = 5  # the passages from set to set within them, by the two sets
 _KINDS = 6
+
+#: The set of a state that is in none.
+_BETWEEN = -1
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class StoppedWindows:
 
     def first_passage(self, source: Array, target: Array) -> Solver:
         """The mean time to `target` from equilibrium within `source`, or within each column."""
-        sums = self._sums(_stopped, target)
+        sums = self._sums(_stopped, np.append(target, False), len(target))
 
         def solve(weights: Array, stationary: Array) -> Array:
             at = sums(weights)
@@ -67,7 +72,7 @@ class StoppedWindows:
 
     def committor(self, source: Array, target: Array) -> Solver:
         """Each state's probability of reaching `target` before `source`."""
-        sums = self._sums(_stopped, source | target)
+        sums = self._sums(_stopped, np.append(source | target, False), len(target))
 
         def solve(weights: Array, stationary: Array) -> Array:
             at = sums(weights)
@@ -82,46 +87,62 @@ class StoppedWindows:
 
     def backward_committor(self, source: Array, target: Array) -> Solver:
         """Each state's probability of having visited `source` later than `target`."""
-        solve = self._reactions(source, target[:, None])
-        return lambda weights, stationary: np.clip(solve(weights, stationary)[1] / stationary, 0, 1)
+        solve = self._reactions(np.column_stack([source, target]))
 
-    def arrivals(self, source: Array, targets: Array, as_rates: bool) -> Solver:
-        """The flux from `source` straight to each column of `targets`, or else the rate."""
-        solve = self._reactions(source, targets)
+        def share(weights: Array, stationary: Array) -> Array:
+            return np.clip(solve(weights, stationary)[1][:, 0] / stationary, 0, 1)
+
+        return share
+
+    def arrivals(self, sets: Array, as_rates: bool) -> Solver:
+        """The flux, or else the rate, from each column of `sets` straight to each other one."""
+        solve = self._reactions(sets)
 
         def fluxes(weights: Array, stationary: Array) -> Array:
             flux, came = solve(weights, stationary)
-            return flux / came.sum() if as_rates else flux
+            return flux / came.sum(axis=0)[:, None] if as_rates else flux
 
         return fluxes
 
-    def _reactions(self, source: Array, targets: Array) -> Callable[..., tuple[Array, Array]]:
-        """The flux to each target, and the probability of each state with `source` visited last."""
-        count = targets.shape[1]
-        sides = source - targets @ np.arange(1, count + 1)
-        sums = self._sums(_touched, sides)
+    def _reactions(self, sets: Array) -> Callable[..., tuple[Array, Array]]:
+        """The flux between `sets`, and the probability of each state with each set visited last.
+
+        All sets share one system of equations, and each has its own right-hand side.
+        """
+        size, count = sets.shape
+        between = ~sets.any(axis=1)
+        set_of = np.append(np.where(between, _BETWEEN, sets.argmax(axis=1)), _BETWEEN)
+        sums = self._sums(functools.partial(_touched, count), set_of, size * count)
 
         def solve(weights: Array, stationary: Array) -> tuple[Array, Array]:
             at = sums(weights)
             windows = at.by_row(_WINDOWS)
-            # Windows carry that probability along, until they touch a target.
-            released = at.by_column(_LAST_IN_A, stationary / windows)
+            each = stationary / windows
+            # Windows carry that probability along, until they touch a set.
+            released = at.by_column(_LAST_IN, each, (size, count))
             rows, columns, values = at.entries(_UNTOUCHED)
-            carried = solve_within(sides == 0, windows, columns, rows, values, released)
-            arrivals = at.by_column(_FIRST_IN_B, carried) + at.by_column(
-                _CROSSINGS, stationary / windows
-            )
-            return arrivals[:count] / self.point.lag, carried * windows + stationary * source
+            carried = solve_within(between, windows, columns, rows, values, released)
+            flux = carried.T @ at.table(_FIRST_IN, count)
+            flux += at.by_column(_CROSSINGS, each, (count, count))
+            np.fill_diagonal(flux, 0)
+            return flux / self.point.lag, carried * windows[:, None] + stationary[:, None] * sets
 
         return solve
 
-    def _sums(self, reduce: Callable[..., Tally], marks: Array) -> Callable[[Array], _WindowSums]:
-        size, lag = len(marks), self.point.lag
+    def _sums(
+        self, reduce: Callable[..., list[_Sum]], marks: Array, width: int
+    ) -> Callable[[Array], _WindowSums]:
+        """`marks` has a last entry for frames without a state. All columns lie below `width`."""
+        size, lag = len(marks) - 1, self.point.lag
         positions = self.point.positions(self.series)
-        task = functools.partial(reduce, lag, positions, np.append(marks, 0))
-        keys, table = block_table(self.series, self.edges, lag, task)
-        bounds = np.searchsorted(keys, np.arange(_KINDS + 1) * size**2)
-        rows, columns, by_key = keys // size % size, keys % size, table.T
+
+        def tally(chunk: Chunk) -> Tally:
+            states = positions.take(chunk.frames[:, 0])
+            return _tally(size, width, reduce(lag, states, marks[states], chunk.window_starts(lag)))
+
+        keys, table = block_table(self.series, self.edges, lag, tally)
+        bounds = np.searchsorted(keys, np.arange(_KINDS + 1) * size * width)
+        rows, columns, by_key = keys // width % size, keys % width, table.T
         return lambda weights: _WindowSums(size, bounds, rows, columns, by_key @ weights)
 
 
@@ -143,9 +164,25 @@ class _WindowSums:
         rows, _, values = self.entries(kind)
         return np.bincount(rows, values, self.size)
 
-    def by_column(self, kind: int, row_weights: Array) -> Array:
+    def by_column(self, kind: int, row_weights: Array, shape: tuple[int, int]) -> Array:
         rows, columns, values = self.entries(kind)
-        return np.bincount(columns, values * row_weights[rows], self.size)
+        return np.bincount(columns, values * row_weights[rows], math.prod(shape)).reshape(shape)
+
+    def table(self, kind: int, width: int) -> Array:
+        rows, columns, values = self.entries(kind)
+        return np.bincount(rows * width + columns, values, self.size * width).reshape(-1, width)
+
+
+class _Sum(NamedTuple):
+    """What some windows add to the sums of one kind. The rows are their first states."""
+
+    kind: int
+    rows: Array
+    #: These lie below `width`.
+    columns: Array | int
+    width: int
+    #: None if each adds 1.
+    amounts: Array | None = None
 
 
 def _next_marked(marked: Array) -> Array:
@@ -154,45 +191,65 @@ def _next_marked(marked: Array) -> Array:
     return np.minimum.accumulate(frames[::-1])[::-1]
 
 
-def _tally(size: int, *sums: tuple[int, Array, Array | int, Array | int]) -> Tally:
-    """Add up (kind, start states, end states, amounts)."""
-    keys = np.concatenate(
-        [(kind * size + rows) * size + columns for kind, rows, columns, _ in sums]
-    )
-    amounts = np.concatenate([np.broadcast_to(amount, rows.shape) for _, rows, _, amount in sums])
-    return Tally.of(keys[amounts > 0], _KINDS * size**2, amounts[amounts > 0].astype(float))
+def _tally(size: int, width: int, sums: list[_Sum]) -> Tally:
+    """Add up `sums`, which are in the order of their kinds, under keys with rows of `width`."""
+    keys, totals = [], []
+    for kind, rows, columns, own_width, amounts in sums:
+        tally = Tally.of(rows * own_width + columns, size * own_width, amounts)
+        rows, columns = np.divmod(tally.keys, own_width)
+        keys.append((kind * size + rows) * width + columns)
+        totals.append(tally.sums)
+    return Tally(np.concatenate(keys), np.concatenate(totals))
 
 
-def _stopped(lag: int, positions: Array, stops: Array, chunk: Chunk) -> Tally:
-    states, starts = positions[chunk.frames[:, 0]], chunk.window_starts(lag)
-    ends = np.minimum(starts + lag, _next_marked(stops[states] != 0)[starts])
+def _stopped(lag: int, states: Array, stops: Array, starts: Array) -> list[_Sum]:
+    """`states` and `stops` have an entry for each frame, and `starts` one for each window."""
+    ends = np.minimum(starts + lag, _next_marked(stops)[starts])
     kept = (states[starts] >= 0) & (states[ends] >= 0)
     starts, ends = starts[kept], ends[kept]
-    first = states[starts]
-    return _tally(
-        len(stops) - 1, (_WINDOWS, first, states[ends], 1), (_FRAMES, first, 0, ends - starts)
-    )
+    first, last = states[starts], states[ends]
+    return [
+        _Sum(_WINDOWS, first, last, last.max(initial=0) + 1),
+        _Sum(_FRAMES, first, 0, 1, ends - starts),
+    ]
 
 
-def _touched(lag: int, positions: Array, sides: Array, chunk: Chunk) -> Tally:
-    """`sides` is 1 in the source, and -1, -2, … in the targets."""
-    states, starts = positions[chunk.frames[:, 0]], chunk.window_starts(lag)
+def _touched(count: int, lag: int, states: Array, sets: Array, starts: Array) -> list[_Sum]:
+    """The same, where `sets` gives the set of each frame among `count`, or `_BETWEEN`."""
     starts = starts[(states[starts] >= 0) & (states[starts + lag] >= 0)]
-    side, first, last = sides[states], states[starts], states[starts + lag]
-    entry = side[np.minimum(_next_marked(side != 0)[starts], starts + lag)]
-    latest = np.maximum.accumulate(np.where(side != 0, np.arange(len(side)), 0))[starts + lag]
-    visits = np.flatnonzero(side)
-    crossings = []
-    for target in range(-sides.min()):
-        steps = np.flatnonzero((side[visits[:-1]] > 0) & (side[visits[1:]] == -1 - target))
-        arrived = np.searchsorted(visits[steps + 1], starts + lag, side="right")
-        within = arrived - np.searchsorted(visits[steps], starts)
-        crossings.append((_CROSSINGS, first, target, within))
-    return _tally(
-        len(sides) - 1,
-        (_WINDOWS, first, 0, 1),
-        (_UNTOUCHED, first, last, entry == 0),
-        (_LAST_IN_A, first, last, (entry != 0) & (side[latest] > 0)),
-        (_FIRST_IN_B, first, -1 - entry, entry < 0),
-        *crossings,
-    )
+    ends, size = starts + lag, states.max(initial=0) + 1
+    first, last, inside = states[starts], states[ends], sets != _BETWEEN
+    # The sets of all frames that lie in one. A window holds those from `low` up to `high`.
+    visited, before = sets[inside], np.append(0, np.cumsum(inside))
+    low, high = before[starts], before[ends + 1]
+    touches = high > low
+    enters, leaves = touches & ~inside[starts], touches & ~inside[ends]
+    return [
+        _Sum(_WINDOWS, first, 0, 1),
+        _Sum(_UNTOUCHED, first[~touches], last[~touches], size),
+        _Sum(
+            _LAST_IN, first[leaves], last[leaves] * count + visited[high[leaves] - 1], size * count
+        ),
+        _Sum(_FIRST_IN, first[enters], visited[low[enters]], count),
+        _crossings(count, visited, first[touches], low[touches], high[touches] - 1),
+    ]
+
+
+def _crossings(count: int, visited: Array, states: Array, first: Array, last: Array) -> _Sum:
+    """The changes of set in the windows from `states`, between their `first` and `last` visits."""
+    changes = visited[1:] != visited[:-1]
+    pairs = (visited[:-1] * count + visited[1:])[changes]
+    before = np.append(0, np.cumsum(changes))
+    crossing = before[last] > before[first]
+    states, low, high = states[crossing], before[first[crossing]], before[last[crossing]]
+    # Neighbouring windows mostly have the same state and the same changes, and go together.
+    fresh = np.flatnonzero(np.diff([states, low, high], prepend=-1).any(axis=0))
+    repeats = np.diff(fresh, append=len(states))
+    states, low, high = states[fresh], low[fresh], high[fresh]
+    found = [np.empty((3, 0), np.int64)]
+    for pair in np.flatnonzero(np.bincount(pairs)):
+        running = np.append(0, np.cumsum(pairs == pair))
+        within = (running[high] - running[low]) * repeats
+        found.append(np.array([states, np.full_like(states, pair), within])[:, within > 0])
+    rows, columns, amounts = np.hstack(found)
+    return _Sum(_CROSSINGS, rows, columns, count**2, amounts)

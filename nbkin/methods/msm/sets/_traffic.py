@@ -77,14 +77,11 @@ def core_rates(model: FittedModel, cores: Array) -> Estimate:
         # If some set is never left under these weights, the chain's windows answer.
         if (cases[0, filled].sum(axis=1) > 0).all():
             return model.rate_intervals.estimate(cases[0], cases[1:], "log", unit=unit)
-    solvers = [
-        model.windows.arrivals(cores[:, i], cores & (np.arange(count) != i), as_rates=True)
-        for i in filled
-    ]
+    between_filled = model.windows.arrivals(cores[:, filled], as_rates=True)
 
     def solve(weights: Array, stationary: Array) -> Array:
         rates = np.zeros((count, count))
-        rates[filled] = [solver(weights, stationary) for solver in solvers]
+        rates[np.ix_(filled, filled)] = between_filled(weights, stationary)
         return rates / model.clock.dt
 
     return model.resampled(solve, "log", unit=unit)
