@@ -5,7 +5,7 @@ PEERS := .venv-peers
 # In a container there is often no other user, and JupyterLab would refuse to start.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 
-.PHONY: lab test lint tutorials bench coverage
+.PHONY: lab test lint docs tutorials bench coverage
 
 lab: $(VENV)/.lab
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab $(AS_ROOT) tutorials/00_tour.ipynb
@@ -26,8 +26,13 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The site is build/docs/html/index.html. Only pages that changed are built again.
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build -M html docs build/docs --fail-on-warning --quiet
+
 tutorials: $(VENV)/.dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python tutorials/refresh.py
+	$(BIN)/python scripts/refresh_manual.py
 
 bench: $(PEERS)/.peers
 	$(PEERS)/bin/python benchmarks/run.py
@@ -38,8 +43,11 @@ coverage: $(PEERS)/.peers
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.lab $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+# The first example of the README and of the manual reads molecular files.
+$(VENV)/.lab: EXTRAS = lab,mdtraj
+$(VENV)/.dev: EXTRAS = dev
+$(VENV)/.lab $(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
 	touch $@
 
 $(PEERS)/.peers: pyproject.toml benchmarks/requirements.txt

@@ -1,28 +1,21 @@
 import inspect
 import re
-from pathlib import Path
 
 import nbformat
 import pytest
 
 import nbkin
+from scripts.refresh_manual import PAGES, ROOT, with_outputs
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted([*ROOT.glob("tutorials/*.ipynb"), *ROOT.glob("tutorials/exercises/*.ipynb")])
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(page, shell, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_and_show_what_the_page_says(page, shell, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(shell.display_formatter, "active_types", ["text/plain"])
-    shell.user_ns["nbkin"] = nbkin
-    for example in examples(page):
-        shell.run_cell(example).raise_error()
+    text = page.read_text(encoding="utf-8")
+    assert with_outputs(text, shell) == text, "Run scripts/refresh_manual.py, and reread the page."
 
 
 @pytest.mark.parametrize("path", [*PAGES, *NOTEBOOKS], ids=lambda path: path.name)
@@ -32,10 +25,14 @@ def test_links_lead_somewhere(path):
 
 
 def test_the_reference_lists_every_public_name_and_each_has_a_docstring():
-    reference = (ROOT / "docs/reference.md").read_text()
-    for name in set(nbkin.__all__) - {"load_ipython_extension"}:
-        assert re.search(rf"`{name}\b", reference), name
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs/api.rst").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted([*nbkin.__all__, "magics"])
+    for name in nbkin.__all__:
         assert inspect.getdoc(getattr(nbkin, name)), name
+
+
+def test_the_citation_has_the_version_of_the_package():
+    assert f"\nversion: {nbkin.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
