@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from nbkin.core._estimate import Estimate
 from nbkin.methods.calibrate._result import Calibration, case_name
-from nbkin.plots._style import EXACT, axes, color, error_bars, legend_above, legend_beside, plain
+from nbkin.plots._hover import (
+    name_estimates,
+    short,
+)
+from nbkin.plots._style import (
+    EXACT,
+    axes,
+    color,
+    error_bars,
+    legend_above,
+    legend_beside,
+    plain,
+)
 
 
 def coverage(result: Calibration, ax: Axes | None) -> Axes:
@@ -46,6 +60,7 @@ def intervals(result: Calibration, ax: Axes | None, case: int, column: int) -> A
             linewidth=0.8,
             label=label,
         )
+    name_estimates(ax, range(len(estimates)), estimates, lambda i: f"replicate {i}:")
     ax.plot(estimates.exact, label="exact", **EXACT)
     ax.set_title(plain(case_name(result.cases[case])), fontsize="medium")
     legend_beside(ax)
@@ -67,6 +82,7 @@ def _by_case(
             color=color(j),
             label=plain(quantity),
         )
+        name_estimates(ax, x, values[:, j], functools.partial(_case_text, result, quantity))
     ax.axhline(ideal, label=ideal_name, **EXACT)
     ticks = ["\n".join(plain(str(value)[:20]) for value in case.values()) for case in result.cases]
     ax.set_xticks(range(len(ticks)), ticks)
@@ -74,3 +90,7 @@ def _by_case(
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     legend_above(ax)
     return ax
+
+
+def _case_text(result: Calibration, quantity: str, case: int) -> str:
+    return f"{short(case_name(result.cases[case]), 32)}, {short(quantity)}:"

@@ -6,24 +6,33 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nbkin.core._records import internals
-from nbkin.core._types import Array
+from nbkin.core._text import number
+from nbkin.core._types import Array, Variables
 from nbkin.methods.compare._processes import spread_over_labels
 from nbkin.methods.compare._result import Comparison, changes_of
+from nbkin.plots._fields import (
+    to_scale,
+)
+from nbkin.plots._hover import (
+    short,
+)
 from nbkin.plots._intervals import draw_rows, name_rows
+from nbkin.plots._marks import Mark, name_points
+from nbkin.plots._state_layout import centers_of
 from nbkin.plots._style import (
     COLORS,
     axes,
     color,
     legend_above,
     legend_beside,
-    log_scale,
     named,
     plain,
 )
+from nbkin.plots._ticks import label_ticks, log_scale
+from nbkin.plots._variables import chosen_variables, state_variables
 
 _GREY = 6
-_LABELS_WRITTEN = 16
-_MANY_COLORS = (*COLORS, "#F0E442", "#882255", "#332288", "#999933", "#000000")
+_MANY_COLORS = (*COLORS, "#F0E442", "#000000")
 #: The marks of the states that only the first system visits, and only the second.
 _ALONE = ("^", "v")
 
@@ -35,7 +44,7 @@ def changes(result: Comparison, ax: Axes | None) -> Axes:
     rows = [row for row in changes_of(result) if row.neutral == 1]
     ax.set_xscale("log")
     ax.axvline(1, color=color(_GREY), linewidth=0.8)
-    draw_rows(ax, [row.estimate for row in rows])
+    draw_rows(ax, [row.estimate for row in rows], [f"{row.name}:" for row in rows])
     name_rows(ax, [row.name.removesuffix(", ratio") for row in rows])
     low, high = ax.get_xlim()
     ax.set_xlim(min(low, 0.4), max(high, 2.5))
@@ -48,7 +57,7 @@ def ddg(result: Comparison, ax: Axes | None) -> Axes:
     first, second = result.names
     ax = axes(ax, named(f"ΔΔG, {second} − {first}", result.ddg.unit), "set")
     ax.axvline(0, color=color(_GREY), linewidth=0.8)
-    draw_rows(ax, list(result.ddg))
+    draw_rows(ax, list(result.ddg), [f"set {name}: ΔΔG" for name in result.set_names])
     marks = {result.reference: " (reference)"}
     name_rows(ax, [name + marks.get(name, "") for name in result.set_names])
     return _with_legend(ax)
@@ -59,23 +68,23 @@ def populations(result: Comparison, ax: Axes | None) -> Axes:
     ax = axes(ax, "population", "set")
     ax.set_xscale("log")
     for i, name in enumerate(result.names):
-        draw_rows(ax, list(result.populations[i]), i, 0.3 * i - 0.15, label=plain(name))
+        texts = [f"set {one} in {name}: population" for one in result.set_names]
+        draw_rows(ax, list(result.populations[i]), texts, i, 0.3 * i - 0.15, label=plain(name))
     name_rows(ax, result.set_names)
     log_scale(ax, "x")
     return legend_above(ax)
 
 
-def states(result: Comparison, ax: Axes | None) -> Axes:
+def states(result: Comparison, ax: Axes | None, *, variables: Variables = None) -> Axes:
     """Draw the states by set: in a plane, or else with the change in their free energy."""
     systems = internals(result).systems
     series = systems[0].fitted.series
-    names, centers = series.names, series.centers
-    if series.reduction is not None and series.partition is not None:
-        centers = series.partition.centers
-        names = tuple(f"slow{i + 1}" for i in range(centers.shape[1]))
+    offered = state_variables(series)
+    shown = chosen_variables(offered, variables)
+    names, centers = [offered[i] for i in shown], centers_of(series)[:, shown] if shown else None
     alone = [systems[i].visited & ~systems[1 - i].visited for i in (0, 1)]
     if centers is not None and len(names) > 1:
-        ax = axes(ax, *map(plain, names[:2]))
+        ax = axes(ax, *map(plain, names))
         x, y = centers[:, 0], centers[:, 1]
     else:
         ax = axes(ax, plain(names[0]) if names else "state", "change in free energy (kT)")
@@ -83,11 +92,10 @@ def states(result: Comparison, ax: Axes | None) -> Axes:
         y = _state_changes(result, alone)
         ax.axhline(0, color=color(_GREY), linewidth=0.8)
         if centers is None:
-            ticks = x[:: -(-len(x) // _LABELS_WRITTEN)]
-            ax.set_xticks(ticks, [plain(label) for label in series.labels[ticks]])
+            label_ticks(ax.xaxis, series.labels)
     members = internals(result).sets.members
     owners = np.where(members.any(axis=1), members.argmax(axis=1), -1)
-    palette = COLORS if members.shape[1] <= len(COLORS) else _MANY_COLORS
+    palette = _MANY_COLORS
     colors = np.array(["#BBBBBB" if i < 0 else palette[i % len(palette)] for i in owners])
     shared = systems[0].visited & systems[1].visited
     ax.scatter(x[shared], y[shared], c=colors[shared], s=22)
@@ -101,6 +109,19 @@ def states(result: Comparison, ax: Axes | None) -> Axes:
             ax.plot(
                 [], [], marker, color="white", markeredgecolor="black", label=plain(f"only {name}")
             )
+    if len(names) == 2:
+        to_scale(ax, alike=series.codes.system is not None)
+
+    def mark(i: int) -> Mark:
+        owner = "no set" if owners[i] < 0 else f"set {short(result.set_names[owners[i]], 14)}"
+        text = f"state {short(series.labels[i], 14)}, in {owner}: "
+        if not shared[i]:
+            return Mark(f"{text}only {short(result.names[int(alone[1][i])])} visits it")
+        return Mark(
+            f"{text}free energy changes by {number(_state_changes(result, alone)[i], 2)} kT"
+        )
+
+    name_points(ax, x, np.where(shared | alone[0] | alone[1], y, np.nan), mark)
     return legend_beside(ax)
 
 

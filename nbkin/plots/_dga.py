@@ -6,21 +6,46 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from nbkin.core._errors import InputError
-from nbkin.core._estimate import Estimate
+from nbkin.core._estimate import Estimate, rescaled, text_cells
 from nbkin.core._records import internals
 from nbkin.core._text import number
 from nbkin.core._types import Array
+from nbkin.data._columns import default_names
+from nbkin.data._energies import EnergyUnit
 from nbkin.methods.dga._bins import Bins, Variables, bins_over
 from nbkin.methods.dga._paths import BACKWARD, FORWARD, IN_A, IN_B
 from nbkin.methods.dga._projection import ProjectedCommittor, binned_mean, committor_projection
 from nbkin.plots import _style as style
-from nbkin.plots._style import EXACT, axes, color, colorbar, named, plain
+from nbkin.plots._fields import (
+    colored_bins,
+    colormap,
+    contour_levels,
+    contour_lines,
+    energy_map,
+    scale_top,
+    to_scale,
+)
+from nbkin.plots._hover import (
+    bin_at,
+    name_bins,
+    name_curve,
+    name_lags,
+    short,
+)
+from nbkin.plots._marks import Mark, name_areas
+from nbkin.plots._style import (
+    EXACT,
+    axes,
+    color,
+    named,
+    plain,
+)
+from nbkin.plots._ticks import log_scale, time_axis
 
 if TYPE_CHECKING:
     from nbkin.methods.dga._feynman_kac import FeynmanKac
@@ -38,9 +63,11 @@ _HIGHEST_ENERGY = 14
 def committor(
     result: DGA,
     ax: Axes | None,
-    variables: Variables = None,
     backward: bool = False,
     exact: bool = False,
+    *,
+    variables: Variables = None,
+    cmap: Any = style.SIGNED_MAP,
 ) -> Axes:
     """Draw the committor; with `exact`, the exact one takes the place of the estimate in 2-D."""
     found = committor_projection(internals(result), BACKWARD if backward else FORWARD, variables)
@@ -55,13 +82,13 @@ def committor(
     ax = _plane(ax, found.bins)
     values, truth = found.values.value, found.values.exact
     shown = truth if exact else values
-    colours = _colormap(style.SIGNED_MAP, bad="0.85", under="#00e5ff", over="#ffd600")
-    limits: dict[str, Any] = {"vmin": -_CLEAR_MARGIN, "vmax": 1 + _CLEAR_MARGIN}
-    mesh = ax.pcolormesh(*found.bins.edges, shown.T, cmap=colours, **limits)
-    below, above = (shown < limits["vmin"]).any(), (shown > limits["vmax"]).any()
-    if below or above:
-        colours.colorbar_extend = "both" if below and above else "min" if below else "max"
-    colorbar(ax, mesh, name)
+    colours = colormap(cmap).with_extremes(bad="0.85", under="#00e5ff", over="#ffd600")
+    limits = {"vmin": -_CLEAR_MARGIN, "vmax": 1 + _CLEAR_MARGIN}
+    colored_bins(ax, found.bins.edges, shown, name, colours, **limits)
+    if exact:
+        name_bins(ax, found.bins.variables, found.bins.edges, truth, f"exact {name}")
+    else:
+        name_bins(ax, found.bins.variables, found.bins.edges, found.values, name)
     handles = []
     for label, field, line in (("0.5", values, {"color": color(2)}), ("exact", truth, EXACT)):
         if field is not None and (field < 0.5).any() and (field > 0.5).any():
@@ -77,82 +104,152 @@ def committor(
     return ax
 
 
-def map_of(result: DgaMap, ax: Axes | None, exact: bool = False) -> Axes:
+def map_of(
+    result: DgaMap,
+    ax: Axes | None,
+    exact: bool = False,
+    *,
+    vmax: float | None = None,
+    cmap: Any = None,
+    contours: Any = None,
+    unit: str | None = None,
+    temperature: float | str | None = None,
+) -> Axes:
     """Draw a free energy, density or current; with `exact`, the exact one in its place in 2-D."""
-    bins, values = internals(result).bins, result.values
-    label = named(result.quantity, values.unit)
+    bins, values, name = internals(result).bins, result.values, result.quantity
+    is_energy, energy_unit = name == "free energy", EnergyUnit.checked(unit, temperature)
+    if is_energy:
+        values = rescaled(values, energy_unit.kT, energy_unit.name)
+    elif unit is not None or temperature is not None:
+        raise InputError(f"unit and temperature apply to a free energy, and not to a {name}.")
     is_current = len(values.shape) > len(bins.shape)
     if len(bins.shape) == 1:
-        curve = values[:, 0] if is_current else values
-        return _curve(ax, bins, curve, label, internals(result).texts)[0]
-    ax = _plane(ax, bins)
+        ax = _curve(
+            ax, bins, values[:, 0] if is_current else values, name, internals(result).texts
+        )[0]
+        if vmax is not None:
+            ax.set_ylim(top=scale_top(vmax, 0))
+        return ax
+    ax, label = _plane(ax, bins), named(name, values.unit)
     shown = values.exact if exact else values.value
     if is_current:
-        _arrows(ax, bins, shown, values.value, label)
+        _arrows(ax, bins, shown, values.value, label, vmax, cmap or "Oranges")
+        _name_current(ax, bins, shown if exact else values, values.unit)
         return ax
-    is_energy = result.quantity == "free energy"
-    top = np.nanmax(values.value, initial=0)
-    top = min(top, _HIGHEST_ENERGY) if is_energy else top
-    colours = _colormap(style.ENERGY_MAP if is_energy else "Blues")
     shown = np.where(np.isnan(values.value), np.nan, shown)
-    colorbar(ax, ax.pcolormesh(*bins.edges, shown.T, cmap=colours, vmin=0, vmax=top), label)
-    if not exact and values.exact is not None and np.isfinite(values.exact).any():
-        levels = np.arange(2, min(top, 9), 2) if is_energy else top * np.array([0.1, 0.5])
-        pen: dict[str, Any] = {"colors": EXACT["color"], "linestyles": "--", "linewidths": 0.7}
-        if len(levels):
-            ax.contour(*bins.centers, values.exact.T, levels, **pen)
-            at = ", ".join(f"{level:g}" if is_energy else number(level, 2) for level in levels)
-            _legend(ax, [Line2D([], [], label=f"exact: {at} {values.unit}".strip(), **EXACT)])
+    # The estimate sets the scale of the exact map too, so that their colours can be compared.
+    top = np.nanmax(values.value, initial=0)
+    top = scale_top(vmax, min(top, _HIGHEST_ENERGY * energy_unit.kT) if is_energy else top)
+    if is_energy:
+        options = {"cmap": cmap or style.ENERGY_MAP, "contours": contours is None or contours}
+        levels = energy_map(ax, bins.edges, shown, energy_unit, vmax=top, **options)
+    else:
+        colored_bins(ax, bins.edges, shown, label, cmap or "Blues", vmin=0, vmax=top)
+        levels = (
+            top * np.array([0.1, 0.5]) if contours is None else contour_levels(contours, 0, top)
+        )
+        if contours is not None:
+            contour_lines(ax, bins.edges, shown, levels, colors=color(1))
+    name_bins(
+        ax,
+        bins.variables,
+        bins.edges,
+        shown if exact else values,
+        "exact" if exact else name,
+        values.unit,
+    )
+    if not exact and values.exact is not None:
+        pen = {"colors": EXACT["color"], "linestyles": "--"}
+        if contour_lines(ax, bins.edges, values.exact, levels, **pen) is not None:
+            at = "contours" if is_energy else ", ".join(number(level, 2) for level in levels)
+            _legend(ax, [Line2D([], [], label=f"exact {at}", **EXACT)])
     return ax
 
 
-def rates(scan: DgaScan, ax: Axes | None) -> Axes:
+def _name_current(ax: Axes, bins: Bins, current: Estimate | Array, unit: str) -> None:
+    def area(x: float, y: float) -> Mark | None:
+        if (index := bin_at(bins.edges, (x, y))) is None:
+            return None
+        parts = current[index]
+        if isinstance(parts, Estimate):
+            texts = [" ".join(text_cells(part)[:2]) for part in parts]
+        else:
+            texts = list(map(number, parts))
+        along = (
+            f"{short(name, 8)}: {text}" for name, text in zip(bins.variables, texts, strict=True)
+        )
+        return Mark(f"current along {'; '.join(along)} {unit}")
+
+    name_areas(ax, area)
+
+
+def rates(scan: DgaScan, ax: Axes | None, *, time_unit: str | None = None) -> Axes:
     """Draw the rate against the lag, with one line for each basis."""
     clock = internals(scan).clock
-    ax = axes(ax, named("lag", clock.unit), named("rate", scan.rate.unit))
+    ax = axes(ax)
     if not (scan.rate.value > 0).any():
         raise InputError("No basis and lag gave a rate; see the result's notes.")
     for i, name in enumerate(scan.bases):
         lags = scan.lags * clock.dt
-        style.band(ax, lags, scan.rate[i], i, marker="o", markersize=4, label=plain(name))
+        style.band(ax, lags, scan.rate[i], i, marker="o", markersize=4, label=plain(short(name)))
+        name_lags(
+            ax,
+            scan.lags,
+            clock,
+            scan.rate[i],
+            f"{short(name, 14)}, rate" if len(scan.bases) > 1 else "rate",
+        )
     if scan.rate.exact is not None and np.isfinite(scan.rate.exact[0, 0]):
         ax.axhline(scan.rate.exact[0, 0], label="exact", **EXACT)
-    style.log_scale(ax, "xy")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return ax
+    log_scale(ax, "xy")
+    time_axis(ax.xaxis, "lag", clock.unit, time_unit)
+    time_axis(ax.yaxis, "rate", scan.rate.unit, time_unit)
+    return style.legend_beside(ax)
 
 
-def solution(result: FeynmanKac, ax: Axes | None) -> Axes:
-    """Draw a Feynman–Kac solution's mean in bins of the first two features."""
+def solution(
+    result: FeynmanKac,
+    ax: Axes | None,
+    *,
+    variables: Variables = None,
+    cmap: Any = style.ENERGY_MAP,
+) -> Axes:
+    """Draw a Feynman–Kac solution's mean in bins of one or two variables."""
     solved = internals(result)
     space, points = solved.problem.space, solved.points
     if not len(points):
         return axes(ax, plain(space.names[0]), "solution")
-    bins = bins_over(space, points, None, 40)
+    bins = bins_over(space, points, variables, 40)
     cells = bins.cells(bins.coordinates(points))
     values = binned_mean(bins, cells, solved.values, np.ones(len(points)))
     if len(bins.shape) == 1:
         unknown = np.full(bins.shape, np.nan)
         return _curve(ax, bins, Estimate(values, unknown, unknown), "solution", space.texts)[0]
     ax = _plane(ax, bins)
-    colorbar(ax, ax.pcolormesh(*bins.edges, values.T, cmap=style.ENERGY_MAP), "solution")
+    colored_bins(ax, bins.edges, values, "solution", cmap)
+    name_bins(ax, bins.variables, bins.edges, values, "mean solution")
     return ax
 
 
 def _curve(
-    ax: Axes | None, bins: Bins, values: Estimate, label: str, texts: Array | None
+    ax: Axes | None, bins: Bins, values: Estimate, name: str, texts: Array | None
 ) -> tuple[Axes, Array]:
     """Draw against one variable, and return the positions. Labels stand evenly spaced."""
-    ax = axes(ax, plain(bins.variables[0]) if bins.labels is None else "state", label)
+    ax = axes(
+        ax, plain(bins.variables[0]) if bins.labels is None else "state", named(name, values.unit)
+    )
     x = bins.centers[0]
     if bins.labels is None:
         style.band(ax, x, values, label="DGA")
+        name_bins(ax, bins.variables, bins.edges, values, name)
     else:
         x = np.arange(len(x))
         ax.errorbar(x, values.value, style.error_bars(values), fmt="o", color=color(0), ms=4)
         labels = bins.labels.astype(np.int64)
+        labels = labels if texts is None else texts[labels]
         every = slice(None, None, math.ceil(len(x) / _MOST_TICK_LABELS))
-        ax.set_xticks(x[every], map(plain, (labels if texts is None else texts[labels])[every]))
+        ax.set_xticks(x[every], map(plain, labels[every]))
+        name_curve(ax, x, values, name, "state", labels)
     if values.exact is not None and np.isfinite(values.exact).any():
         ax.plot(x, np.where(np.isnan(values.value), np.nan, values.exact), label="exact", **EXACT)
         ax.legend(frameon=False)
@@ -163,19 +260,25 @@ def _plane(ax: Axes | None, bins: Bins) -> Axes:
     ax = axes(ax, *map(plain, bins.variables))
     (left, right), (bottom, top) = (edges[[0, -1]] for edges in bins.edges)
     ax.set(xlim=(left, right), ylim=(bottom, top))
-    if 0.5 < (right - left) / (top - bottom) < 2:
-        ax.set_aspect("equal")
+    # Simulations name their coordinates like this, and so do bare arrays.
+    to_scale(ax, alike=set(bins.variables) <= set(default_names(len(bins.features))))
     return ax
 
 
-def _arrows(ax: Axes, bins: Bins, current: Array, scaled_by: Array, label: str) -> None:
+def _arrows(
+    ax: Axes,
+    bins: Bins,
+    current: Array,
+    scaled_by: Array,
+    label: str,
+    vmax: float | None,
+    cmap: Any,
+) -> None:
     """Colour each bin by the current's size, and give its direction where it is not faint."""
     widths = np.array([edges[1] - edges[0] for edges in bins.edges])
-    top = np.linalg.norm(scaled_by, axis=-1).max() or 1.0
+    top = scale_top(vmax, np.linalg.norm(scaled_by, axis=-1).max())
     size = np.linalg.norm(current, axis=-1)
-    mesh = ax.pcolormesh(*bins.edges, size.T, cmap="Oranges", vmin=0, vmax=top)
-    colorbar(ax, mesh, label)
-    mesh.colorbar.formatter.set_powerlimits((-2, 3))  # type: ignore[union-attr]
+    colored_bins(ax, bins.edges, size, label, cmap, vmin=0, vmax=top)
     in_bins = np.linalg.norm(current / widths, axis=-1)
     shares = in_bins / (np.linalg.norm(scaled_by / widths, axis=-1).max() or 1.0)
     shown = shares > _FAINTEST_ARROW
@@ -208,7 +311,3 @@ def _legend(ax: Axes, handles: list[Any]) -> None:
     if handles:
         place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         ax.legend(handles=handles, ncols=2, frameon=False, fontsize="small", **place)
-
-
-def _colormap(name: str, **extremes: str) -> Any:
-    return colormaps[name].with_extremes(**extremes)

@@ -7,75 +7,126 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from nbkin.core._errors import InputError
-from nbkin.core._estimate import Estimate
+from nbkin.core._estimate import Estimate, rescaled
 from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.methods.ensembles._displacement import Displacement
 from nbkin.methods.ensembles._free_energy import Binned, FreeEnergy, Histogram
 from nbkin.methods.ensembles._moments import Moments
-from nbkin.plots._landscapes import fit
-from nbkin.plots._style import ENERGY_MAP, EXACT, axes, band, color, colorbar, named, plain
+from nbkin.plots._fields import (
+    colored_bins,
+    contour_levels,
+    contour_lines,
+    energy_map,
+    scale_top,
+    to_scale,
+)
+from nbkin.plots._hover import (
+    name_bins,
+    name_times,
+)
+from nbkin.plots._style import (
+    ENERGY_MAP,
+    EXACT,
+    axes,
+    band,
+    color,
+    legend_within,
+    named,
+    plain,
+)
+from nbkin.plots._ticks import time_axis
 
 _FEATURES = 3
 
 
-def displacement(result: Displacement, ax: Axes | None) -> Axes:
+def displacement(result: Displacement, ax: Axes | None, *, time_unit: str | None = None) -> Axes:
     """Draw the mean-squared displacement with its fitted line."""
-    ax = axes(ax, named("time", internals(result).clock.unit), "mean-squared displacement")
+    ax, unit = axes(ax, "", "mean-squared displacement"), internals(result).clock.unit
     line = result.intercept.value + result.slope.value * result.times
     ax.plot(result.times, line, color=color(1), linewidth=1, label="fit")
     _compared(ax, result.times, result.msd, 0, "data")
-    _legend(ax)
+    name_times(ax, result.times, unit, result.msd, "MSD")
+    time_axis(ax.xaxis, "time", unit, time_unit)
+    legend_within(ax)
     return ax
 
 
-def moments(result: Moments, ax: Axes | None, which: Sequence[str] = ("mean", "variance")) -> Axes:
+def moments(
+    result: Moments,
+    ax: Axes | None,
+    which: Sequence[str] = ("mean", "variance"),
+    *,
+    time_unit: str | None = None,
+) -> Axes:
     """Draw moments of the first features against time. Colours go on from what `ax` holds."""
-    ax = axes(ax, named("time", internals(result).clock.unit), " and ".join(which))
+    ax, unit = axes(ax, "", " and ".join(which)), internals(result).clock.unit
     earlier = len(ax.collections)
     for i, name in enumerate(result.names[:_FEATURES]):
         for quantity in which:
             estimate = getattr(result, quantity)[:, i]
             label = plain(f"{quantity} of {name}")
             _compared(ax, result.times, estimate, len(ax.collections), label)
+            name_times(ax, result.times, unit, estimate, f"{quantity} of {name}")
+    if len(result.names) > _FEATURES:
+        ax.set_title(f"the first {_FEATURES} of {len(result.names):,} features", fontsize="medium")
+    time_axis(ax.xaxis, "time", unit, time_unit)
     if not earlier:
-        _legend(ax)
+        legend_within(ax)
     elif (legend := ax.get_legend()) is not None:
         legend.remove()
     return ax
 
 
-def histogram(result: Histogram, ax: Axes | None) -> Axes:
+def histogram(
+    result: Histogram, ax: Axes | None, *, vmax: float | None = None, cmap: Any = "Blues"
+) -> Axes:
     """Draw the probability density, with Boltzmann's dashed."""
-    found, size = result.probability, np.prod([edges[1] - edges[0] for edges in result.edges])
-    exact = None if found.exact is None else found.exact / size
-    density = Estimate(found.value / size, found.low / size, found.high / size, _exact=exact)
+    size = np.prod([edges[1] - edges[0] for edges in result.edges])
+    density = rescaled(result.probability, 1 / size, "")
+    ax = _binned_axes(result, ax, "probability density")
+    name_bins(ax, result.names, result.edges, density, "density")
     if len(result.names) == 2:
-        return _map(result, ax, density.value, exact, "probability density", "Blues")
-    ax = axes(ax, plain(result.names[0]), "probability density")
+        top = scale_top(vmax, density.value.max())
+        colored_bins(ax, result.edges, density.value, "probability density", cmap, vmin=0, vmax=top)
+        _exact_contours(result, ax, density.exact, contour_levels(4, 0, top))
+        return ax
     _compared(ax, result.centers[0], density, 0, "data")
-    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
-    _legend(ax, ncols=2, loc="upper right")
+    ax.set_ylim(0, scale_top(vmax, 1.25 * ax.get_ylim()[1]))
+    legend_within(ax, ncols=2, loc="upper right")
     return ax
 
 
-def free_energy(result: FreeEnergy, ax: Axes | None) -> Axes:
+def free_energy(
+    result: FreeEnergy,
+    ax: Axes | None,
+    *,
+    vmax: float | None = None,
+    cmap: Any = ENERGY_MAP,
+    contours: Any = True,
+) -> Axes:
     """Draw the free energy as a curve with its interval, or as a map with contours."""
-    energy, label = result.energy, named("free energy", result.energy.unit)
+    energy, unit = result.energy, internals(result).unit
+    ax = _binned_axes(result, ax, named("free energy", energy.unit))
+    name_bins(ax, result.names, result.edges, energy, "free energy")
     if len(result.names) == 2:
-        return _map(result, ax, energy.value, energy.exact, label, ENERGY_MAP, contours=True)
-    ax = axes(ax, plain(result.names[0]), label)
+        # Biased runs reach high energies on purpose, so the colours span them all.
+        style = {"vmax": vmax, "cmap": cmap, "contours": contours, "highest": np.inf}
+        levels = energy_map(ax, result.edges, energy.value, unit, **style)
+        _exact_contours(result, ax, energy.exact, levels)
+        return ax
     _compared(ax, result.centers[0], energy, 0, "data")
-    top = max(energy.value[np.isfinite(energy.value)].max(), 1)
-    ax.set_ylim(-0.1 * top, 1.2 * top)
-    _legend(ax, ncols=2, loc="upper center")
+    top = scale_top(vmax, 1.2 * max(energy.value[np.isfinite(energy.value)].max(), 1))
+    ax.set_ylim(-top / 12, top)
+    legend_within(ax, ncols=2, loc="upper center")
     return ax
 
 
-def free_energy_error(result: FreeEnergy, ax: Axes | None) -> Axes:
+def free_energy_error(
+    result: FreeEnergy, ax: Axes | None, *, vmax: float | None = None, cmap: Any = ENERGY_MAP
+) -> Axes:
     """Draw half the width of the free energy's interval."""
     energy = result.energy
     if not len(energy.samples):
@@ -83,11 +134,14 @@ def free_energy_error(result: FreeEnergy, ax: Axes | None) -> Axes:
     with np.errstate(invalid="ignore"):
         half = (energy.high - energy.low) / 2
     label = named(f"half of the {100 * energy.level:g}% interval", energy.unit)
+    ax = _binned_axes(result, ax, label)
+    name_bins(ax, result.names, result.edges, energy, "free energy")
+    top = scale_top(vmax, half[np.isfinite(half)].max(initial=0))
     if len(result.names) == 2:
-        return _map(result, ax, half, None, label, ENERGY_MAP)
-    ax = axes(ax, plain(result.names[0]), label)
+        colored_bins(ax, result.edges, half, label, cmap, vmin=0, vmax=top)
+        return ax
     ax.plot(result.centers[0], half, color=color(0))
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, None if vmax is None else top)
     return ax
 
 
@@ -97,36 +151,17 @@ def _compared(ax: Axes, x: Array, estimate: Estimate, index: int, label: str) ->
         ax.plot(x, estimate.exact, **EXACT, label="exact")
 
 
-def _legend(ax: Axes, **place: Any) -> None:
-    """A legend with each label once, and the exact values last."""
-    handles, labels = ax.get_legend_handles_labels()
-    entries = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0] == "exact"))
-    if len(entries) > 1:
-        ax.legend(entries.values(), entries, frameon=False, **place)
-
-
-def _map(
-    result: Binned,
-    ax: Axes | None,
-    values: Array,
-    exact: Array | None,
-    label: str,
-    colors: str,
-    contours: bool = False,
-) -> Axes:
-    ax = axes(ax, plain(result.names[0]), plain(result.names[1]))
-    shown = np.ma.masked_invalid(values)
-    mesh = ax.pcolormesh(*result.edges, shown.T, cmap=colors)
-    colorbar(ax, mesh, label)
-    levels = MaxNLocator(5).tick_values(shown.min(), shown.max())[1:-1]
-    if contours and min(values.shape) > 1 and shown.max() > shown.min():
-        lines = ax.contour(*result.centers, shown.T, levels, colors="white", linewidths=0.8)
-        if mesh.colorbar is not None:
-            mesh.colorbar.add_lines(lines)
-    if exact is not None and min(values.shape) > 1:
-        style: Any = {"colors": EXACT["color"], "linestyles": "dashed", "linewidths": 0.7}
-        ax.contour(*result.centers, np.ma.masked_invalid(exact).T, levels, **style)
-        ax.set_title("dashed: exact contours", fontsize="medium")
-    if internals(result).system is not None:
-        fit(ax, np.array([edges[[0, -1]] for edges in result.edges]))
+def _binned_axes(result: Binned, ax: Axes | None, quantity: str) -> Axes:
+    """Axes for a curve of `quantity`, or for a map that is to scale."""
+    if len(result.names) == 1:
+        return axes(ax, plain(result.names[0]), quantity)
+    ax = axes(ax, *map(plain, result.names))
+    ax.set(xlim=result.edges[0][[0, -1]], ylim=result.edges[1][[0, -1]])
+    to_scale(ax, alike=internals(result).system is not None)
     return ax
+
+
+def _exact_contours(result: Binned, ax: Axes, exact: Array | None, levels: Array) -> None:
+    pen = {"colors": EXACT["color"], "linestyles": "dashed"}
+    if exact is not None and contour_lines(ax, result.edges, exact, levels, **pen) is not None:
+        ax.set_title("dashed: exact contours", fontsize="medium")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,26 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._columns import column_indices
 from nbkin.methods.fingerprint._compare import FingerprintComparison
-from nbkin.methods.fingerprint._model import PROBABILITY
+from nbkin.methods.fingerprint._model import PROBABILITY, ContactSeries
 from nbkin.methods.fingerprint._posterior import SCORES
 from nbkin.methods.fingerprint._result import Fingerprint
-from nbkin.plots._style import EXACT, axes, color, colorbar, legend_above, log_scale, named, plain
+from nbkin.plots._fields import (
+    colorbar,
+)
+from nbkin.plots._hover import (
+    name_bands,
+    short,
+)
+from nbkin.plots._marks import Mark, name_areas
+from nbkin.plots._style import (
+    EXACT,
+    axes,
+    color,
+    legend_above,
+    plain,
+)
+from nbkin.plots._ticks import log_scale, time_axis
+from nbkin.plots._zoom import follow_zoom
 
 _DEFAULT_ROWS = 16
 _LONGEST_NAME = 36
@@ -44,13 +62,16 @@ def forest(result: Fingerprint, ax: Axes | None, rows: Array | None = None) -> A
         ax.plot(replicas.ravel(), heights, label=_replica_name(result), zorder=1, **_REPLICA)
     _exact_marks(ax, estimate, y)
     ax.set_xlim(-0.02, 1.02)
+    _name_contacts(ax, result.names, rows, lambda row: f"probability {result.probability[row]!r}")
     return legend_above(ax)
 
 
-def lifetimes(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
+def lifetimes(
+    result: Fingerprint, ax: Axes | None, rows: Array, *, time_unit: str | None = None
+) -> Axes:
     """Draw how long each contact stays formed, and how long broken."""
     series = internals(result).series
-    ax = _contact_axes(ax, named("lifetime", series.clock.unit), result.names, rows)
+    ax = _contact_axes(ax, "", result.names, rows)
     y, share = np.arange(len(rows)), result.occupancy[rows]
     formed, broken = result.lifetime[rows], result.lifetime_broken[rows]
     _intervals(ax, formed, y - 0.15, share > 0, color(0), "formed")
@@ -60,16 +81,26 @@ def lifetimes(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
     furthest = 1e3 * series.lengths.sum() * series.clock.dt
     if ax.get_xlim()[1] > furthest:
         ax.set_xlim(series.clock.dt / 2, furthest)
-    ax.locator_params(axis="x", numticks=7)
+    time_axis(ax.xaxis, "lifetime", series.clock.unit, time_unit)
+
+    def mark(x: float, y: float) -> Mark | None:
+        if not 0 <= (place := round(y)) < len(rows):
+            return None
+        state, times = ("formed", formed) if y <= place else ("broken", broken)
+        row = int(rows[place])
+        return Mark(f"{_short(result.names[row])}: stays {state} {times[place]!r}", "contact", row)
+
+    name_areas(ax, mark)
     return legend_above(ax)
 
 
-def barcode(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
+def barcode(
+    result: Fingerprint, ax: Axes | None, rows: Array, *, time_unit: str | None = None
+) -> Axes:
     """Draw when each contact is formed, with the replicas end to end."""
     series = internals(result).series
     several = result.replicas.shape[1] > 1
-    label = named("time, replicas end to end" if several else "time", series.clock.unit)
-    ax = _contact_axes(ax, label, result.names, rows)
+    ax = _contact_axes(ax, "", result.names, rows)
     dt, borders = series.clock.dt, np.arange(len(rows) + 1) - 0.5
     end = series.barcode_edges[-1] * dt
     image = ax.imshow(
@@ -86,7 +117,38 @@ def barcode(result: Fingerprint, ax: Axes | None, rows: Array) -> Axes:
         ax.vlines(np.cumsum(series.lengths)[:-1] * dt, *borders[[0, -1]], color=color(1))
     ax.locator_params(axis="x", nbins=5)
     colorbar(ax, image, "share of frames formed")
+    ax.set_xlim(0, end)
+    time_axis(
+        ax.xaxis, "time, replicas end to end" if several else "time", series.clock.unit, time_unit
+    )
+    if series.bits is not None:
+        follow_zoom(
+            ax, dt, int(series.barcode_edges[-1]), functools.partial(_zoom, image, series, rows)
+        )
+
+    def mark(x: float, y: float) -> Mark | None:
+        if not (0 <= (place := round(y)) < len(rows) and 0 <= x < end):
+            return None
+        row, frame = int(rows[place]), int(x / dt)
+        replica = int(np.searchsorted(np.cumsum(series.lengths), frame, side="right"))
+        time = series.clock.time(frame - int(series.lengths[:replica].sum()))
+        shares, (left, right) = np.asarray(image.get_array())[place], image.get_extent()[:2]
+        share = shares[int(np.clip((x - left) / (right - left) * len(shares), 0, len(shares) - 1))]
+        where = f"replica {replica}, {time}" if several else time
+        return Mark(f"{_short(result.names[row])}: {share:.0%} formed near {where}", "contact", row)
+
+    name_areas(ax, mark)
     return ax
+
+
+def _zoom(image: Any, series: ContactSeries, rows: Array, start: int, stop: int) -> None:
+    """Fill a barcode with the frames in view, in at most as many bars as the whole has."""
+    assert series.bits is not None
+    width = math.ceil((stop - start) / (len(series.barcode_edges) - 1))
+    edges = np.append(np.arange(start, stop, width), stop)
+    image.set_data(series.bits.take(rows).formed(edges) / np.diff(edges))
+    left, right = np.array([start, start + width * (len(edges) - 1)]) * series.clock.dt
+    image.set_extent((left, right, *image.get_extent()[2:]))
 
 
 def posterior(result: Fingerprint, ax: Axes | None, contact: str | int) -> Axes:
@@ -113,6 +175,8 @@ def posterior(result: Fingerprint, ax: Axes | None, contact: str | int) -> Axes:
     if estimate.exact is not None:
         ax.axvline(estimate.exact, label="exact", **EXACT)
     ax.set_ylim(0, top)
+    text = f"{_short(result.names[row])}: probability"
+    name_areas(ax, lambda x, y: Mark(f"{text} {estimate!r}", "contact", row))
     facts = [
         counted(result.events[row], "event"),
         f"lag {series.clock.describe(result.lags[row])}",
@@ -131,7 +195,16 @@ def differences(result: FingerprintComparison, ax: Axes | None, rows: Array | No
     _intervals(ax, estimate, y, differs, color(1), "differs")
     _intervals(ax, estimate, y, ~differs, color(0), "within chance")
     _exact_marks(ax, estimate, y)
+    _name_contacts(ax, result.names, rows, lambda row: f"difference {result.difference[row]!r}")
     return legend_above(ax)
+
+
+def _name_contacts(ax: Axes, names: Sequence[str], rows: Array, text: Callable[[int], str]) -> None:
+    def mark(place: int) -> Mark:
+        row = int(rows[place])
+        return Mark(f"{_short(names[row])}: {text(row)}", "contact", row)
+
+    name_bands(ax, "y", len(rows), mark)
 
 
 def _first_rows(result: Any, sort: str) -> Array:
@@ -145,7 +218,9 @@ def _contact_axes(ax: Axes | None, xlabel: str, names: Sequence[str], rows: Arra
     if own_figure:
         figure: Any = ax.figure
         figure.set_figheight(min(max(2.4, 1.1 + 0.19 * len(rows)), 60))
-    ax.set_yticks(range(len(rows)), [plain(_short(names[row])) for row in rows], fontsize="small")
+    # A row may be lower than a line of text, on axes that the caller made.
+    size = float(np.clip(0.9 * ax.bbox.height * 72 / ax.figure.dpi / max(len(rows), 1), 5, 8.3))
+    ax.set_yticks(range(len(rows)), [plain(_short(names[row])) for row in rows], fontsize=size)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return ax
 
@@ -171,5 +246,4 @@ def _replica_name(result: Fingerprint) -> str:
 
 
 def _short(name: str) -> str:
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+    return short(name, _LONGEST_NAME)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,29 @@ from matplotlib.figure import Figure
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
 from nbkin.core._records import internals
+from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.methods.mutant._result import Mutant
 from nbkin.methods.mutant._scores import SCORE_NAMES
+from nbkin.plots._fields import (
+    colorbar,
+)
+from nbkin.plots._hover import (
+    name_bands,
+    name_cells,
+    name_estimates,
+    short,
+)
+from nbkin.plots._marks import Mark
 from nbkin.plots._style import (
     EXACT,
     SIGNED_MAP,
     axes,
     color,
-    colorbar,
     legend_above,
-    log_scale,
-    named,
     plain,
 )
+from nbkin.plots._ticks import log_scale, time_axis
 
 SAMPLING_SIZE = (7.0, 6.2)
 _MOST_TICKS = 12
@@ -53,6 +63,7 @@ def transfer(result: Mutant, ax: Axes | None) -> Axes:
         # Far below one count in all of a row, q makes no difference.
         floor = min(0.01 / result.wild_counts.sum(axis=1).max(), result.transfer.value.min() / 2)
         ax.set_ylim(max(ax.get_ylim()[0], floor), ax.get_ylim()[1] ** 0.5)
+    _name_states(ax, result, lambda i: f"transfer q {result.transfer[i]!r}")
     _state_ticks(ax.xaxis, result)
     return legend_above(ax)
 
@@ -60,20 +71,22 @@ def transfer(result: Mutant, ax: Axes | None) -> Axes:
 def populations(result: Mutant, ax: Axes | None) -> Axes:
     """Draw both systems' populations."""
     ax = axes(ax, "state", "population")
-    _pairs(ax, np.arange(len(result.labels)), result.wild_populations, result.populations)
+    x, names = np.arange(len(result.labels)), [f"state {short(one)}" for one in result.labels]
+    _pairs(ax, x, names, result.wild_populations, result.populations)
     ax.set_ylim(bottom=0)
     _state_ticks(ax.xaxis, result)
     return legend_above(ax)
 
 
-def timescales(result: Mutant, ax: Axes | None, k: int) -> Axes:
+def timescales(result: Mutant, ax: Axes | None, k: int, *, time_unit: str | None = None) -> Axes:
     """Draw both systems' slowest timescales."""
-    ax = axes(ax, "process", named("timescale", internals(result).clock.unit))
+    ax = axes(ax, "process")
     ranks, own = np.arange(1, k + 1), result.timescales(k)
-    _pairs(ax, ranks, result.wild_timescales(k), own)
+    _pairs(ax, ranks, [f"timescale {rank}" for rank in ranks], result.wild_timescales(k), own)
     ax.set_xticks(ranks)
     if np.any(own.value > 0):
         log_scale(ax, "y")
+    time_axis(ax.yaxis, "timescale", internals(result).clock.unit, time_unit)
     return legend_above(ax)
 
 
@@ -94,6 +107,12 @@ def matrix(result: Mutant, ax: Axes | None, which: str) -> Axes:
     _state_ticks(ax.xaxis, result)
     _state_ticks(ax.yaxis, result)
     colorbar(ax, image, "probability")
+
+    def mark(i: int, j: int) -> Mark:
+        way = f"{short(result.labels[i])} → {short(result.labels[j])}"
+        return Mark(f"{way}: mutant {number(own[i, j])}, wild type {number(wild[i, j])}")
+
+    name_cells(ax, values.shape, mark)
     return ax
 
 
@@ -102,6 +121,7 @@ def scores(result: Mutant, ax: Axes | None, policy: Any) -> Axes:
     values = result.scores(policy)
     ax = axes(ax, "state", SCORE_NAMES[policy])
     ax.bar(np.arange(len(values)), values, color=color(0))
+    _name_states(ax, result, lambda i: f"score {number(values[i])}")
     _state_ticks(ax.xaxis, result)
     return ax
 
@@ -132,9 +152,25 @@ def sampling(result: Mutant, figure: Figure | None) -> Array:
     _state_ticks(middle.yaxis, result)
     if affected.any():
         legend_above(middle)
+
+    def mark(step: int) -> Mark | None:
+        if not step:
+            return None
+        state, score = short(result.labels[log.chosen[step - 1]]), number(log.scores[step - 1])
+        return Mark(f"step {step}: state {state}, score {score}")
+
+    for ax in (top, middle):
+        name_bands(ax, "x", len(steps) + 1, mark)
     matrix(result, left, "wild")
     matrix(result, right, "mutant")
     return np.array([top, middle, left, right])
+
+
+def _name_states(ax: Axes, result: Mutant, text: Callable[[int], str]) -> None:
+    def mark(i: int) -> Mark:
+        return Mark(f"state {short(result.labels[i])}: {text(i)}", "state", i)
+
+    name_bands(ax, "x", len(result.labels), mark)
 
 
 def _points(ax: Axes, x: Array, estimate: Estimate, ink: str, label: str) -> None:
@@ -142,13 +178,14 @@ def _points(ax: Axes, x: Array, estimate: Estimate, ink: str, label: str) -> Non
     ax.plot(x, estimate.value, "o", color=ink, markersize=4, label=label)
 
 
-def _pairs(ax: Axes, x: Array, wild: Estimate, own: Estimate) -> None:
+def _pairs(ax: Axes, x: Array, names: list[str], wild: Estimate, own: Estimate) -> None:
     exact_label = "exact"
     for places, estimate, ink, label in (
         (x - 0.17, wild, _WILD, "wild type"),
         (x + 0.17, own, color(1), "mutant"),
     ):
         _points(ax, places, estimate, ink, label)
+        name_estimates(ax, places, estimate, [f"{name}, {label}:" for name in names].__getitem__)
         if estimate.exact is not None:
             ax.hlines(
                 estimate.exact, places - 0.16, places + 0.16, label=exact_label, zorder=3, **EXACT

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.colors import to_hex, to_rgb
 
 from nbkin.core._estimate import Estimate
 
-#: Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+#: Okabe and Ito's palette, which readers with any common colour blindness can tell apart,
+#: and then three from Paul Tol's.
+COLORS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"),
+    *("#882255", "#999933", "#332288"),
+)
 #: Exact values are always dashed and black.
 EXACT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.0}
 ENERGY_MAP = "viridis"
@@ -22,6 +26,21 @@ FIGURE_SIZE = (6.0, 3.6)
 def color(index: int) -> str:
     """Return the colour of series `index`."""
     return COLORS[index % len(COLORS)]
+
+
+def dark_color(index: int) -> str:
+    """Return the colour of series `index`, dark enough for small text on white."""
+    shade = np.array(to_rgb(color(index))) * min(0.4 / _brightness(index), 1)
+    return to_hex(tuple(shade))
+
+
+def ink_on(index: int) -> str:
+    """Return black or white, whichever reads better on the colour of series `index`."""
+    return "black" if _brightness(index) > 0.52 else "white"
+
+
+def _brightness(index: int) -> float:
+    return float(np.dot(to_rgb(color(index)), (0.3, 0.59, 0.11)))
 
 
 def plain(text: object) -> str:
@@ -46,22 +65,6 @@ def axes(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
     return ax
 
 
-def log_scale(ax: Axes, which: str) -> None:
-    """Make the axes in `which` ("x", "y" or "xy") logarithmic; call it after drawing.
-
-    The ticks are plain numbers, which read better than powers and draw several times faster.
-    """
-    for name in which:
-        ax.set(**{f"{name}scale": "log"})
-        axis = getattr(ax, f"{name}axis")
-        low, high = sorted(axis.get_view_interval())
-        steps = (1.0,) if high > 200 * low else (1, 2, 5) if high > 5 * low else tuple(range(1, 10))
-        axis.set_major_locator(LogLocator(subs=steps))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_locator(LogLocator(subs=()))
-        axis.set_minor_formatter(NullFormatter())
-
-
 def band(ax: Axes, x: Any, estimate: Estimate, index: int = 0, **line: Any) -> None:
     """Draw an estimate as a line with its interval shaded."""
     ax.plot(x, estimate.value, color=color(index), **line)
@@ -74,9 +77,12 @@ def error_bars(estimate: Estimate) -> Any:
         return np.maximum([estimate.value - estimate.low, estimate.high - estimate.value], 0)
 
 
-def colorbar(ax: Axes, artist: Any, label: str) -> None:
-    """Put a labelled colour scale beside `ax`."""
-    ax.figure.colorbar(artist, ax=ax, label=label, fraction=0.06, pad=0.02)
+def legend_within(ax: Axes, **place: Any) -> None:
+    """Add a legend with each label once and the exact values last, if there are several."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0] == "exact"))
+    if len(entries) > 1:
+        ax.legend(entries.values(), entries, frameon=False, **place)
 
 
 def legend_above(ax: Axes) -> Axes:
@@ -103,6 +109,9 @@ def legend_beside(ax: Axes, title: str | None = None) -> Axes:
         bbox_to_anchor=(1, 1),
         frameon=False,
         fontsize=size,
+        handlelength=1.4,
+        handletextpad=0.5,
+        borderaxespad=0.2,
         title=title,
         title_fontsize=size,
     )

@@ -2,32 +2,59 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
 
-from nbkin.core._errors import whole_number
+from nbkin.core._errors import InputError, whole_number
+from nbkin.core._estimate import Estimate
 from nbkin.core._records import internals
 from nbkin.core._text import number
-from nbkin.core._types import Array
+from nbkin.core._types import Array, Variables
+from nbkin.data._energies import EnergyUnit
 from nbkin.methods.vac._result import Vac
+from nbkin.methods.vac._view import _sample
+from nbkin.plots._fields import (
+    colored_bins,
+    energy_map,
+    energy_of,
+    middles,
+    scale_top,
+    to_scale,
+)
+from nbkin.plots._hover import (
+    name_bands,
+    name_bins,
+    name_curve,
+    short,
+)
+from nbkin.plots._marks import Mark
 from nbkin.plots._style import (
     ENERGY_MAP,
     EXACT,
     SIGNED_MAP,
     axes,
     color,
-    colorbar,
     error_bars,
+    legend_beside,
+    named,
     plain,
 )
+from nbkin.plots._ticks import label_ticks
+from nbkin.plots._variables import chosen_variables, vac_components, vac_variables
+from nbkin.states._grid import Grid, covering_grid
 
 _EIGENVALUES = 12
 _FEWEST_EXACT = 6
 _CURVES = 4
 _BARS = 10
 _LEVELS = 6
+_BINS = 48
+_DOTS = 1000
 
 
 def spectrum(result: Vac, ax: Axes | None) -> Axes:
@@ -37,6 +64,7 @@ def spectrum(result: Vac, ax: Axes | None) -> Axes:
     places = np.arange(1, len(values) + 1)
     ax.axhline(0, color="0.8", linewidth=0.8)
     ax.errorbar(places, values.value, error_bars(values), fmt="o", color=color(0), label="estimate")
+    name_bands(ax, "x", len(values) + 1, lambda i: _eigenvalue_mark(result, values, i))
     exact = result.eigenvalues(min(max(_FEWEST_EXACT, result.k), len(values))).exact
     if exact is not None:
         at = places[: len(exact)]
@@ -51,20 +79,81 @@ def spectrum(result: Vac, ax: Axes | None) -> Axes:
     return ax
 
 
-def eigenfunctions(result: Vac, ax: Axes | None, component: int | None = None) -> Axes:
+def _eigenvalue_mark(result: Vac, values: Estimate, component: int) -> Mark | None:
+    if not component:
+        return None
+    # The exact values of many components would be slow to find.
+    value = dataclasses.replace(values, _exact=None)[component - 1]
+    return Mark(f"slow{component}: eigenvalue {value!r}")
+
+
+def eigenfunctions(
+    result: Vac,
+    ax: Axes | None,
+    component: int | None = None,
+    *,
+    variables: Variables = None,
+    vmax: float | None = None,
+    cmap: Any = SIGNED_MAP,
+) -> Axes:
     """Draw eigenfunctions along one feature, or one of them over two or against its driver."""
     shapes = internals(result).view.shapes
     kept = shapes.values.shape[1]
     index = 0 if component is None else whole_number("component", component, most=kept) - 1
-    if shapes.kind == "curve":
+    # The result keeps the shapes over its own one or two features, and others need its data.
+    own = () if shapes.kind == "scatter" else shapes.axes
+    offered = tuple(dict.fromkeys((*vac_variables(result), *own)))
+    names = own if variables is None else _names(result, offered, variables)
+    if shapes.kind == "curve" and names == own:
         shown = range(min(max(result.k, 2), _CURVES, kept)) if component is None else [index]
-        return _curves(result, axes(ax, plain(shapes.axes[0]), "eigenfunction"), list(shown))
-    if shapes.kind == "map":
-        return _map(result, axes(ax, *map(plain, shapes.axes)), index)
-    ax = axes(ax, plain(shapes.axes[index]), f"slow{index + 1}")
-    ax.plot(
-        shapes.points[:, index], shapes.values[:, index], ".", color=color(index), alpha=0.4, ms=4
-    )
+        return _curves(result, axes(ax, plain(own[0]), "eigenfunction"), list(shown))
+    if shapes.kind == "map" and names == own:
+        return _own_map(result, ax, index, vmax, cmap)
+    if not names:
+        return _dots(
+            ax, shapes.axes[index], shapes.points[:, index], shapes.values[:, index], index
+        )
+    (*columns, slow), _ = _sampled(result, (*names, f"slow{index + 1}"))
+    if len(names) == 1:
+        every = slice(None, None, len(slow) // _DOTS + 1)
+        return _dots(ax, names[0], columns[0][every], slow[every], index)
+    grid, cells = _binned(columns)
+    counts = grid.totals(cells)
+    means = grid.totals(cells, slow) / np.where(counts > 0, counts, np.nan)
+    return _map(result, ax, names, grid.edges, means.reshape(grid.shape), index, vmax, cmap)
+
+
+def _names(result: Vac, offered: Sequence[str], variables: Variables) -> tuple[str, ...]:
+    try:
+        return tuple(offered[i] for i in chosen_variables(offered, variables))
+    except InputError as error:
+        if internals(result).problem is None:
+            raise InputError(f"{error} Others need the data, which a saved result lacks.") from None
+        raise
+
+
+def _sampled(result: Vac, names: Sequence[str]) -> tuple[list[Array], Array]:
+    """Components or features at a sample of the frames, and the weights of those frames."""
+    solution = internals(result)
+    problem = solution.problem_for("A plot over these variables")
+    # Koopman's weights belong to a fit, and the result does not keep them.
+    fit: Any = problem.fit(result.lag, result.max_lag, 0) if problem.koopman else problem
+    sample = _sample(problem.data, fit, solution.projection, result.settings["seed"])
+    features = dict(zip(problem.data.names, sample.frames.T, strict=True))
+    columns = features | dict(zip(vac_components(result), sample.slow.T, strict=True))
+    return [columns[name] for name in names], sample.weights
+
+
+def _binned(columns: Sequence[Array]) -> tuple[Grid, Array]:
+    low, high, count = np.min(columns, axis=1), np.max(columns, axis=1), len(columns)
+    grid = covering_grid(low, high, (_BINS,) * count, (None,) * count)
+    return grid, grid.cells(columns, nearest=True)
+
+
+def _dots(ax: Axes | None, name: str, x: Array, slow: Array, index: int) -> Axes:
+    ax = axes(ax, plain(name), f"slow{index + 1}")
+    ax.plot(x, slow, ".", color=color(index), alpha=0.4, ms=4)
+    name_curve(ax, x, slow, f"slow{index + 1}", name)
     return ax
 
 
@@ -74,28 +163,52 @@ def _curves(result: Vac, ax: Axes, shown: list[int]) -> Axes:
     for i in shown:
         marker = "o" if len(x) < 40 else None
         ax.plot(x, shapes.values[:, i], color=color(i), marker=marker, label=f"slow{i + 1}")
+        shown_as = None if texts is None else texts[x.astype(int)]
+        name_curve(ax, x, shapes.values[:, i], f"slow{i + 1}", shapes.axes[0], shown_as)
     if texts is not None:
-        ticks = x[:: len(x) // 12 + 1].astype(int)
-        ax.set_xticks(ticks, [plain(text) for text in texts[ticks]])
+        label_ticks(ax.xaxis, texts)
     # Exact eigenfunctions can grow without bound where there are hardly any data.
     low, high = ax.get_ylim()
     for i in shown:
         if (exact := _exact(result, shapes.points, i)) is not None:
             ax.plot(x, exact, label="exact" if i == shown[-1] else None, **EXACT)
     ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return legend_beside(ax)
+
+
+def _map(
+    result: Vac,
+    ax: Axes | None,
+    names: Sequence[str],
+    edges: Sequence[Array],
+    values: Array,
+    index: int,
+    vmax: float | None,
+    cmap: Any,
+) -> Axes:
+    ax, name = axes(ax, *map(plain, names)), f"slow{index + 1}"
+    reach = scale_top(vmax, np.nanmax(np.abs(values)))
+    colored_bins(ax, edges, values, name, cmap, vmin=-reach, vmax=reach)
+    ax.set_facecolor("0.8")
+    name_bins(ax, names, edges, values, name)
+    _keep_shape(result, ax, names)
     return ax
 
 
-def _map(result: Vac, ax: Axes, index: int) -> Axes:
+def _keep_shape(result: Vac, ax: Axes, names: Sequence[str]) -> None:
+    simulated = internals(result).system is not None
+    to_scale(ax, alike=simulated and set(names).isdisjoint(vac_components(result)))
+
+
+def _own_map(result: Vac, ax: Axes | None, index: int, vmax: float | None, cmap: Any) -> Axes:
+    """An eigenfunction over the two features, with contours beside the exact ones."""
     shapes = internals(result).view.shapes
     bins = round(len(shapes.values) ** 0.5)
-    middles = np.linspace(shapes.points[0], shapes.points[1], bins)
-    x, y = np.meshgrid(middles[:, 0], middles[:, 1], indexing="ij")
+    half = (shapes.points[1] - shapes.points[0]) / (bins - 1) / 2
+    edges = list(np.linspace(shapes.points[0] - half, shapes.points[1] + half, bins + 1).T)
+    x, y = np.meshgrid(*map(middles, edges), indexing="ij")
     values = shapes.values[:, index].reshape(bins, bins)
-    norm = CenteredNorm(halfrange=np.nanquantile(np.abs(values), 0.98) or 1)
-    colorbar(ax, ax.pcolormesh(x, y, values, cmap=SIGNED_MAP, norm=norm), f"slow{index + 1}")
-    ax.set_facecolor("0.85")
+    ax = _map(result, ax, shapes.axes, edges, values, index, vmax, cmap)
     exact = _exact(result, np.column_stack([x.ravel(), y.ravel()]), index)
     if exact is not None:
         exact = np.where(np.isnan(values), np.nan, exact.reshape(bins, bins))
@@ -124,21 +237,44 @@ def _exact(result: Vac, points: Array, index: int) -> Array | None:
     return -exact if overlap < 0 else exact
 
 
-def free_energy(result: Vac, ax: Axes | None) -> Axes:
-    """Draw -log of the weighted density of the first two components."""
-    view = internals(result).view
-    density, edges = view.density, view.edges
-    energy = -np.log(np.where(density > 0, density, np.nan) / density.max())
-    if density.ndim == 1:
-        ax = axes(ax, "slow1", "free energy (kT)")
-        ax.plot((edges[0, 1:] + edges[0, :-1]) / 2, energy, ".-", color=color(0))
-        return ax
-    ax = axes(ax, "slow1", "slow2")
-    mesh = ax.pcolormesh(*edges, energy.T, cmap=ENERGY_MAP)
-    colorbar(ax, mesh, "free energy (kT)")
-    # The wells of a good coordinate lie at the very ends of its range.
-    ax.use_sticky_edges = False
-    ax.margins(0.03)
+def free_energy(
+    result: Vac,
+    ax: Axes | None,
+    *,
+    variables: Variables = None,
+    vmax: float | None = None,
+    cmap: Any = ENERGY_MAP,
+    contours: Any = True,
+    unit: str | None = None,
+    temperature: float | str | None = None,
+) -> Axes:
+    """Draw -log of the weighted density, by default that of the first two components."""
+    view, energy_unit = internals(result).view, EnergyUnit.checked(unit, temperature)
+    names, own = _names(result, vac_variables(result), variables), vac_components(result)[:2]
+    if set(names) <= set(own):
+        order = [own.index(name) for name in names]
+        edges = list(view.edges[order])
+        mass = np.einsum(view.density, range(len(own)), order).astype(float)
+    else:
+        columns, weights = _sampled(result, names)
+        grid, cells = _binned(columns)
+        edges, mass = list(grid.edges), grid.totals(cells, weights).reshape(grid.shape)
+    energy = energy_of(mass, energy_unit)
+    if len(names) == 1:
+        ax = axes(ax, plain(names[0]), named("free energy", energy_unit.name))
+        ax.plot(middles(edges[0]), energy, ".-", color=color(0))
+        if vmax is not None:
+            ax.set_ylim(np.array([-0.05, 1]) * scale_top(vmax, 0))
+    else:
+        ax = axes(ax, *map(plain, names))
+        energy_map(
+            ax, edges, energy, energy_unit, vmax=vmax, cmap=cmap, contours=contours, smooth=True
+        )
+        # The wells of a good coordinate lie at the very ends of its range.
+        ax.use_sticky_edges = False
+        ax.margins(0.03)
+        _keep_shape(result, ax, names)
+    name_bins(ax, names, edges, energy, "free energy", energy_unit.name)
     return ax
 
 
@@ -148,11 +284,17 @@ def drivers(result: Vac, ax: Axes | None, component: int = 1) -> Axes:
     index = whole_number("component", component, most=view.correlations.shape[1]) - 1
     rows = view.strongest(index)[:_BARS]
     ax = axes(ax, f"correlation with slow{index + 1}", "feature")
-    labels = [plain(view.drivers[row][:32]) for row in rows]
+    labels = [plain(short(view.drivers[row])) for row in rows]
     ax.barh(
         range(len(rows)), view.correlations[rows, index], 0.7, color=color(index), tick_label=labels
     )
     ax.axvline(0, color="0.3", linewidth=0.8)
     ax.set(xlim=(-1, 1), ylim=(len(rows) - 0.3, -0.7))
     ax.xaxis.set_major_locator(MaxNLocator(4))
+
+    def mark(i: int) -> Mark:
+        name, value = short(view.drivers[rows[i]], 48), view.correlations[rows[i], index]
+        return Mark(f"{name}: correlation with slow{index + 1} {value:+.2f}")
+
+    name_bands(ax, "y", len(rows), mark)
     return ax
