@@ -41,10 +41,15 @@ class LinearFamily(Family):
             return frames
         periods = np.array([period or 0.0 for period in self.periods])
         periodic = periods > 0
+        values = np.empty((len(frames), self.size))
+        if periodic.all():
+            angles = frames * (2 * np.pi / periods)
+            np.cos(angles, out=values[:, 0::2])
+            np.sin(angles, out=values[:, 1::2])
+            return values
         # Each periodic feature takes two columns, and so moves those after it along by one.
         column = np.arange(len(periods)) + np.cumsum(periodic) - periodic
         angles = frames[:, periodic] * (2 * np.pi / periods[periodic])
-        values = np.empty((len(frames), self.size))
         values[:, column[~periodic]] = frames[:, ~periodic]
         values[:, column[periodic]] = np.cos(angles)
         values[:, column[periodic] + 1] = np.sin(angles)

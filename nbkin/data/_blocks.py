@@ -188,9 +188,13 @@ def _sum_task(reduce: Callable[[Chunk], Sums], task: _BlockTask) -> Sums:
 
 def add_sums(left: Any, right: Any) -> Any:
     """Add two sums, or two tuples of them entry by entry."""
-    if isinstance(left, tuple):
-        sums = map(add_sums, left, right)
-        return type(left)(*sums) if hasattr(left, "_fields") else tuple(sums)
     # Whoever uses the total reports an overflow, once.
     with np.errstate(over="ignore", invalid="ignore"):
+        return _added(left, right)
+
+
+def _added(left: Any, right: Any) -> Any:
+    if not isinstance(left, tuple):
         return left + right
+    sums = map(_added, left, right)
+    return type(left)(*sums) if hasattr(left, "_fields") else tuple(sums)

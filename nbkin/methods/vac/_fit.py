@@ -36,8 +36,9 @@ from nbkin.core._types import Array
 from nbkin.data._blocks import add_sums, block_edges
 from nbkin.data._frames import FrameStore
 from nbkin.methods.vac._spectrum import Spectrum, solve, timescales_of
-from nbkin.methods.vac._sums import CorrelationSums, Reader, symmetrised_sums
+from nbkin.methods.vac._sums import CorrelationSums, Reader, sums_times, symmetrised_sums
 from nbkin.methods.vac._weights import fit_koopman
+from nbkin.methods.vac._wide import WideSums, is_wide
 
 #: The leading components get intervals, from a bootstrap within their own span.
 COMPONENTS_WITH_ERRORS = 30
@@ -150,17 +151,30 @@ class VacFit:
 
 
 def fit(
-    data: FrameStore, reader: Reader, *, koopman: bool, components: int, client: Any = None
+    data: FrameStore,
+    reader: Reader,
+    *,
+    koopman: bool,
+    components: int,
+    client: Any = None,
+    wide: WideSums | None = None,
 ) -> VacFit:
-    """Solve VAC, with errors for the leading `components`, which may be 0."""
+    """Solve VAC, with errors for the leading `components`, which may be 0.
+
+    `wide` holds what fits at other lags have already summed of these data.
+    """
     size, span = reader.basis.size, reader.last + reader.basis.history
     require_memory(80 * size**2, f"VAC with {size:,} basis functions", "Use a smaller basis.")
     edges = block_edges(data.lengths, span)
     reweighting = fit_koopman(reader, data, edges, client) if koopman else None
     if reweighting is not None:
         reader = dataclasses.replace(reader, weigher=reweighting.weights)
-    blocks = functools.partial(reader.over_blocks, data, edges, symmetrised_sums, client)
-    total, kept = _add_and_keep(blocks(), _KEPT_BYTES if components else 0)
+    over_blocks = functools.partial(reader.over_blocks, data, edges, client=client)
+    kept: list[CorrelationSums] = []
+    if is_wide(reader):
+        total = (wide or WideSums(data, reader, client)).total(reader)
+    else:
+        total, kept = _add_and_keep(over_blocks(symmetrised_sums), _KEPT_BYTES if components else 0)
     with serial_blas() if size < 300 else contextlib.nullcontext():
         spectrum = solve(total, reader.shift)
     # Only now is the slowest timescale known, so blocks are merged until they outlast it.
@@ -173,25 +187,36 @@ def fit(
     sensitivity = np.zeros_like(leading.vectors)
     if reweighting is not None:
         sensitivity = reweighting.sensitivity(reader, data, edges, leading, client)
+    # The errors need each block's matrices only where they act on the leading eigenvectors.
+    vectors = np.ascontiguousarray(spectrum.vectors[:, : max(components, _SHIFTS_KEPT)])
+    if is_wide(reader):
+        blocks = over_blocks(functools.partial(sums_times, vectors))
+    else:
+        whole = kept or over_blocks(symmetrised_sums)
+        blocks = (b._replace(same=b.same @ vectors, lagged=b.lagged @ vectors) for b in whole)
     shifts: list[Array] = []
+    shifted = spectrum.leading(_SHIFTS_KEPT)
 
     def noted(block: CorrelationSums) -> CorrelationSums:
-        shifts.append(_eigenvalue_shifts(block, spectrum.leading(_SHIFTS_KEPT)) / total.weight)
+        shifts.append(_eigenvalue_shifts(block, shifted) / total.weight)
         return block
 
-    spread = _spread(_merged(map(noted, kept or blocks()), groups), total, spectrum, sensitivity)
+    spread = _spread(_merged(map(noted, blocks), groups), total, spectrum, sensitivity)
     borders = edges[1:-1][np.diff(groups) > 0]
     cuts = int(np.isin(borders, data.offsets, invert=True).sum())
     return VacFit(reader, total, spectrum, spread, cuts, BlockShifts(edges, np.array(shifts)))
 
 
 def _eigenvalue_shifts(block: CorrelationSums, spectrum: Spectrum) -> Array:
-    """Σ u(x) u(y) - λ u² over a block's windows, for each eigenfunction u = values @ v - offset."""
+    """Σ u(x) u(y) - λ u² over a block's windows, for each eigenfunction u = values @ v - offset.
+
+    The matrices of `block` are already multiplied by the leading eigenvectors.
+    """
     vectors, offsets = spectrum.vectors, spectrum.mean @ spectrum.vectors
     centring = offsets * (2 * block.first @ vectors - offsets * block.weight)
     same, lagged = (
-        np.einsum("ij,ij->j", vectors, matrix @ vectors) - centring
-        for matrix in (block.same, block.lagged)
+        np.einsum("ij,ij->j", vectors, product[:, : vectors.shape[1]]) - centring
+        for product in (block.same, block.lagged)
     )
     return lagged - spectrum.values * same
 
@@ -240,6 +265,7 @@ def _spread(
 ) -> Spread | None:
     """Express each block's sums in the eigenfunctions, and gather the variances of L.
 
+    The matrices of `blocks` are already multiplied by the leading eigenvectors.
     `sensitivity` is how a block's drift moves the leading eigenvalues through Koopman's weights.
     """
     count = sensitivity.shape[1]
@@ -256,8 +282,8 @@ def _spread(
             first = uncentred - weight * offsets
             # Σ (a - α)(b - β) = Σ a b - [β Σ (a - α) + α Σ b]
             centring = np.outer(first, offsets[:count]) + np.outer(offsets, uncentred[:count])
-            same = vectors.T @ (block.same @ leading) / total.weight - centring
-            lagged = vectors.T @ (block.lagged @ leading) / total.weight - centring
+            both = np.hstack([block.same[:, :count], block.lagged[:, :count]]) / total.weight
+            same, lagged = (part - centring for part in np.hsplit(vectors.T @ both, 2))
             excess_drift = block.drift - weight * total.drift
             lagged[np.diag_indices(count)] += excess_drift @ sensitivity / total.weight
             # The blocks' parts of L add up to zero, so their squares need no centring.

@@ -24,6 +24,7 @@ from nbkin.methods.vac._lag_choice import (
     excerpt,
 )
 from nbkin.methods.vac._sums import Reader
+from nbkin.methods.vac._wide import WideSums, is_wide
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,15 @@ class VacProblem:
     texts: Array | None
     notes: tuple[str, ...]
     client: Any = None
+    #: Work that fits at several lags share. It is large, so no result keeps it.
+    wide: WideSums | None = None
+
+    def for_many_lags(self) -> VacProblem:
+        """Return this problem, ready to share work between fits."""
+        if self.wide is not None or not is_wide(self.reader):
+            return self
+        wide = WideSums.with_kept_waves(self.data, self.reader, self.workers)
+        return dataclasses.replace(self, wide=wide)
 
     @property
     def usable_lengths(self) -> Array:
@@ -51,16 +61,25 @@ class VacProblem:
 
     def fit(self, lag: int, last: int, components: int) -> VacFit:
         """Solve over the lags `lag` to `last`, with errors for the leading `components`."""
-        reader = self.reader.at(lag, last)
-        return fit(
-            self.data, reader, koopman=self.koopman, components=components, client=self.workers
+        source = self.wide or self
+        found = fit(
+            source.data,
+            source.reader.at(lag, last),
+            koopman=self.koopman,
+            components=components,
+            client=self.workers,
+            wide=self.wide,
         )
+        # Kept values stand in for the basis only within the fit.
+        reader = dataclasses.replace(found.reader, basis=self.reader.basis)
+        return dataclasses.replace(found, reader=reader)
 
     def scan(self, lags: Sequence[int] | None, k: int | None) -> Iterator[VacFit]:
         """Yield a fit at each of `lags`, or at 1, 2, 5, … until `k` components have decayed."""
+        problem = self.for_many_lags()
 
         def fit_at(lag: int) -> VacFit:
-            found = self.fit(lag, lag, max(k or 0, MOST_AUTOMATIC))
+            found = problem.fit(lag, lag, max(k or 0, MOST_AUTOMATIC))
             advance(1)
             return found
 
@@ -75,7 +94,8 @@ class VacProblem:
             width = row_width(basis) ** 2 // 4 if self.reader.shift is None else basis.size
             part = excerpt(data, max(width, len(data.names)))
             data = part if part.lengths.max() > 4 * basis.history + 1 else data
-        fits = dataclasses.replace(self, data=data).scan(None, k)
+        judged = self if data is self.data else dataclasses.replace(self, data=data, wide=None)
+        fits = judged.scan(None, k)
         return advise(
             [LagPoint.of(found, data.frame_count / self.data.frame_count) for found in fits], k
         )

@@ -15,19 +15,24 @@ See J. Weare, "Characterizing long timescale phenomena with trajectory data".
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import lapack
 
 from nbkin.bases._fitted import dense
 from nbkin.core._errors import InputError
 from nbkin.core._types import Array
 from nbkin.methods.vac._sums import CorrelationSums
+from nbkin.methods.vac._wide import WIDE
 
 NO_WINDOWS = "No window of this lag has a weight above zero and a label at both ends."
 
 #: Directions with less than this share of the largest variance are rounding error.
 RANK_TOLERANCE = 1e-10
+#: LAPACK only estimates that share, and may be too high by a small factor.
+_SURELY_FULL_RANK = 10 * RANK_TOLERANCE
 #: An eigenvalue this close to 1 is 1.
 _ROUNDING = 1e-12
 
@@ -52,8 +57,20 @@ class Spectrum:
         return Spectrum(self.values[:count], self.vectors[:, :count], self.mean)
 
 
+class _Correlation(NamedTuple):
+    """Which functions vary, 1 / their standard deviations, and their correlation matrix."""
+
+    varying: Array
+    scale: Array
+    matrix: Array
+
+
 def whitening(second: Array, mean: Array, shift: Array | None = None) -> Array:
     """Return the matrix that makes functions with these moments orthonormal, cutting the rank."""
+    return _whitening(_correlation(second, mean, shift))
+
+
+def _correlation(second: Array, mean: Array, shift: Array | None) -> _Correlation:
     if not np.isfinite(second).all():
         raise InputError("The squares of the basis functions overflow. Rescale the features.")
     covariance = second - np.outer(mean, mean)
@@ -68,10 +85,20 @@ def whitening(second: Array, mean: Array, shift: Array | None = None) -> Array:
         )
     # On correlations, so that the cut does not depend on the features' units.
     scale = 1 / np.sqrt(variances[varying])
-    correlation = covariance[np.ix_(varying, varying)] * scale * scale[:, None]
+    return _Correlation(varying, scale, _rescaled(covariance, varying, scale))
+
+
+def _rescaled(matrix: Array, varying: Array, scale: Array) -> Array:
+    matrix = (matrix if varying.all() else matrix[np.ix_(varying, varying)]) * scale
+    matrix *= scale[:, None]
+    return matrix
+
+
+def _whitening(correlations: _Correlation) -> Array:
+    varying, scale, correlation = correlations
     strengths, directions = scipy.linalg.eigh(correlation, driver="evd", overwrite_a=True)
     kept = strengths > RANK_TOLERANCE * strengths[-1]
-    white = np.zeros((len(mean), int(kept.sum())))
+    white = np.zeros((len(varying), int(kept.sum())))
     white[varying] = scale[:, None] * directions[:, kept] / np.sqrt(strengths[kept])
     return white
 
@@ -81,12 +108,35 @@ def solve(sums: CorrelationSums, shift: Array | None) -> Spectrum:
     if not sums.weight > 0:
         raise NoSolution(NO_WINDOWS)
     mean, same = sums.first / sums.weight, dense(sums.same) / sums.weight
-    white = whitening(same, mean, shift)
+    correlation = _correlation(same, mean, shift)
     # The mean drops out of C(0) - C(τ), whose eigenvalues 1 - λ keep their digits near λ = 1.
-    decay = white.T @ (same - dense(sums.lagged) / sums.weight) @ white
-    losses, rotation = scipy.linalg.eigh(decay, driver="evd", overwrite_a=True)
+    decay = same - dense(sums.lagged) / sums.weight
+    found = _by_cholesky(decay, correlation) if len(mean) >= WIDE else None
+    losses, vectors = found or _by_whitening(decay, correlation)
     losses = np.where(losses < _ROUNDING, 0, np.minimum(losses, 2))
-    return Spectrum(1 - losses, white @ rotation, mean)
+    return Spectrum(1 - losses, vectors, mean)
+
+
+def _by_whitening(decay: Array, correlation: _Correlation) -> tuple[Array, Array]:
+    white = _whitening(correlation)
+    losses, rotation = scipy.linalg.eigh(white.T @ decay @ white, driver="evd", overwrite_a=True)
+    return losses, white @ rotation
+
+
+def _by_cholesky(decay: Array, correlation: _Correlation) -> tuple[Array, Array] | None:
+    """The same eigenpairs in half the time, or None if the rank may have to be cut."""
+    varying, scale, matrix = correlation
+    # The matrices are symmetric, and their transposes have the order in memory that LAPACK wants.
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    norm = np.abs(matrix).sum(axis=0).max()
+    if failed or lapack.dpocon(factor, norm, uplo="L")[0] < _SURELY_FULL_RANK:
+        return None
+    decay = lapack.dsygst(_rescaled(decay, varying, scale).T, factor, lower=1, overwrite_a=True)[0]
+    losses, rotation = scipy.linalg.eigh(decay, driver="evd", overwrite_a=True)
+    rotation = scipy.linalg.solve_triangular(factor, rotation, "T", lower=True, overwrite_b=True)
+    vectors = np.zeros((len(varying), len(losses)))
+    vectors[varying] = scale[:, None] * rotation
+    return losses, vectors
 
 
 def eigenvalues_of(timescales: Array, lag: int, last: int) -> Array:

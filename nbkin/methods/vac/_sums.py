@@ -133,9 +133,14 @@ class Reader:
         return VacWindows(values, self.shift, starts, weights, lag, last)
 
     def over_blocks(
-        self, data: FrameStore, edges: Array, reduce: Callable[[VacWindows], Reduced], client: Any
+        self,
+        data: FrameStore,
+        edges: Array,
+        reduce: Callable[[VacWindows], Reduced],
+        client: Any,
+        fewest_frames: int = 0,
     ) -> Iterator[Reduced]:
-        """Yield the sum of ``reduce(windows)`` over each block."""
+        """Yield the sum of ``reduce(windows)`` over each block; `fewest_frames` is for a chunk."""
         frames = chunk_frames(self.basis)
         if self.shift is not None or self.last > self.lag:
             frames = min(frames, max(CHUNK_VALUES // self.basis.size, 256))
@@ -145,7 +150,7 @@ class Reader:
             _OnChunks(self, reduce),
             before=self.basis.history,
             after=self.last,
-            chunk_frames=frames,
+            chunk_frames=max(frames, fewest_frames),
             client=client,
             label="VAC",
         )
@@ -199,6 +204,21 @@ def symmetrised_sums(windows: VacWindows) -> CorrelationSums:
         drift, same = weights @ steps, _gram(values, row_weights)
         lagged = same - _gram(steps, weights) / 2
     return CorrelationSums(*counts, first, same, lagged, drift)
+
+
+def sums_times(vectors: Array, windows: VacWindows) -> CorrelationSums:
+    """Reduce windows to `CorrelationSums` whose two matrices are multiplied by `vectors`.
+
+    For a few vectors, that is far less work than making the matrices.
+    """
+    weights, values, row_weights = windows.weights, windows.values, windows.row_weights()
+    start, end, projected = windows.at_start(values), windows.at_end(values), values @ vectors
+    same = (row_weights[:, None] * projected).T @ values
+    lagged = (weights[:, None] * windows.at_end(projected)).T @ start
+    lagged += (weights[:, None] * windows.at_start(projected)).T @ end
+    counts = len(weights), int((weights == 0).sum()), weights.sum()
+    drift = weights @ end - weights @ start
+    return CorrelationSums(*counts, row_weights @ values, same.T, lagged.T / 2, drift)
 
 
 def _shifted(values: Any, shift: Array | None) -> Any:
