@@ -12,7 +12,7 @@ from nbkin.core._records import record
 from nbkin.core._types import Array
 from nbkin.data._frames import CHUNK_VALUES, FrameStore
 from nbkin.methods.vac._fit import VacFit
-from nbkin.methods.vac._sums import spread_frames
+from nbkin.methods.vac._sums import Reader, spread_frames
 from nbkin.methods.vac._transform import Projection
 from nbkin.methods.vac._weights import GivenWeights, KoopmanWeights
 from nbkin.states._grid import Grid
@@ -60,7 +60,7 @@ class VacView:
         return np.argsort(-np.abs(self.correlations[:, component]).round(6), kind="stable")
 
 
-class _ViewSample(NamedTuple):
+class ViewSample(NamedTuple):
     """Frames spread over the data, with their basis values, first components and weights."""
 
     frames: Array
@@ -76,7 +76,7 @@ def projection_and_view(
     spectrum = fit.spectrum.leading(_MOST_KEPT)
     mean = spectrum.mean if fit.reader.shift is None else spectrum.mean + fit.reader.shift
     projection = Projection(fit.reader.basis, mean, spectrum.vectors, texts)
-    sample = _sample(data, fit, projection, seed)
+    sample = view_sample(data, fit.reader, projection, seed)
     drivers, correlations = _drivers(data, fit, spectrum.vectors, sample)
     strongest = np.argmax(np.abs(correlations).round(6), axis=0)
     signs = np.where(correlations[strongest, np.arange(len(strongest))] < 0, -1.0, 1.0)
@@ -90,12 +90,12 @@ def projection_and_view(
 
 def kurtosis_of(data: FrameStore, fit: VacFit, projection: Projection, seed: int) -> Array:
     """Return E[u⁴] of the first components u, under the weights that give them variance 1."""
-    sample = _sample(data, fit, projection, seed)
+    sample = view_sample(data, fit.reader, projection, seed)
     return sample.weights @ sample.slow**4 / (sample.weights.sum() or 1)
 
 
 def _drivers(
-    data: FrameStore, fit: VacFit, vectors: Array, sample: _ViewSample
+    data: FrameStore, fit: VacFit, vectors: Array, sample: ViewSample
 ) -> tuple[tuple[str, ...], Array]:
     """The names of the drivers, and their correlations with the eigenfunctions `vectors`."""
     basis, mean = fit.reader.basis, fit.spectrum.mean
@@ -110,8 +110,9 @@ def _drivers(
     return basis.names, covariance @ vectors / spread[:, None]
 
 
-def _sample(data: FrameStore, fit: VacFit, projection: Projection, seed: int) -> _ViewSample:
-    basis, reader = projection.basis, fit.reader
+def view_sample(data: FrameStore, reader: Reader, projection: Projection, seed: int) -> ViewSample:
+    """Return frames spread over `data`, with the weights that `reader` gives their windows."""
+    basis = projection.basis
     # Rows of a sparse basis are seldom more than half full.
     width = max(row_width(basis) // (2 if basis.sparse else 1), len(data.names))
     indices = spread_frames(data, basis.history, min(_SAMPLE, CHUNK_VALUES // width), seed)
@@ -124,8 +125,8 @@ def _sample(data: FrameStore, fit: VacFit, projection: Projection, seed: int) ->
         weights = reader.weigher(None, None, values if basis.sparse else reader.shifted(values))
     known = np.flatnonzero(np.isfinite(slow[:, 0]))
     if len(known) < len(slow):
-        return _ViewSample(frames[known], values[known], slow[known], weights[known])
-    return _ViewSample(frames, values, slow, weights)
+        return ViewSample(frames[known], values[known], slow[known], weights[known])
+    return ViewSample(frames, values, slow, weights)
 
 
 def _standardised(columns: Array, weights: Array) -> tuple[Array, Array]:
@@ -140,7 +141,7 @@ def _standardised(columns: Array, weights: Array) -> tuple[Array, Array]:
     return columns, roots
 
 
-def _shapes(data: FrameStore, projection: Projection, sample: _ViewSample) -> EigenfunctionShapes:
+def _shapes(data: FrameStore, projection: Projection, sample: ViewSample) -> EigenfunctionShapes:
     frames = sample.frames
     all_vary = (frames != frames[:1]).any(axis=0).all()
     if len(data.names) > 2 or projection.basis.history or not all_vary:
@@ -155,7 +156,7 @@ def _shapes(data: FrameStore, projection: Projection, sample: _ViewSample) -> Ei
     return EigenfunctionShapes("curve", points, values.astype(np.float32), data.names)
 
 
-def _scatter(data: FrameStore, sample: _ViewSample) -> EigenfunctionShapes:
+def _scatter(data: FrameStore, sample: ViewSample) -> EigenfunctionShapes:
     frames, slow = sample.frames, sample.slow
     # The feature behind each linear function; a periodic one has a cosine and a sine.
     owners = np.repeat(np.arange(len(data.names)), [2 if p else 1 for p in data.periods])
@@ -168,7 +169,7 @@ def _scatter(data: FrameStore, sample: _ViewSample) -> EigenfunctionShapes:
     )
 
 
-def _map(data: FrameStore, sample: _ViewSample) -> EigenfunctionShapes:
+def _map(data: FrameStore, sample: ViewSample) -> EigenfunctionShapes:
     frames = sample.frames
     grid = Grid(frames.min(axis=0), frames.max(axis=0), (_BINS, _BINS), (None, None))
     cells = grid.cells(frames.T, nearest=True)
