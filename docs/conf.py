@@ -25,6 +25,8 @@ templates_path = ["_site/templates"]
 # The pages keep to the Markdown that GitHub shows too.
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 4
+# Curl quotes, but keep the two hyphens of a flag.
+smartquotes_action = "qe"
 # `make test` runs the tutorials, and checks the outputs that they store.
 nb_execution_mode = "off"
 
@@ -35,6 +37,7 @@ autodoc_typehints = "none"
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
+napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 # The pages of `vac` and `Vac` must differ by more than case, for macOS and Windows.
 autosummary_filename_map = {
