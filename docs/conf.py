@@ -25,8 +25,6 @@ templates_path = ["_site/templates"]
 # The pages keep to the Markdown that GitHub shows too.
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 4
-# Curl quotes, but keep the two hyphens of a flag.
-smartquotes_action = "qe"
 # `make test` runs the tutorials, and checks the outputs that they store.
 nb_execution_mode = "off"
 
