@@ -139,6 +139,8 @@ def full_name(kernel):
 
 
 if __name__ == "__main__":
+    # The process is brief, and collecting would take a seventh of its time.
+    gc.disable()
     # Proof that the checks are on.
     with pytest.raises(IndexError):
         numba.njit(lambda values: values[1])(np.zeros(1))

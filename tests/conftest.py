@@ -9,26 +9,41 @@ mpl.use("Agg")
 
 SHARED_DATA = Path(os.environ.get("NBKIN_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
-#: These start first, so that neither worker ends alone on a long file.
-LONGEST_FILES = {
+#: The long files run first and in this order, so that neither worker ends alone on one.
+FIRST_FILES = [
     Path(__file__).parent / name
     for name in (
+        # While one worker's browser fills numba's cache, the other runs files that do not need it.
         "notebook/test_browser.py",
-        "saved/test_old_files.py",
         "test_bounds.py",
+        "dynamics/test_exact.py",
+        "dynamics/test_exact_averages.py",
+        "dynamics/test_simulate.py",
+        "io/test_reader_properties.py",
+        "saved/test_old_files.py",
         "test_scale.py",
+        "long_time/test_timescales.py",
+        "methods/vac/test_vac.py",
+        "methods/vac/test_display.py",
+        "notebook/test_msm_widget.py",
+        "test_docs.py",
+        "test_exercises.py",
+        "test_whole_job.py",
     )
-}
+]
 
 
 def pytest_collection_modifyitems(items):
+    places = {path: place for place, path in enumerate(FIRST_FILES)}
     # The notebooks come next, and the many short files fill the gaps at the end.
-    items.sort(key=lambda item: (item.path not in LONGEST_FILES, item.path.suffix != ".ipynb"))
+    items.sort(key=lambda item: (places.get(item.path, len(places)), item.path.suffix != ".ipynb"))
 
 
 def pytest_collection_finish():
     # The libraries stay to the end, so the garbage collector need not walk through them again.
     gc.freeze()
+    # Compiling and drawing make many objects, and by default would collect after every 700.
+    gc.set_threshold(10_000)
 
 
 @pytest.fixture(autouse=True)
