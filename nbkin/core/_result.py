@@ -103,6 +103,11 @@ class Result:
         return upward("notebook._display", "mime_bundle")(self)
 
 
+def plots_module(result: Result) -> str:
+    """Return the name of the module in nbkin.plots that draws `result`."""
+    return result._plots  # noqa: SLF001
+
+
 def summary_of(result: Result) -> Summary:
     """Return what `result` says about itself, for a widget or a display."""
     return result._summary()  # noqa: SLF001

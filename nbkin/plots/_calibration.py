@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from nbkin.core._estimate import Estimate
 from nbkin.methods.calibrate._result import Calibration, case_name
@@ -63,6 +63,7 @@ def intervals(result: Calibration, ax: Axes | None, case: int, column: int) -> A
     name_estimates(ax, range(len(estimates)), estimates, lambda i: f"replicate {i}:")
     ax.plot(estimates.exact, label="exact", **EXACT)
     ax.set_title(plain(case_name(result.cases[case])), fontsize="medium")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     legend_beside(ax)
     return ax
 

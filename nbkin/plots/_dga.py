@@ -18,8 +18,10 @@ from nbkin.core._types import Array
 from nbkin.data._columns import default_names
 from nbkin.data._energies import EnergyUnit
 from nbkin.methods.dga._bins import Bins, Variables, bins_over
+from nbkin.methods.dga._feynman_kac import FeynmanKac, SolvedProblem
 from nbkin.methods.dga._paths import BACKWARD, FORWARD, IN_A, IN_B
 from nbkin.methods.dga._projection import ProjectedCommittor, binned_mean, committor_projection
+from nbkin.methods.dga._transition import Transition
 from nbkin.plots import _style as style
 from nbkin.plots._fields import (
     colored_bins,
@@ -48,7 +50,6 @@ from nbkin.plots._style import (
 from nbkin.plots._ticks import log_scale, time_axis
 
 if TYPE_CHECKING:
-    from nbkin.methods.dga._feynman_kac import FeynmanKac
     from nbkin.methods.dga._maps import DgaMap
     from nbkin.methods.dga._result import DGA
     from nbkin.methods.dga._scan import DgaScan
@@ -58,6 +59,18 @@ _MOST_TICK_LABELS = 10
 #: Arrows shorter than this share of the longest are left out.
 _FAINTEST_ARROW = 0.03
 _HIGHEST_ENERGY = 14
+
+
+def offered_variables(result: DGA | FeynmanKac | DgaMap | DgaScan) -> tuple[str, ...]:
+    """Return the features, unless they are labels or the result has no free choice of axes."""
+    solved = internals(result)
+    if isinstance(solved, Transition):
+        space = solved.space
+    elif isinstance(solved, SolvedProblem):
+        space = solved.problem.space
+    else:
+        return ()
+    return () if space.holds_labels else space.names
 
 
 def committor(
@@ -89,6 +102,7 @@ def committor(
         name_bins(ax, found.bins.variables, found.bins.edges, truth, f"exact {name}")
     else:
         name_bins(ax, found.bins.variables, found.bins.edges, found.values, name)
+        _name_with_intervals(ax, result, found, BACKWARD if backward else FORWARD, name)
     handles = []
     for label, field, line in (("0.5", values, {"color": color(2)}), ("exact", truth, EXACT)):
         if field is not None and (field < 0.5).any() and (field > 0.5).any():
@@ -102,6 +116,32 @@ def committor(
     _legend(ax, handles)
     _outline_regions(ax, found)
     return ax
+
+
+def _name_with_intervals(
+    ax: Axes, result: DGA, found: ProjectedCommittor, solution: int, name: str
+) -> None:
+    """Where the plane spans all features, give the committor under the mouse with its interval."""
+    bins = found.bins
+    if sorted(bins.variables) != sorted(bins.features) or internals(result).space.basis.history:
+        return
+
+    def area(x: float, y: float) -> Mark | None:
+        index = bin_at(bins.edges, (x, y))
+        if index is None or np.isnan(found.values.value[index]):
+            return None
+        place = dict(zip(bins.variables, (x, y), strict=True))
+        try:
+            value = internals(result).at(
+                np.array([[place[one] for one in bins.features]]), solution
+            )
+        except InputError:
+            # A saved result has lost the user's own functions, so the mean of the bin must do.
+            return None
+        where = ", ".join(f"{short(one, 14)} = {number(at)}" for one, at in place.items())
+        return Mark(f"{where}: {name} {value[0]!r}")
+
+    name_areas(ax, area)
 
 
 def map_of(
@@ -172,7 +212,7 @@ def _name_current(ax: Axes, bins: Bins, current: Estimate | Array, unit: str) ->
             return None
         parts = current[index]
         if isinstance(parts, Estimate):
-            texts = [" ".join(text_cells(part)[:2]) for part in parts]
+            texts = [" ".join(text_cells(part)[:2]).rstrip() for part in parts]
         else:
             texts = list(map(number, parts))
         along = (

@@ -11,7 +11,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LogNorm
 from matplotlib.ticker import MaxNLocator
-from scipy import ndimage
 
 from nbkin.core._errors import InputError, positive_number, suggestion, whole_number
 from nbkin.core._types import Array
@@ -122,6 +121,8 @@ def energy_map(
     levels = contour_levels(contours, 0, min(top, largest))
     bar = colored_bins(ax, edges, energy, named("free energy", unit.name), cmap, vmin=0, vmax=top)
     if smooth:
+        from scipy import ndimage
+
         shares = ndimage.gaussian_filter(np.nan_to_num(np.exp(-energy / unit.kT)), _SMOOTHING)
         energy = np.where(np.isfinite(energy), -unit.kT * np.log(shares + 1e-300), np.nan)
     if contour_lines(ax, edges, energy, levels, alpha=0.8) is not None:

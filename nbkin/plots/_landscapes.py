@@ -120,6 +120,12 @@ class LandscapeView:
         to_scale(ax, alike=True)
 
 
+def offered_variables(result: Potential | Reference) -> tuple[str, ...]:
+    """Return the coordinates."""
+    potential = result.potential if isinstance(result, Reference) else result
+    return default_names(potential.dimensions or 1)
+
+
 def energy(
     potential: Potential,
     ax: Axes | None,

@@ -18,7 +18,7 @@ from nbkin.methods.msm._result import MarkovModel
 from nbkin.plots._fields import colorbar, colormap, energy_map, energy_of, middles, scale_top
 from nbkin.plots._hover import short, stated
 from nbkin.plots._marks import Mark, name_areas, name_line, name_points
-from nbkin.plots._state_layout import StateLayout
+from nbkin.plots._state_layout import StateLayout, state_variables
 from nbkin.plots._style import (
     ENERGY_MAP,
     EXACT,
@@ -34,6 +34,11 @@ from nbkin.plots._zoom import Run, zoomable_lines
 from nbkin.states._grid import covering_grid
 
 _LABELS_WRITTEN = 16
+
+
+def offered_variables(result: MarkovModel) -> tuple[str, ...]:
+    """Return the variables in which the states can be drawn."""
+    return state_variables(internals(result).series)
 
 
 def states(

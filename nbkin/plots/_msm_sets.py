@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from nbkin.core._estimate import Estimate
 from nbkin.core._records import internals
+from nbkin.core._result import Result
 from nbkin.core._text import number
 from nbkin.core._types import Variables
 from nbkin.methods.msm.sets._binding import Binding
@@ -30,7 +31,7 @@ from nbkin.plots._hover import (
 from nbkin.plots._marks import Mark
 from nbkin.plots._msm import on_states
 from nbkin.plots._network import draw_network
-from nbkin.plots._state_layout import StateLayout
+from nbkin.plots._state_layout import StateLayout, state_variables
 from nbkin.plots._style import (
     ENERGY_MAP,
     EXACT,
@@ -44,6 +45,12 @@ from nbkin.plots._style import (
 from nbkin.plots._ticks import log_scale
 
 _FEATURES_SHOWN = 12
+
+
+def offered_variables(result: Result) -> tuple[str, ...]:
+    """Return the variables in which metastable sets can be drawn."""
+    has_map = isinstance(result, MetastableSets)
+    return state_variables(internals(result).model.series) if has_map else ()
 
 
 def network(sets: MetastableSets, ax: Axes | None, *, time_unit: str | None = None) -> Axes:

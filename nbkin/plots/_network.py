@@ -27,6 +27,8 @@ _LINKS_PER_SET = 2
 #: In typographic points: the side of the square that a set needs at full size, the size of the
 #: text, and how far each of two opposite arrows runs from the line between their discs.
 _ROOM_PER_SET, _FONT_SIZE, _LANE = 85, 8, 2.6
+#: Numbers shrink down to this size before any is left out.
+_SMALLEST_FONT = 6.4
 
 
 def draw_network(
@@ -52,7 +54,7 @@ def draw_network(
         hidden = values.copy()
         hidden[tuple(ways.T)] = 0
         largest = _two_digits(hidden.max() * factor)
-        caption = f"Left out: {counted(left_out, 'arrow')}, up to {largest}."
+        caption = f"{counted(left_out, 'minor arrow')} left out (at most {largest})."
     strengths = flux[tuple(ways.T)] / (flux.max() or 1)
     network = _Network(ax, populations.value, ways, numbers * factor, strengths, caption)
 
@@ -170,7 +172,9 @@ class _Network(Artist):
             disc.set(data=place[:, None], markersize=2 * radius)
             name.set(position=place, fontsize=_FONT_SIZE * min(scale, 1))
         self._arrange_arrows(scale)
-        unlabelled = self._arrange_labels(_FONT_SIZE * np.clip(scale, 0.8, 1.05), box)
+        for font_size in np.linspace(_FONT_SIZE * np.clip(scale, 0.8, 1.05), _SMALLEST_FONT, 3):
+            if not (unlabelled := self._arrange_labels(font_size, box)):
+                break
         lines = textwrap.wrap(self.left_out, letters)
         if unlabelled:
             lines.append(f"No room for {counted(unlabelled, 'number')}.")

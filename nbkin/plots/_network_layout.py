@@ -31,7 +31,8 @@ def disc_places(
     From a few starting orders around an ellipse, each disc in turn moves to the best place on a
     lattice: clear of other discs and of the straight `links`, which should seldom cross.
     """
-    half = np.maximum(np.array(size) / 2 - radius - 1, 1)
+    # An upright link at the edge needs room for a label beside it.
+    half = np.maximum(np.array(size) / 2 - radius - (7, 1), 1)
     angles = np.pi - 2 * np.pi * np.arange(count) / count
     ring = half * np.column_stack([np.cos(angles), np.sin(angles)])
     if count <= 3:
@@ -112,8 +113,9 @@ def right_of(segments: Array) -> Array:
 def label_places(
     arrows: Array, widths: Array, sizes: Array, discs: Array, radii: Array, box: Array
 ) -> Array:
-    """Return the middle of each arrow's label, to its right, or NaN where it has no room.
+    """Return the middle of each arrow's label, or NaN where it has no room.
 
+    A label stands to the right of its arrow, or to the left where no opposite arrow is in the way.
     `widths` are those of the arrows, and `sizes` the width and height of each label. The labels
     stay within `box`, which is its lower left and upper right corner, and touch nothing.
     """
@@ -130,7 +132,8 @@ def label_places(
     spots, rooms = [], []
     for i, (arrow, right, half) in enumerate(zip(arrows, right_of(arrows), sizes / 2, strict=True)):
         aside = np.abs(right) @ half + widths[i] / 2 + _LEAST_GAP
-        spot = arrow[0] + _ALONG[:, None] * (arrow[1] - arrow[0]) + aside * right
+        on_line = arrow[0] + _ALONG[:, None] * (arrow[1] - arrow[0])
+        spot = np.vstack([on_line + aside * right, on_line - aside * right])
         near = (owners != i) & (distances(circles, arrow) < reaches + 2 * aside + _CLEAR_GAP)
         room = _gaps(spot[:, None] - circles[near], half) - reaches[near]
         inside = ((spot - half >= box[0]) & (spot + half <= box[1])).all(axis=1)
@@ -144,7 +147,9 @@ def label_places(
         apart = _gaps(spots[i][:, None] - places[taken], (sizes[i] + sizes[taken]) / 2)
         room = np.minimum(rooms[i], apart.min(axis=1, initial=_CLEAR_GAP))
         if room.max() >= _LEAST_GAP:
-            merit = np.where(room >= _LEAST_GAP, room - 4 * np.abs(_ALONG - 0.5), -np.inf)
+            merit = np.where(
+                room >= _LEAST_GAP, room - 4 * np.abs(np.tile(_ALONG, 2) - 0.5), -np.inf
+            )
             places[i] = spots[i][merit.argmax()]
     return places
 

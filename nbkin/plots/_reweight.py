@@ -47,6 +47,11 @@ _HISTOGRAM_BINS = 24
 _LEAST_OVERLAP_SHOWN = 0.003
 
 
+def offered_variables(result: Reweighting) -> tuple[str, ...]:
+    """Return the features, with the biased ones first."""
+    return (*internals(result).main_features, *internals(result).runs.data.names)
+
+
 def overview(
     result: Reweighting,
     ax: Axes | None,
@@ -130,7 +135,7 @@ def overlap(result: Reweighting, ax: Axes | None) -> Axes:
 
     name_cells(ax, shown.shape, mark)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(6, integer=True))
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return ax
 
 
@@ -198,7 +203,7 @@ def _places(runs: BiasedRuns) -> tuple[Array, str]:
 
 def _with_whole_ticks(ax: Axes, places: Array) -> Axes:
     if places.dtype.kind == "i":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return ax
 
 

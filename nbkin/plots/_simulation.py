@@ -26,6 +26,11 @@ _DOTS = 1000
 _LONGEST_LEAP, _FEW_FRAMES = 0.04, 200
 
 
+def offered_variables(result: Simulation) -> tuple[str, ...]:
+    """Return the coordinates."""
+    return result.names
+
+
 def paths(
     simulation: Simulation,
     ax: Axes | None,

@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 from nbkin.core._types import Array, Variables
 from nbkin.io._input import read_data
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.vac._transform import component_names
 from nbkin.plots._fields import to_scale
 from nbkin.plots._marks import Mark, name_areas, nearest_point
-from nbkin.plots._variables import chosen_variables, state_variables
+from nbkin.plots._variables import chosen_variables
 from nbkin.states._partition import states_of_frames
 from nbkin.states._series import StateSeries
 
@@ -24,6 +25,15 @@ _AREA_REACH = 25
 
 #: Models at different lags share their states, so a slider transforms the sample only once.
 _components: weakref.WeakKeyDictionary[StateSeries, Array] = weakref.WeakKeyDictionary()
+
+
+def state_variables(series: StateSeries) -> tuple[str, ...]:
+    """Return the components that the states divide, if there are any, and then the features."""
+    if series.sample is None or series.centers is None:
+        return ()
+    if series.reduction is None or series.partition is None:
+        return series.names
+    return (*component_names(len(series.partition.periods)), *series.names)
 
 
 def centers_of(series: StateSeries) -> Array:
@@ -87,8 +97,10 @@ class StateLayout:
         return dots
 
     def to_scale(self, ax: Axes) -> None:
-        """Keep round wells round."""
+        """Keep round wells round, and give the map a few ticks."""
         series = self._series
+        # Ticks take more of the time to draw a map than its data do.
+        ax.locator_params(nbins=5)
         to_scale(ax, series.codes.system is not None and set(self.names) <= set(series.names))
 
     def name_states(self, ax: Axes, mark: Callable[[int], Mark]) -> None:

@@ -17,7 +17,8 @@ from nbkin.core._text import number
 from nbkin.core._types import Array, Variables
 from nbkin.data._energies import EnergyUnit
 from nbkin.methods.vac._result import Vac
-from nbkin.methods.vac._view import _sample
+from nbkin.methods.vac._transform import component_names
+from nbkin.methods.vac._view import COMPONENTS_SHOWN, view_sample
 from nbkin.plots._fields import (
     colored_bins,
     energy_map,
@@ -45,7 +46,7 @@ from nbkin.plots._style import (
     plain,
 )
 from nbkin.plots._ticks import label_ticks
-from nbkin.plots._variables import chosen_variables, vac_components, vac_variables
+from nbkin.plots._variables import chosen_variables
 from nbkin.states._grid import Grid, covering_grid
 
 _EIGENVALUES = 12
@@ -55,6 +56,20 @@ _BARS = 10
 _LEVELS = 6
 _BINS = 48
 _DOTS = 1000
+
+
+def _components(result: Vac) -> tuple[str, ...]:
+    """Return the components that can be drawn. Without the data, these are the first two."""
+    solution = internals(result)
+    most = 2 if solution.problem is None else COMPONENTS_SHOWN
+    return component_names(min(solution.projection.components, most))
+
+
+def offered_variables(result: Vac) -> tuple[str, ...]:
+    """Return the components, and then the features if the result holds its data."""
+    problem = internals(result).problem
+    has_features = problem is not None and problem.texts is None
+    return (*_components(result), *(problem.data.names if has_features else ()))
 
 
 def spectrum(result: Vac, ax: Axes | None) -> Axes:
@@ -102,7 +117,7 @@ def eigenfunctions(
     index = 0 if component is None else whole_number("component", component, most=kept) - 1
     # The result keeps the shapes over its own one or two features, and others need its data.
     own = () if shapes.kind == "scatter" else shapes.axes
-    offered = tuple(dict.fromkeys((*vac_variables(result), *own)))
+    offered = tuple(dict.fromkeys((*offered_variables(result), *own)))
     names = own if variables is None else _names(result, offered, variables)
     if shapes.kind == "curve" and names == own:
         shown = range(min(max(result.k, 2), _CURVES, kept)) if component is None else [index]
@@ -137,10 +152,10 @@ def _sampled(result: Vac, names: Sequence[str]) -> tuple[list[Array], Array]:
     solution = internals(result)
     problem = solution.problem_for("A plot over these variables")
     # Koopman's weights belong to a fit, and the result does not keep them.
-    fit: Any = problem.fit(result.lag, result.max_lag, 0) if problem.koopman else problem
-    sample = _sample(problem.data, fit, solution.projection, result.settings["seed"])
+    reader = (problem.fit(result.lag, result.max_lag, 0) if problem.koopman else problem).reader
+    sample = view_sample(problem.data, reader, solution.projection, result.settings["seed"])
     features = dict(zip(problem.data.names, sample.frames.T, strict=True))
-    columns = features | dict(zip(vac_components(result), sample.slow.T, strict=True))
+    columns = features | dict(zip(_components(result), sample.slow.T, strict=True))
     return [columns[name] for name in names], sample.weights
 
 
@@ -197,7 +212,7 @@ def _map(
 
 def _keep_shape(result: Vac, ax: Axes, names: Sequence[str]) -> None:
     simulated = internals(result).system is not None
-    to_scale(ax, alike=simulated and set(names).isdisjoint(vac_components(result)))
+    to_scale(ax, alike=simulated and set(names).isdisjoint(_components(result)))
 
 
 def _own_map(result: Vac, ax: Axes | None, index: int, vmax: float | None, cmap: Any) -> Axes:
@@ -250,7 +265,7 @@ def free_energy(
 ) -> Axes:
     """Draw -log of the weighted density, by default that of the first two components."""
     view, energy_unit = internals(result).view, EnergyUnit.checked(unit, temperature)
-    names, own = _names(result, vac_variables(result), variables), vac_components(result)[:2]
+    names, own = _names(result, offered_variables(result), variables), _components(result)[:2]
     if set(names) <= set(own):
         order = [own.index(name) for name in names]
         edges = list(view.edges[order])

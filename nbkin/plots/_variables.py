@@ -3,17 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from nbkin.core._errors import InputError, suggestion
-from nbkin.core._records import internals
 from nbkin.core._types import Variables
-from nbkin.methods.vac._transform import component_names
-from nbkin.methods.vac._view import COMPONENTS_SHOWN
-
-if TYPE_CHECKING:
-    from nbkin.methods.vac._result import Vac
-    from nbkin.states._series import StateSeries
 
 
 def chosen_variables(offered: Sequence[str], variables: Variables, most: int = 2) -> list[int]:
@@ -35,26 +27,3 @@ def chosen_variables(offered: Sequence[str], variables: Variables, most: int = 2
         if names.count(name) > 1:
             raise InputError(f"variables names {name!r} twice. Choose different ones.")
     return [offered.index(name) for name in names]
-
-
-def state_variables(series: StateSeries) -> tuple[str, ...]:
-    """Return the components that the states divide, if there are any, and then the features."""
-    if series.sample is None or series.centers is None:
-        return ()
-    if series.reduction is None or series.partition is None:
-        return series.names
-    return (*component_names(len(series.partition.periods)), *series.names)
-
-
-def vac_components(result: Vac) -> tuple[str, ...]:
-    """Return the components that can be drawn. Without the data, these are the first two."""
-    solution = internals(result)
-    most = 2 if solution.problem is None else COMPONENTS_SHOWN
-    return component_names(min(solution.projection.components, most))
-
-
-def vac_variables(result: Vac) -> tuple[str, ...]:
-    """Return the components, and then the features if the result holds its data."""
-    problem = internals(result).problem
-    has_features = problem is not None and problem.texts is None
-    return (*vac_components(result), *(problem.data.names if has_features else ()))

@@ -78,7 +78,8 @@ def test_every_main_way_out_is_printed_and_drawn(sets):
     rates = sets.rates.value
     main = np.argwhere(rates >= 0.1 * rates.sum(axis=1, keepdims=True))
     assert len(main) > 12
-    labels = [float(text.get_text()) for text in sets.plot().texts if "%" not in text.get_text()]
+    texts = (text.get_text() for text in sets.plot(time_unit="ns").texts)
+    labels = [float(text) for text in texts if text and "%" not in text]
     for i, j in main:
         assert f"rate {i} → {j}" in repr(sets)
         assert float(f"{rates[i, j]:.2g}") in labels
