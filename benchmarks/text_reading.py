@@ -9,6 +9,7 @@ import pandas as pd
 from _measure import in_turn, peak_megabytes, report
 
 import nbkin
+from nbkin.io._cache import file_cache
 
 ROWS = 250_000
 TARGET = 0.5
@@ -49,14 +50,19 @@ def cases():
     yield "ProLIF", contacts.rename_axis("Frame").to_csv(), {"header": None, "skiprows": 4}, 1
 
 
+def read_afresh(path: Path):
+    file_cache.clear()
+    return nbkin.load(path)
+
+
 def compare(name: str, path: Path, options: dict, first: int) -> None:
     timings = in_turn(
-        {"nbkin": lambda: nbkin.load(path), "pandas": lambda: pd.read_csv(path, **options)},
+        {"nbkin": lambda: read_afresh(path), "pandas": lambda: pd.read_csv(path, **options)},
         repeats=3,
     )
     expected = timings["pandas"].answer.to_numpy(float)[:, first:]
     np.testing.assert_allclose(timings["nbkin"].answer[0], expected, rtol=1e-14)
-    peak = peak_megabytes(lambda: nbkin.load(path))
+    peak = peak_megabytes(lambda: read_afresh(path))
     report(f"{name}, {path.stat().st_size / 1e6:.0f} MB", timings, TARGET, f"{peak:.0f} MB")
 
 

@@ -68,11 +68,12 @@ def combine(
             f"{tables[0].source} is one frame of {len(names)} features. "
             "Rows are frames: transpose it."
         )
+    with_periods = [table for table in tables if table.periods]
     data = FrameStore(
         compacted(kept),
         timeline.lengths,
         names,
-        tuple(_period(tables, name) for name in names),
+        tuple(_period(with_periods, name) for name in names),
         timeline.clock,
         notes=_briefly([*notes, *timeline.notes]),
         origins=timeline.origins(),
@@ -127,6 +128,8 @@ def _named(table: Table) -> bool:
 
 def _aligned(table: Table, names: tuple[str, ...], absent: float | None) -> Part:
     """The values of `table` in the columns `names`."""
+    if names == table.columns and not (table.faults or table.labels):
+        return table.values
     position = {name: i for i, name in enumerate(table.columns)}
     found = [i for i, name in enumerate(names) if name in position]
     taken = [position[names[i]] for i in found]
@@ -147,8 +150,6 @@ def _aligned(table: Table, names: tuple[str, ...], absent: float | None) -> Part
                 "this column alone, as state labels."
             )
     values = table.values
-    if names == table.columns:
-        return values
     dtype = values.dtype
     if len(found) < len(names):
         dtype = np.result_type(dtype, np.int8 if absent in (0, 1) else np.float32)

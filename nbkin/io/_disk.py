@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 import secrets
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -13,6 +14,9 @@ from typing import IO
 from nbkin.core._errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+#: Up to 16 MB are checked in full, and more at places spread over all of it.
+_PLACES, _BYTES_AT_EACH = 256, 2**16
 
 
 def shown(path: PathLike) -> str:
@@ -54,6 +58,28 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def sampled_checksum(path: PathLike, start: int, stop: int) -> int:
+    """Return `checksum_of` the bytes from `start` to `stop` in a file."""
+    with opened(path) as file:
+
+        def read(low: int, high: int) -> bytes:
+            file.seek(low)
+            return file.read(high - low)
+
+        return checksum_of(read, start, stop)
+
+
+def checksum_of(read: Callable[[int, int], bytes], start: int, stop: int) -> int:
+    """Return the CRC of the bytes that end each of `_PLACES` equal shares of a range."""
+    if stop - start <= _PLACES * _BYTES_AT_EACH:
+        return zlib.crc32(read(start, stop))
+    checksum = 0
+    for place in range(_PLACES):
+        low, high = (start + (stop - start) * i // _PLACES for i in (place, place + 1))
+        checksum = zlib.crc32(read(max(low, high - _BYTES_AT_EACH), high), checksum)
+    return checksum
 
 
 def natural_order(name: str) -> list[str | int]:

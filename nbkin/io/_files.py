@@ -15,6 +15,7 @@ from nbkin.core._records import internals
 from nbkin.data._columns import Columns
 from nbkin.data._frames import FrameStore
 from nbkin.data._trajectories import Trajectories
+from nbkin.io._cache import tables_of
 from nbkin.io._combine import combine
 from nbkin.io._disk import opened, shown
 from nbkin.io._memory import concatenated
@@ -98,10 +99,16 @@ def _read(path: str, columns: Columns, in_memory: bool) -> tuple[list[Table], Co
         return [read_npy(path, os.path.getsize(path), in_memory)], columns
     if start.startswith(_archive.MAGICS):
         return read_npz(path, columns)
-    name, raw = shown(path), read_bytes(path)
+    name = shown(path)
+    return tables_of(path, name, functools.partial(_parsed, path, name)), columns
+
+
+def _parsed(path: str, name: str) -> list[Table]:
+    """The tables in a file of text, or in a compressed array."""
+    raw = read_bytes(path)
     if raw.startswith(_npy.MAGIC):
         array = _npy.read_array(io.BytesIO(raw), len(raw), name)
-        return [array_table(array, name, ".npy")], columns
+        return [array_table(array, name, ".npy")]
     content, guessed = as_text(raw, name)
     del raw
     tables = _read_text(Text(content, name, functools.partial(_text_again, path)))
@@ -113,7 +120,7 @@ def _read(path: str, columns: Columns, in_memory: bool) -> tuple[list[Table], Co
             f"{name}: not UTF-8, so it was read as Windows-1252. If {odd[0]!r} looks wrong, "
             "save it as UTF-8."
         )
-    return tables, columns
+    return tables
 
 
 def _text_again(path: str) -> bytes:

@@ -35,6 +35,8 @@ _FEWEST_TICKS = 10
 
 def set_aside(table: Table) -> dict[str, str]:
     """Return the columns of `table` that are features only on request, each with what it is."""
+    if table.atoms is not None:
+        return {}  # All that was computed from atoms is a feature.
     found, names = dict(table.aside), set(table.names)
     for name in table.names:
         if _PROGRESS.fullmatch(name):
@@ -66,7 +68,8 @@ def evenly_rising(table: Table) -> list[int]:
 def bias_notes(tables: Sequence[Table]) -> list[str]:
     """Return a note if any table shows that its run was biased."""
     signs = [table.bias for table in tables if table.bias]
-    acting = dict.fromkeys(name for table in tables for name in _acting_biases(table))
+    written = [table for table in tables if table.atoms is None]
+    acting = dict.fromkeys(name for table in written for name in _acting_biases(table))
     if acting:
         signs.append(f"not zero: {listing(acting, 4)}")
     if not signs:

@@ -257,7 +257,7 @@ def test_a_missing_package_is_named(monkeypatch, ending, package):
 
 
 def test_no_time_is_made_up(peptide, monkeypatch):
-    monkeypatch.setattr("nbkin.io.molecules._molecular._VALUES_PER_PIECE", 1000)
+    monkeypatch.setattr("nbkin.io.molecules._reducer._VALUES_PER_PIECE", 1000)
     with md.formats.NetCDFTrajectoryFile("no_time.nc", "w") as file:
         file.write(10 * peptide.xyz)
     numbered = md.Trajectory(peptide.xyz, peptide.top)

@@ -5,7 +5,7 @@ import pytest
 
 import nbkin
 from nbkin import InputError
-from nbkin.io.molecules import _features, _molecular
+from nbkin.io.molecules import _features, _reducer
 
 md = pytest.importorskip("mdtraj")
 
@@ -28,7 +28,7 @@ def dcd(short, tmp_path):
 
 
 def test_an_xtc_read_in_pieces_gives_the_stored_torsions(peptide, monkeypatch):
-    monkeypatch.setattr(_molecular, "_VALUES_PER_PIECE", 200_000)
+    monkeypatch.setattr(_reducer, "_VALUES_PER_PIECE", 200_000)
     data = nbkin.load(peptide[0], top=peptide[1])
     with np.load(peptide[0].with_name("torsions.npz")) as stored:
         assert data.names == tuple(stored["names"])

@@ -238,7 +238,8 @@ def read_blocks(text: Text) -> list[Table]:
         return []
     names = distinct(f"{quantity}_{row + 1}" for row in range(size) for quantity in quantities)
     table = Table(text.name, np.reshape(frames, (len(frames), -1)), names, "LAMMPS fix ave")
-    table.times, table.unit, table.line = np.array(steps), STEPS, lambda i: rows[starts[i]][0]
+    table.times, table.unit = np.array(steps), STEPS
+    table.line = [rows[start][0] for start in starts].__getitem__
     table.aside = {name: "the place of a bin" for name in names if name.startswith("Coord")}
     if len(rows) % (size + 1) or unfinished.strip():
         table.notes.append(f"{text.name}: the last frame is half written, and was left out.")

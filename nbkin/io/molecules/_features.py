@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
 from collections.abc import Callable
@@ -14,7 +15,8 @@ import numpy as np
 from nbkin.core._errors import InputError, listing, one_of
 from nbkin.core._types import Array
 from nbkin.io._angles import RADIANS
-from nbkin.io.molecules._periodic import PairDistances, as_trajectory
+from nbkin.io.molecules._contacts import GroupPairs
+from nbkin.io.molecules._periodic import Ruler, dihedrals
 from nbkin.io.molecules._piece import Piece
 from nbkin.io.molecules._reference import References
 from nbkin.io.molecules._selections import alpha_or_heavy, select, selected
@@ -22,7 +24,6 @@ from nbkin.io.molecules._structure import Structure
 from nbkin.io.molecules._topology import is_heavy
 from nbkin.io.molecules._whole import WholeMolecules, superposed
 
-CONTACT_NM = 0.45
 MAX_FEATURES = 100_000
 
 _TORSIONS = {
@@ -53,6 +54,8 @@ class Features:
     cost: int
     period: float | None = None
     notes: list[str] = field(default_factory=list)
+    #: All that `compute` took from the positions in a first frame or a reference.
+    learnt: tuple[Array, ...] = ()
 
 
 def features_for(md: Any, structure: Structure, request: str, references: References) -> Features:
@@ -104,11 +107,10 @@ def _torsions(md: Any, structure: Structure, atoms: Array, kinds: tuple[str, ...
                 names.append(f"{kind}_{structure.label(residue)}")
                 quartets.append(quartet)
 
-    def angles(piece: Piece) -> Array:
-        return md.compute_dihedrals(as_trajectory(md, piece), quartets)
-
+    indices = np.array(quartets, np.int32)
+    angles = functools.partial(dihedrals, quartets=indices)
     notes = structure.break_notes() if kinds[0] in _BACKBONE else []
-    return Features(names, angles, len(names), RADIANS, notes)
+    return Features(names, angles, 12 * len(names), RADIANS, notes, learnt=(indices,))
 
 
 def _quartets(md: Any, structure: Structure, kind: str) -> list[list[int]]:
@@ -135,9 +137,13 @@ def _distances(md: Any, structure: Structure, atoms: Array) -> Features:
     _limit(len(atoms) * (len(atoms) - 1) // 2, "distances")
     labels = [_atom_label(structure, atom) for atom in atoms]
     names = [f"d_{first}_{second}" for first, second in itertools.combinations(labels, 2)]
-    pairs = np.array(list(itertools.combinations(atoms, 2)), int).reshape(-1, 2)
-    measure = PairDistances(md, pairs, structure.bonds, structure.topology.n_atoms)
-    return Features(names, measure, len(names))
+    ruler = Ruler(md, atoms, structure.bonds, structure.topology.n_atoms)
+    pairs = ruler.pairs(*(atoms[side] for side in np.triu_indices(len(atoms), 1)))
+
+    def distances(piece: Piece) -> Array:
+        return ruler.distances(piece, ruler.whole(piece), pairs)
+
+    return Features(names, distances, len(names), learnt=(structure.bonds,))
 
 
 def _contacts(md: Any, structure: Structure, atoms: Array) -> Features:
@@ -196,16 +202,9 @@ def _closest(
     """The least distance within each pair of groups of atoms, or whether that is a contact."""
     if not pairs:
         return Features([], np.asarray, 0)
-    blocks = [np.stack(np.meshgrid(a, b), -1).reshape(-1, 2) for a, b in pairs]
-    atom_pairs = np.concatenate(blocks)
-    starts = np.cumsum([0, *map(len, blocks[:-1])])
-    measure = PairDistances(md, atom_pairs, structure.bonds, structure.topology.n_atoms)
-
-    def compute(piece: Piece) -> Array:
-        least = np.minimum.reduceat(measure(piece), starts, axis=1)
-        return least if kind == "distances" else (least < CONTACT_NM).view(np.int8)
-
-    return Features(names, compute, len(atom_pairs))
+    groups = GroupPairs(md, structure, pairs)
+    compute = groups.distances if kind == "distances" else groups.contacts
+    return Features(names, compute, len(names), learnt=(structure.bonds,))
 
 
 def _gyration(structure: Structure, atoms: Array) -> Features:
@@ -222,7 +221,7 @@ def _gyration(structure: Structure, atoms: Array) -> Features:
         squares = np.square(xyz - (shares @ xyz)[:, None]).sum(axis=2)
         return np.sqrt(squares @ shares)[:, None].astype(np.float32)
 
-    return Features(["rg"], radius, whole.cost, notes=notes)
+    return Features(["rg"], radius, whole.cost, notes=notes, learnt=(structure.bonds,))
 
 
 def _superposed(
@@ -254,7 +253,8 @@ def _superposed(
         f"The reference for {kind} is {reference.name}, so other data would get a different one. "
         f"To keep the same one, name a structure, as in features='{kind}: name CA to native.pdb'."
     )
-    return Features(names, compute, whole.cost, notes=[note] if reference.is_first_frame else [])
+    notes = [note] if reference.is_first_frame else []
+    return Features(names, compute, whole.cost, notes=notes, learnt=(structure.bonds, target))
 
 
 def _atom_label(structure: Structure, index: int) -> str:

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +16,8 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.data._origins import Source
-from nbkin.io._disk import opened, shown
+from nbkin.io._disk import checksum_of, sampled_checksum, shown
 
-#: Up to 16 MB are checked in full, and a larger source at places spread over all of it.
-_PLACES, _BYTES_AT_EACH = 256, 2**16
 #: The number of frames stands within these first bytes of a DCD or NetCDF file, and grows.
 _HEADER_BYTES = 24
 #: The files that come with nbkin, which lie elsewhere in each installation.
@@ -110,24 +107,9 @@ def _places_in(folders: Sequence[str], old_path: str) -> Iterator[str]:
 
 
 def _file_checksum(path: str, size: int) -> int:
-    with opened(path) as file:
-
-        def read(start: int, stop: int) -> bytes:
-            file.seek(start)
-            return file.read(stop - start)
-
-        return _checksum(read, min(_HEADER_BYTES, size), size)
+    return sampled_checksum(path, min(_HEADER_BYTES, size), size)
 
 
 def _array_checksum(array: np.ndarray, size: int) -> int:
     content = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
-    return _checksum(lambda start, stop: content[start:stop].tobytes(), 0, size)
-
-
-def _checksum(read: Callable[[int, int], bytes], start: int, stop: int) -> int:
-    """The CRC of the bytes that end each of `_PLACES` equal shares of a range."""
-    checksum = 0
-    for place in range(_PLACES):
-        low, high = (start + (stop - start) * i // _PLACES for i in (place, place + 1))
-        checksum = zlib.crc32(read(max(low, high - _BYTES_AT_EACH), high), checksum)
-    return checksum
+    return checksum_of(lambda start, stop: content[start:stop].tobytes(), 0, size)

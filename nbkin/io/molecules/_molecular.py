@@ -1,43 +1,38 @@
-"""Molecular trajectories, read a piece at a time and reduced to features."""
+"""Molecular trajectories, reduced to features once, and side by side where that is faster."""
 
 from __future__ import annotations
 
 import dataclasses
-import itertools
+import functools
 import os
 import sys
+import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nbkin.core._errors import InputError
-from nbkin.core._limits import require_memory
-from nbkin.core._text import counted
-from nbkin.core._types import Array
-from nbkin.data._columns import Columns, has_columns
+from nbkin.core._parallel import serial_blas, thread_count
+from nbkin.data._columns import Columns
 from nbkin.data._origins import Source
+from nbkin.io._cache import FileStamp, file_cache, tables_of
 from nbkin.io._disk import shown
-from nbkin.io._table import Table, counts_by_one, distinct
-from nbkin.io.molecules._features import Features, features_for
+from nbkin.io._table import Table
 from nbkin.io.molecules._identity import source_of
 from nbkin.io.molecules._lammps_dump import is_dump
-from nbkin.io.molecules._periodic import can_be_real, has_volume
-from nbkin.io.molecules._piece import Piece, split_at_changes
+from nbkin.io.molecules._reducer import Reducer
 from nbkin.io.molecules._reference import References
-from nbkin.io.molecules._sources import ENDINGS, WITH_TOPOLOGY, pieces, require_packages
-from nbkin.io.molecules._structure import Structure
+from nbkin.io.molecules._sources import ENDINGS, WITH_TOPOLOGY, require_packages
 from nbkin.io.molecules._topology import (
-    heavy_solute,
-    numbering_notes,
     read_topology,
-    reason,
 )
+from nbkin.io.molecules._xtc import suits_threads
 
-_VALUES_PER_PIECE = 2**23
-#: In nm. NetCDF fills what was never written with a far larger number.
-_FARTHEST = 1e20
+#: Each thread holds a piece of frames, and more would only wait for Python's global lock.
+_MOST_THREADS = 4
 
 
 def is_molecular(source: Any) -> bool:
@@ -81,180 +76,103 @@ def read_molecular(
     if not isinstance(features := features or "torsions", str | list | tuple):
         raise InputError("features must be text, such as 'torsions' or 'distances: name CA'.")
     requests = features.split(",") if isinstance(features, str) else list(map(str, features))
-    tables, reducer, given_top = [], None, None
-    references = References(md, top)
+    reading = _Reading(md, top, tuple(requests) if with_features else None, columns)
     with warnings.catch_warnings(action="ignore"):
-        for i, source in enumerate(sources):
-            name = shown(source) if isinstance(source, str) else f"MDTraj trajectory {i}"
-            if isinstance(source, str):
-                require_packages(source)
-                if top is None and not source.lower().endswith(WITH_TOPOLOGY):
-                    raise InputError(
-                        f"{name} holds no topology. Give one with top, such as a PDB file."
-                    )
-            if reducer is None or top is None:
-                topology = read_topology(md, source if top is None else top)
-                asked = requests if with_features else None
-                reducer = _Reducer(md, topology, asked, columns, references)
-                given_top = None if top is None else top_source(top)
-            # Taken before reading, since a running simulation may add to the file meanwhile.
-            identity = source_of(source, name)
-            tables.append(table := reducer.table(source, name))
-            table.atoms = dataclasses.replace(identity, atom_count=topology.n_atoms, top=given_top)
-    return tables
+        return reading.tables(sources)
 
 
-class _Reducer:
-    """Reduces trajectories of one topology to the same features."""
+class _Setup(NamedTuple):
+    """A reducer, with the identity of its topology and the stamps of the files that made it."""
+
+    reducer: Reducer
+    top: Source | None
+    #: That of the topology comes first. There are none if any of these was an object in memory.
+    stamps: tuple[FileStamp, ...]
+
+
+class _Reading:
+    """The trajectories of one call. With a `top` they share a reducer; otherwise each has one."""
 
     def __init__(
-        self,
-        md: Any,
-        topology: Any,
-        requests: list[str] | None,
-        columns: Columns,
-        references: References,
+        self, md: Any, top: Any, requests: tuple[str, ...] | None, columns: Columns
     ) -> None:
-        self._md, self._topology, self._requests, self._columns = md, topology, requests, columns
-        self._heavy, self._references = heavy_solute(topology), references
-        #: Both are set by the first frame, whose positions show the bonds.
-        self._structure: Structure
-        self._groups: list[Features] = []
+        self._md, self._top, self._requests, self._columns = md, top, requests, columns
+        self._references, self._abandoned = References(md, top), threading.Event()
 
-    def table(self, source: Any, name: str) -> Table:
-        notes: list[str] = []
-        values, times, unit, size, tear = [], [], "", 0, ""
-        present: list[Array] = []
-        found = self._whole_frames(source, name, notes, present)
-        for piece in self._with_real_box(found, name, notes):
-            if not self._groups:
-                self._structure = Structure.of(self._topology, piece)
-                self._references.see(name, self._structure, piece)
-                self._groups = self._chosen_groups()
-            if piece.box is None:
-                tear = tear or self._structure.tear(piece.xyz)
-            step = max(_VALUES_PER_PIECE // sum(group.cost for group in self._groups), 1)
-            for start in range(0, len(piece.xyz), step):
-                frames = piece.frames(slice(start, start + step))
-                values.append(np.hstack([group.compute(frames) for group in self._groups]))
-                size += values[-1].nbytes
-                require_memory(size, f"Keeping the features of {name}", "Choose fewer.")
-            if piece.times is not None:
-                times.append(piece.times)
-                unit = piece.unit
-        if not values:
-            raise InputError(f"{name} holds no frames with positions.")
-        if tear:
-            notes.append(
-                f"{name}: the neighbours {tear}, so a periodic box has split the molecule, and "
-                "there is no box to mend it with. Features across the split are wrong. Write the "
-                "trajectory with its box, or with whole molecules."
-            )
-        names = _names(self._groups)
-        periods = (group.period for group in self._groups for _ in group.names)
-        table = Table(name, np.concatenate(values), names, "MDTraj")
-        table.atom_frames = np.flatnonzero(np.concatenate(present))
-        table.periods = {n: period for n, period in zip(names, periods, strict=True) if period}
-        table.notes = [*notes, *(note for group in self._groups for note in group.notes)]
-        table.notes += numbering_notes(self._topology)
-        # Some programs write the same time, or NetCDF's filler, for every frame.
-        if times and np.ptp(stated := np.concatenate(times)) > 0:
-            table.times, table.unit = stated, unit
-            # The times that MDTraj makes up are integers, also after a stride.
-            table.may_number_frames = stated.dtype.kind != "f" or counts_by_one(stated)
-        return table
-
-    def _chosen_groups(self) -> list[Features]:
-        """The features. If `columns` calls a second chain's phi_ALA2 phi_ALA2_2, so do they."""
-        if (requests := self._requests) is None:
-            return [Features(["x", "y", "z"], lambda piece: piece.xyz[:, 0], 3)]
-
-        def groups(marks_chains: bool) -> list[Features]:
-            self._structure.marks_chains = marks_chains
+    def tables(self, sources: Sequence[Any]) -> list[Table]:
+        names = [self._checked_name(source, i) for i, source in enumerate(sources)]
+        if self._top is None:
             return [
-                features_for(self._md, self._structure, asked, self._references)
-                for asked in requests
+                self._table(self._setup(source, name, sources[0]), source, name)
+                for source, name in zip(sources, names, strict=True)
             ]
+        setup = self._setup(sources[0], names[0], sources[0])
+        table = functools.partial(self._table, setup)
+        threads = min(thread_count(), _MOST_THREADS, len(sources))
+        if threads < 2 or not all(
+            suits_threads(s, setup.reducer.topology.n_atoms) for s in sources
+        ):
+            return list(map(table, sources, names))
+        # A file may take minutes, so an error or an interrupt must stop the other threads.
+        with serial_blas(), ThreadPoolExecutor(threads, thread_name_prefix="nbkin") as pool:
+            try:
+                return list(pool.map(table, sources, names))
+            finally:
+                self._abandoned.set()
 
-        marked = groups(marks_chains=True)
-        if has_columns(_names(marked), self._columns):
-            return marked
-        counted_through = groups(marks_chains=False)
-        return counted_through if has_columns(_names(counted_through), self._columns) else marked
-
-    def _whole_frames(
-        self, source: Any, name: str, notes: list[str], masks: list[Array]
-    ) -> Iterator[Piece]:
-        """The frames that have positions, up to any that cannot be read; `masks` says which."""
-        atoms, count, empty = self._topology.n_atoms, 0, 0
-        try:
-            for piece in pieces(
-                self._md, source, self._topology, _VALUES_PER_PIECE // (3 * atoms) + 1
-            ):
-                if piece.xyz.shape[1] != atoms:
-                    raise InputError(
-                        f"{name} has {counted(piece.xyz.shape[1], 'atom')} in frame {count}, and "
-                        f"the topology has {atoms:,}. Give a top with the same atoms."
-                    )
-                present = _has_positions(piece.xyz, name, count)
-                masks.append(present)
-                count, empty = count + len(present), empty + int((~present).sum())
-                notes += [f"{name}: {piece.note}."] if piece.note else []
-                if present.any():
-                    yield piece if present.all() else piece.frames(present)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # Each reader fails in its own way.
-            if not count:
-                raise InputError(
-                    f"Cannot read {name}: {reason(error)}. "
-                    "Check that it is whole, and that top has the same atoms."
-                ) from None
-            notes.append(
-                f"{name}: half written or damaged after {counted(count, 'whole frame')}, which "
-                "were kept. Anything after them was left out."
+    def _checked_name(self, source: Any, position: int) -> str:
+        if not isinstance(source, str):
+            return f"MDTraj trajectory {position}"
+        require_packages(source)
+        if self._top is None and not source.lower().endswith(WITH_TOPOLOGY):
+            raise InputError(
+                f"{shown(source)} holds no topology. Give one with top, such as a PDB file."
             )
-        if empty:
-            notes.append(f"{name}: left out {counted(empty, 'frame')} without positions.")
+        return shown(source)
 
-    def _with_real_box(
-        self, found: Iterator[Piece], name: str, notes: list[str]
-    ) -> Iterator[Piece]:
-        """The same frames, without a box that cannot be that of a simulation."""
-        is_real = None
-        for piece in itertools.chain.from_iterable(map(_without_empty_boxes, found)):
-            if piece.box is None:
-                yield piece
-                continue
-            if is_real is None:
-                is_real = piece.box_is_sure or can_be_real(piece.box[0], piece.xyz[0], self._heavy)
-                if not is_real:
-                    sides = " × ".join(f"{s:.3g}" for s in np.linalg.norm(piece.box[0], axis=1))
-                    notes.append(
-                        f"{name}: ignored its box, {sides} nm, which cannot hold its atoms."
-                    )
-            yield piece if is_real else piece._replace(box=None)
-
-
-def _names(groups: list[Features]) -> tuple[str, ...]:
-    return distinct(name for group in groups for name in group.names)
-
-
-def _without_empty_boxes(piece: Piece) -> list[Piece]:
-    """The frames in stretches, in each of which all frames have a box, or none."""
-    if piece.box is None:
-        return [piece]
-    stretches = split_at_changes(piece, has_volume(piece.box))
-    return [frames if has_box else frames._replace(box=None) for has_box, frames in stretches]
-
-
-def _has_positions(xyz: Array, name: str, first: int) -> Array:
-    """Whether each frame has positions, and not zeros or a filler in their place."""
-    valid = np.abs(xyz) < _FARTHEST
-    present = (valid & (xyz != 0)).reshape(len(xyz), -1).any(axis=1)
-    if (broken := present & ~valid.all(axis=(1, 2))).any():
-        raise InputError(
-            f"{name}, frame {first + broken.argmax()}: some positions are not finite, so the run "
-            "blew up. Keep only the frames before it."
+    def _setup(self, source: Any, name: str, first: Any) -> _Setup:
+        """The setup for `source`. The `first` of all sources may serve as its reference."""
+        top = source if self._top is None else self._top
+        # An object in memory can change unnoticed, so nothing that rests on one is kept.
+        files = (top, source, first) if all(map(_is_file, (top, source, first))) else ()
+        paths = tuple(dict.fromkeys(os.path.abspath(os.path.expanduser(file)) for file in files))
+        # A reference may be named from the working folder.
+        asked = self._requests, self._top is None, _as_key(self._columns), os.path.abspath("")
+        if paths and (kept := file_cache.recall((paths, asked))):
+            self._references.see(kept.reducer.first_frame)
+            return kept
+        stamps = tuple(map(FileStamp.of, paths))
+        topology = read_topology(self._md, top)
+        reducer = Reducer(
+            self._md, topology, source, name, self._requests, self._columns, self._references
         )
-    return np.asarray(present)
+        setup = _Setup(reducer, None if self._top is None else top_source(top), stamps)
+        if paths:
+            every = (*stamps, *self._references.stamps)
+            file_cache.keep((paths, asked), setup, every, reducer.size)
+        return setup
+
+    def _table(self, setup: _Setup, source: Any, name: str) -> Table:
+        reducer = setup.reducer
+
+        def read() -> list[Table]:
+            # Taken before reading, since a running simulation may add to the file meanwhile.
+            identity = source_of(source, name)
+            table = reducer.table(source, name, self._abandoned)
+            atom_count = reducer.topology.n_atoms
+            table.atoms = dataclasses.replace(identity, atom_count=atom_count, top=setup.top)
+            return [table]
+
+        if not (setup.stamps and isinstance(source, str)):
+            return read()[0]
+        how = name, self._requests, setup.stamps[0], setup.top is None, reducer.digest
+        return tables_of(source, how, read)[0]
+
+
+def _is_file(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike) and os.path.isfile(os.path.expanduser(given))
+
+
+def _as_key(columns: Columns) -> Any:
+    several = np.iterable(columns) and not isinstance(columns, str)
+    return tuple(map(repr, columns)) if several else repr(columns)

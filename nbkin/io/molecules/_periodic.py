@@ -7,7 +7,7 @@ boxes that lie between two bonded atoms. Summing these counts along a tree of bo
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -38,13 +38,13 @@ def nearest_shifts(vectors: Array, box: Array) -> Array:
 
 def unbroken(xyz: Array, box: Array, parents: Array) -> Array:
     """Return `xyz` ``(frames, atoms, 3)`` with each atom beside its parent in a `bond_tree`."""
-    boxes = np.rint((xyz - xyz[:, parents]) @ np.linalg.inv(box))
+    boxes = np.rint((xyz - xyz.take(parents, axis=1)) @ np.linalg.inv(box))
     if not boxes.any():
         return xyz
     # Each round doubles the number of bonds summed over, until all sums reach their root.
     ancestors = parents
     while (ancestors != ancestors[ancestors]).any():
-        boxes, ancestors = boxes + boxes[:, ancestors], ancestors[ancestors]
+        boxes, ancestors = boxes + boxes.take(ancestors, axis=1), ancestors[ancestors]
     return xyz - boxes @ box
 
 
@@ -60,7 +60,11 @@ def can_be_real(box: Array, xyz: Array, heavy: Array) -> bool:
     if heights.min() < _THINNEST or len(xyz) > _DENSEST * np.linalg.det(box):
         return False
     probed = xyz[heavy[:: len(heavy) // _MOST_PROBED + 1]]
-    vectors = probed[:, None] - probed
+    # Only atoms at nearly the same height in the box can overlap, and those are few.
+    levels = probed @ np.linalg.inv(box)[:, 0]
+    apart = levels[:, None] - levels
+    first, second = np.nonzero(np.abs(apart - np.rint(apart)) * heights[0] < _OVERLAP)
+    vectors = probed[first] - probed[second]
     overlaps = (nearest_lengths(vectors, box) < _OVERLAP) & (nearest_lengths(vectors, None) > 0.2)
     return int(overlaps.sum()) // 2 < 3
 
@@ -73,6 +77,24 @@ def with_real_box(frame: Piece, heavy: Array) -> Piece:
     return frame if is_real else frame._replace(box=None)
 
 
+def dihedrals(piece: Piece, quartets: Array) -> Array:
+    """Return the torsion of each of `quartets` ``(n, 4)`` of atoms, in radians, ``(frames, n)``.
+
+    For the three bonds a, b and c it is atan2(|b| a · (b × c), (a × b) · (b × c)). MDTraj gives the
+    same, but holds Python's global lock, and checks the box of every frame in Python.
+    """
+    xyz = piece.xyz.astype(np.float32, copy=False)
+    atoms = xyz.take(quartets.T.ravel(), axis=1)
+    bonds = atoms[:, len(quartets) :] - atoms[:, : -len(quartets)]
+    if piece.box is not None:
+        bonds -= nearest_shifts(bonds, piece.box)
+    # Each of these has the shape (3, frames, n).
+    a, b, c = bonds.reshape(len(xyz), 3, -1, 3).transpose(1, 3, 0, 2).copy()
+    before, after = np.cross(a, b, axis=0), np.cross(b, c, axis=0)
+    sine = np.sqrt((b * b).sum(axis=0)) * (a * after).sum(axis=0)
+    return np.arctan2(sine, (before * after).sum(axis=0))
+
+
 def as_trajectory(md: Any, piece: Piece) -> Any:
     """Return `piece` as MDTraj's functions take it."""
     frames = md.Trajectory(piece.xyz, None)
@@ -81,37 +103,55 @@ def as_trajectory(md: Any, piece: Piece) -> Any:
     return frames
 
 
-class PairDistances:
-    """The distances of `pairs` ``(n, 2)`` of atoms, among `atom_count` atoms with `bonds`."""
+class AtomPairs(NamedTuple):
+    #: Shape ``(n, 2)``.
+    atoms: Array
+    #: Whether both atoms of each pair are in one molecule.
+    within: Array
 
-    def __init__(self, md: Any, pairs: Array, bonds: Array, atom_count: int) -> None:
-        self._md, self._pairs = md, pairs
+
+class Ruler:
+    """Measures distances among some `atoms`, of `atom_count` atoms with `bonds`."""
+
+    def __init__(self, md: Any, atoms: Array, bonds: Array, atom_count: int) -> None:
         graph = bond_graph(bonds, atom_count)
-        molecule = csgraph.connected_components(graph, directed=False)[1]
-        self._within = molecule[pairs[:, 0]] == molecule[pairs[:, 1]]
-        # Only the molecules in which a distance is measured need to be whole.
-        self._atoms = np.flatnonzero(np.isin(molecule, molecule[pairs[self._within, 0]]))
-        self._parents = bond_tree(graph[self._atoms][:, self._atoms], molecule[self._atoms])
+        self._md, self._molecule = md, csgraph.connected_components(graph, directed=False)[1]
+        parents = bond_tree(graph, self._molecule)
+        # Only the atoms on the way from a measured one to its root need to be beside their parents.
+        needed, latest = np.zeros(atom_count, bool), np.unique(atoms)
+        while len(latest):
+            needed[latest] = True
+            latest = parents[latest][~needed[parents[latest]]]
+        self._atoms = np.flatnonzero(needed)
+        self._parents = np.searchsorted(self._atoms, parents[self._atoms])
 
-    def __call__(self, piece: Piece) -> Array:
-        """Return the distances in each frame, in nm, shape ``(frames, n)``."""
+    def pairs(self, first: Array, second: Array) -> AtomPairs:
+        """Return the pairs of the atoms in `first` with those in `second`, ready to be measured."""
+        atoms = np.column_stack([first, second]).astype(np.int32)
+        return AtomPairs(atoms, self._molecule[first] == self._molecule[second])
+
+    def whole(self, piece: Piece) -> Array:
+        """Return the positions in `piece`, with the measured atoms on whole molecules."""
         if piece.box is None:
-            return self._md.compute_distances(as_trajectory(self._md, piece), self._pairs)
-        distances = np.empty((len(piece.xyz), len(self._pairs)), np.float32)
-        whole = Piece(self._whole(piece.xyz, piece.box), None)
-        for frames, chosen in ((whole, self._within), (piece, ~self._within)):
-            if chosen.any():
-                trajectory = as_trajectory(self._md, frames)
-                distances[:, chosen] = self._md.compute_distances(trajectory, self._pairs[chosen])
-        return distances
-
-    def _whole(self, xyz: Array, box: Array) -> Array:
-        own = xyz[:, self._atoms]
-        if (mended := unbroken(own, box, self._parents)) is own:
-            return xyz
-        whole = xyz.copy()
+            return piece.xyz
+        own = piece.xyz.take(self._atoms, axis=1)
+        if (mended := unbroken(own, piece.box, self._parents)) is own:
+            return piece.xyz
+        whole = piece.xyz.copy()
         whole[:, self._atoms] = mended
         return whole
+
+    def distances(self, piece: Piece, whole: Array, pairs: AtomPairs) -> Array:
+        """Return the distances in nm, shape ``(frames, n)``; `whole` is ``self.whole(piece)``."""
+        md, unboxed = self._md, Piece(whole, None)
+        if piece.box is None or pairs.within.all():
+            return md.compute_distances(as_trajectory(md, unboxed), pairs.atoms)
+        distances = np.empty((len(whole), len(pairs.atoms)), np.float32)
+        for frames, chosen in ((unboxed, pairs.within), (piece, ~pairs.within)):
+            if chosen.any():
+                trajectory = as_trajectory(md, frames)
+                distances[:, chosen] = md.compute_distances(trajectory, pairs.atoms[chosen])
+        return distances
 
 
 def bond_graph(bonds: Any, atom_count: int) -> sparse.csr_array:

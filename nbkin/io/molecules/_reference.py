@@ -10,6 +10,7 @@ import numpy as np
 from nbkin.core._errors import InputError
 from nbkin.core._text import counted
 from nbkin.core._types import Array
+from nbkin.io._cache import FileStamp
 from nbkin.io._disk import shown
 from nbkin.io.molecules._periodic import with_real_box
 from nbkin.io.molecules._piece import Piece
@@ -42,19 +43,27 @@ class Reference(NamedTuple):
 
 
 class References:
-    """The references of one reading. All its trajectories share the default one."""
+    """The references of one reading. All its trajectories share the default one.
+
+    Attributes
+    ----------
+    stamps
+        Those of the files that were read as references.
+    """
 
     def __init__(self, md: Any, top: Any) -> None:
         self._md, self._top = md, top
         self._first_frame: Reference | None = None
+        self.stamps: set[FileStamp] = set()
 
-    def see(self, name: str, structure: Structure, piece: Piece) -> None:
-        """Take note of how the trajectory `name` begins."""
-        first = Reference(f"the first frame of {name}", structure, piece.frames([0]), True)
-        self._first_frame = self._first_frame or first
+    def see(self, first_frame: Reference) -> None:
+        """Take note of how a trajectory begins."""
+        self._first_frame = self._first_frame or first_frame
 
     def named(self, path: str) -> Reference:
         """Return the structure in `path`; without one that in top, or else the first frame."""
+        if os.path.isfile(os.path.expanduser(path)):
+            self.stamps.add(FileStamp.of(path))
         if path or _has_positions(self._top):
             return _read(self._md, path or self._top)
         assert self._first_frame is not None

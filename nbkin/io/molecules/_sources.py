@@ -18,6 +18,7 @@ from nbkin.io.molecules._cut_files import is_cut_dcd, is_cut_netcdf, whole_mdcrd
 from nbkin.io.molecules._lammps_dump import dump_frames, is_dump
 from nbkin.io.molecules._piece import Piece, in_pieces
 from nbkin.io.molecules._trr import trr_frames
+from nbkin.io.molecules._xtc import suits_threads, xtc_pieces
 from nbkin.io.text._text_file import open_text
 
 WITH_TOPOLOGY = (".h5", ".pdb", ".pdb.gz", ".gro", ".gsd")
@@ -86,11 +87,15 @@ def file_piece(frames: Any, path: str) -> Piece:
 
 
 def _by_mdtraj(md: Any, path: str, topology: Any, size: int) -> Iterator[Piece]:
-    done = 0
+    done, atoms = 0, topology.n_atoms
     try:
-        for frames in md.iterload(path, size, top=topology):
-            yield file_piece(frames, path)
-            done += len(frames)
+        if suits_threads(path, atoms):
+            found = xtc_pieces(path, atoms, size)
+        else:
+            found = (file_piece(frames, path) for frames in md.iterload(path, size, top=topology))
+        for piece in found:
+            yield piece
+            done += len(piece.xyz)
     except Exception:  # Each of MDTraj's readers fails in its own way.
         # The piece that failed may begin with whole frames. Seeking needs a whole file.
         singly = itertools.islice(md.iterload(path, 1, top=topology), done, None)
