@@ -18,7 +18,7 @@ from nbkin.plots._hover import (
 )
 from nbkin.plots._intervals import draw_rows, name_rows
 from nbkin.plots._marks import Mark, name_points
-from nbkin.plots._state_layout import centers_of, state_variables
+from nbkin.plots._state_layout import centers_of, shown_variables, state_variables
 from nbkin.plots._style import (
     COLORS,
     axes,
@@ -29,7 +29,6 @@ from nbkin.plots._style import (
     plain,
 )
 from nbkin.plots._ticks import label_ticks, log_scale
-from nbkin.plots._variables import chosen_variables
 
 _GREY = 6
 _MANY_COLORS = (*COLORS, "#F0E442", "#000000")
@@ -85,7 +84,7 @@ def states(result: Comparison, ax: Axes | None, *, variables: Variables = None) 
     systems = internals(result).systems
     series = systems[0].fitted.series
     offered = offered_variables(result)
-    shown = chosen_variables(offered, variables)
+    shown = shown_variables(series, variables)
     names, centers = [offered[i] for i in shown], centers_of(series)[:, shown] if shown else None
     alone = [systems[i].visited & ~systems[1 - i].visited for i in (0, 1)]
     if centers is not None and len(names) > 1:

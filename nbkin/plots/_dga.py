@@ -181,7 +181,10 @@ def map_of(
     top = np.nanmax(values.value, initial=0)
     top = scale_top(vmax, min(top, _HIGHEST_ENERGY * energy_unit.kT) if is_energy else top)
     if is_energy:
-        options = {"cmap": cmap or style.ENERGY_MAP, "contours": contours is None or contours}
+        options: dict[str, Any] = {
+            "cmap": cmap or style.ENERGY_MAP,
+            "contours": contours is None or contours,
+        }
         levels = energy_map(ax, bins.edges, shown, energy_unit, vmax=top, **options)
     else:
         colored_bins(ax, bins.edges, shown, label, cmap or "Blues", vmin=0, vmax=top)

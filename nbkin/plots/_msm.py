@@ -91,7 +91,7 @@ def states(
             ax.annotate(name, spot, (4, 4), textcoords="offset points", size="small", bbox=box)
     if layout.dimensions == 2:
         layout.to_scale(ax)
-    name_points(ax, *spots.T, mark, reach=4)
+    name_points(ax, spots[:, 0], spots[:, 1], mark, reach=4)
     layout.name_states(ax, mark)
     return ax
 

@@ -49,8 +49,9 @@ _FEATURES_SHOWN = 12
 
 def offered_variables(result: Result) -> tuple[str, ...]:
     """Return the variables in which metastable sets can be drawn."""
-    has_map = isinstance(result, MetastableSets)
-    return state_variables(internals(result).model.series) if has_map else ()
+    if not isinstance(result, MetastableSets):
+        return ()
+    return state_variables(internals(result).model.series)
 
 
 def network(sets: MetastableSets, ax: Axes | None, *, time_unit: str | None = None) -> Axes:

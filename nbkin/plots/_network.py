@@ -48,7 +48,7 @@ def draw_network(
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()
     ax.set_title(f"{quantity} ({unit})", fontsize="medium")
-    left_out = np.count_nonzero(values > 0) - len(ways)
+    left_out = int(np.sum(values > 0)) - len(ways)
     caption = ""
     if left_out:
         hidden = values.copy()

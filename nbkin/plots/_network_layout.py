@@ -123,7 +123,7 @@ def label_places(
     counts = (
         np.minimum(np.linalg.norm(arrows[:, 1] - arrows[:, 0], axis=1) // 2, 400).astype(int) + 2
     )
-    chains = [np.linspace(*arrow, count) for arrow, count in zip(arrows, counts, strict=True)]
+    chains = [np.linspace(a, b, count) for (a, b), count in zip(arrows, counts, strict=True)]
     heads = arrows[:, 1] + 5 * right_of(arrows)[:, ::-1] * (1, -1)
     circles = np.vstack([*chains, heads, discs])
     reaches = np.concatenate([np.repeat(widths / 2, counts), widths / 2 + 2.5, radii])

@@ -36,6 +36,15 @@ def state_variables(series: StateSeries) -> tuple[str, ...]:
     return (*component_names(len(series.partition.periods)), *series.names)
 
 
+def shown_variables(series: StateSeries, variables: Variables) -> list[int]:
+    """Return the positions of `variables` among `state_variables`."""
+    offered = state_variables(series)
+    # The default does not pair a single component with a feature.
+    if variables is None and len(offered) == len(series.names) + 1:
+        return [0]
+    return chosen_variables(offered, variables)
+
+
 def centers_of(series: StateSeries) -> Array:
     """Return the centre of each label in all of `state_variables`."""
     assert series.centers is not None
@@ -66,7 +75,7 @@ class StateLayout:
     def __init__(self, model: FittedModel, variables: Variables = None) -> None:
         series = self._series = model.series
         offered = state_variables(series)
-        self._shown = chosen_variables(offered, variables)
+        self._shown = shown_variables(series, variables)
         self.names, self.dimensions = [offered[i] for i in self._shown], len(self._shown)
         self._positions, self._count = model.analysis.point.positions(series), len(model.active)
         if not self.dimensions:
@@ -91,7 +100,13 @@ class StateLayout:
         # What is under the mouse should be what is seen.
         self.points, self.states = points[order], states[order]
         dots = ax.scatter(
-            *self.points.T, c=values[self.states], s=7, linewidths=0, rasterized=True, **style
+            self.points[:, 0],
+            self.points[:, 1],
+            c=values[self.states],
+            s=7,
+            linewidths=0,
+            rasterized=True,
+            **style,
         )
         self.to_scale(ax)
         return dots

@@ -68,8 +68,8 @@ def _components(result: Vac) -> tuple[str, ...]:
 def offered_variables(result: Vac) -> tuple[str, ...]:
     """Return the components, and then the features if the result holds its data."""
     problem = internals(result).problem
-    has_features = problem is not None and problem.texts is None
-    return (*_components(result), *(problem.data.names if has_features else ()))
+    features = problem.data.names if problem is not None and problem.texts is None else ()
+    return (*_components(result), *features)
 
 
 def spectrum(result: Vac, ax: Axes | None) -> Axes:
@@ -265,7 +265,8 @@ def free_energy(
 ) -> Axes:
     """Draw -log of the weighted density, by default that of the first two components."""
     view, energy_unit = internals(result).view, EnergyUnit.checked(unit, temperature)
-    names, own = _names(result, offered_variables(result), variables), _components(result)[:2]
+    own = _components(result)[:2]
+    names = own if variables is None else _names(result, offered_variables(result), variables)
     if set(names) <= set(own):
         order = [own.index(name) for name in names]
         edges = list(view.edges[order])

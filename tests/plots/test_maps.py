@@ -23,6 +23,12 @@ def test_a_reduced_model_offers_its_components_and_then_its_features(ax, reduced
     np.testing.assert_array_equal(ax.lines[0].get_xydata(), reduced.centers[:, [2, 0]])
 
 
+def test_a_single_component_is_drawn_as_a_curve_although_features_are_on_offer(ax, saved):
+    model = saved("msm_components")
+    assert map_variables(model) == ("slow1", "x")
+    assert model.plot(ax).get_ylabel() == "free energy (kT)"
+
+
 @pytest.mark.parametrize(
     ("name", "offered"),
     [
