@@ -66,11 +66,11 @@ def test_two_argument_functions():
 
 
 def test_philox_gives_the_known_answers_of_random123():
-    assert philox((0,) * 4, (0, 0)) == (0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8)
+    assert philox((0,) * 4, (0, 0)) == (0x6627E8D5_E169C58D, 0xBC57AC4C_9B00DBD8)
     ones = 0xFFFFFFFF
-    assert philox((ones,) * 4, (ones, ones)) == (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)
+    assert philox((ones,) * 4, (ones, ones)) == (0x408F276D_41C83B0E, 0xA20BC7C6_6D5451FD)
     counter, key = (0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344), (0xA4093822, 0x299F31D0)
-    assert philox(counter, key) == (0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1)
+    assert philox(counter, key) == (0xD16CFE09_94FDCCEB, 0x5001E420_24126EA1)
 
 
 def noise(particles, steps, dimensions, seed):
@@ -86,9 +86,9 @@ def test_the_noise_is_box_muller_of_philox(particles, dimensions):
     found = noise(particles, 1100, dimensions, seed=7)[-1].ravel()
     expected = []
     for pair in range(len(found) // 2):
-        a, b, c, d = philox((pair, 0, particles - 1, 0), key_for(7))
-        radius = np.sqrt(-2 * np.log(((a << 20 | b >> 12) + 0.5) / 2**52)) * (-1) ** (d & 1)
-        angle = ((c << 20 | d >> 12) / 2**52 - 0.5) * np.pi / 2
+        b, d = philox((pair, 0, particles - 1, 0), key_for(7))
+        radius = np.sqrt(-2 * np.log(((b >> 12) + 0.5) / 2**52)) * (-1) ** (d & 1)
+        angle = ((d >> 12) / 2**52 - 0.5) * np.pi / 2
         expected += [radius * np.sin(angle), radius * np.cos(angle)][:: -1 if d & 2 else 1]
     np.testing.assert_allclose(found, expected, atol=1e-12)
 

@@ -225,18 +225,24 @@ class Code:
         return run
 
 
-def _target_machine() -> Any:
-    """This CPU, or the one that numba's environment variables name."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
+def register_lanes() -> int:
+    """Return the lanes to plan for in one register: 8 with AVX-512, and otherwise 4."""
+    return 8 if "+avx512f" in _processor()[1] else 4
+
+
+def _processor() -> tuple[str, str]:
+    """The name and features of this CPU, or of the one that numba's environment variables name."""
     name = os.environ.get("NUMBA_CPU_NAME")
     features = "" if name else llvm.get_host_cpu_features().flatten()
-    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu=name or llvm.get_host_cpu_name(),
-        features=os.environ.get("NUMBA_CPU_FEATURES", features),
-        opt=2,
-        jit=True,
-    )
+    return name or llvm.get_host_cpu_name(), os.environ.get("NUMBA_CPU_FEATURES", features)
+
+
+def _target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
 
 
 def lanewise(function: Callable[..., Any], inputs: int, outputs: int) -> Callable[..., Any]:

@@ -25,7 +25,16 @@ import numpy as np
 
 from nbkin.core._records import internals
 from nbkin.core._types import Array
-from nbkin.dynamics.codegen._lanes import INTEGER, Code, Memory, Value, fma, minimum
+from nbkin.dynamics.codegen._lanes import (
+    FLOAT,
+    INTEGER,
+    Code,
+    Memory,
+    Value,
+    fma,
+    minimum,
+    register_lanes,
+)
 from nbkin.dynamics.integrator._noise import box_muller, key_for, random_bits
 from nbkin.dynamics.potentials._landscape import DriftWriter
 from nbkin.dynamics.potentials._system import System
@@ -35,6 +44,8 @@ GROUP = 32
 _REGISTER = 8
 #: The normals that are drawn ahead; they stay in the first-level cache.
 _NOISE_AHEAD = 1024
+#: The vector registers that draw noise side by side. Their lanes must divide `GROUP`.
+_NOISE_REGISTERS = 4
 
 _compiling = threading.Lock()
 
@@ -190,16 +201,26 @@ class _Noise:
 
     def draw(self, particle: Value, start: Value, stop: Value) -> None:
         """Emit the drawing, for `particle` and those in the following lanes."""
-        code, lanes, wide = self._code, self._lanes, self._normals.window(GROUP)
+        code, lanes, width = self._code, self._lanes, _NOISE_REGISTERS * register_lanes()
+        wide, lane = self._normals.window(width), code.lane_numbers(width)
         self._first_pair = (start * self._dimensions) >> 1
         size = (((stop * self._dimensions + 1) >> 1) - self._first_pair) * lanes
-        # With few particles, the other lanes draw for later steps.
-        lane = code.lane_numbers(GROUP)
-        for i in code.range(0, size, GROUP):
+        # Bits and normals together overflow the 16 registers of a CPU without AVX-512.
+        in_two_loops = width < GROUP
+        for i in code.range(0, size, width):
             pair = self._first_pair + i // lanes
-            pairs = pair if lanes == GROUP else pair + lane // lanes
-            bits = random_bits(self._key, particle + lane % lanes if lanes > 1 else particle, pairs)
-            wide[i], wide[self._half + i] = box_muller(*bits)
+            if lanes >= width:
+                bits = random_bits(self._key, particle + i % lanes + lane, pair)
+            else:
+                # With few particles, the other lanes draw for later steps.
+                particles = particle + lane % lanes if lanes > 1 else particle
+                bits = random_bits(self._key, particles, pair + lane // lanes)
+            drawn = [word.view(FLOAT) for word in bits] if in_two_loops else box_muller(*bits)
+            wide[i], wide[self._half + i] = drawn
+        if in_two_loops:
+            for i in code.range(0, size, width):
+                radial, angular = wide[i].view(INTEGER), wide[self._half + i].view(INTEGER)
+                wide[i], wide[self._half + i] = box_muller(radial, angular)
 
     def normal(self, step: Value, axis: Any) -> Value:
         """Return the noise of one step of the batch that was drawn last."""

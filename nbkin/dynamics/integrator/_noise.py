@@ -27,24 +27,37 @@ def key_for(seed: int) -> tuple[int, int]:
     return first, second
 
 
-def philox(counter: tuple[Any, ...], key: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Return the four words of Philox4x32-10 for four counter words and two key words.
+def philox(counter: tuple[Any, ...], key: tuple[Any, ...]) -> tuple[Any, Any]:
+    """Return the four words of Philox4x32-10, two in each 64-bit number and the first on top.
 
-    Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3" (2011). Words sit
-    in 64-bit integers whose upper halves are ignored, since that is how vector units multiply.
+    Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3" (2011). A round
+    takes the words (a, b, c, d), with the products p = M₀ a and q = M₁ c, to
+
+        (upper(q) ^ b ^ key₀, lower(q), upper(p) ^ d ^ key₁, lower(p)).
+
+    Words sit in 64-bit integers whose upper halves are ignored, since that is how vector units
+    multiply. A product's lower half meets the key of the next round, so one operation on every
+    second product applies the keys of two rounds.
     """
     a, b, c, d = counter
     for turn in range(_ROUNDS):
-        low, high = (word + turn * step for word, step in zip(key, _KEY_STEPS, strict=True))
-        first, second = (a & _WORD) * _MULTIPLIERS[0], (c & _WORD) * _MULTIPLIERS[1]
-        a, b, c, d = (second >> 32) ^ (b ^ low), second, (first >> 32) ^ (d ^ high), first
-    return a & _WORD, b & _WORD, c & _WORD, d & _WORD
+        p, q = (a & _WORD) * _MULTIPLIERS[0], (c & _WORD) * _MULTIPLIERS[1]
+        if turn % 2 == 0:
+            p, q = p ^ _two_keys(key, 1, turn), q ^ _two_keys(key, 0, turn)
+        if turn < _ROUNDS - 1:
+            a, b, c, d = (q >> 32) ^ b, q, (p >> 32) ^ d, p
+    return q ^ ((b & _WORD) << 32), p ^ ((d & _WORD) << 32)
+
+
+def _two_keys(key: tuple[Any, ...], word: int, turn: int) -> Any:
+    """One word of the key in round `turn`, above the same word in the round after it."""
+    now = key[word] + turn * _KEY_STEPS[word]
+    return ((now & _WORD) << 32) | ((now + _KEY_STEPS[word]) & _WORD)
 
 
 def random_bits(key: tuple[Value, ...], particle: Value, pair: Value) -> tuple[Value, Value]:
     """Return the two 64-bit numbers behind a particle's normals 2 `pair` and 2 `pair` + 1."""
-    a, b, c, d = philox((pair, pair >> 32, particle, particle >> 32), key)
-    return (a << 32) | b, (c << 32) | d
+    return philox((pair, pair >> 32, particle, particle >> 32), key)
 
 
 def box_muller(radial: Value, angular: Value) -> tuple[Value, Value]:
