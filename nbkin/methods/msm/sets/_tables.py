@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nbkin.core._estimate import Estimate, text_cells
+from nbkin.core._estimate import Estimate, rescaled, text_cells
 from nbkin.core._records import record
 from nbkin.core._summary import Summary
+from nbkin.core._text import fitting_unit
 from nbkin.core._types import Array
 
 if TYPE_CHECKING:
@@ -77,11 +78,13 @@ class PassageTimes(Estimate):
     def _summary(self) -> Summary:
         """Each set has a line of values, one of intervals and, where known, one of exact values."""
         sets = range(len(self))
+        shortest = np.min(self.value, where=self.value > 0, initial=np.inf)
+        shown = rescaled(self, *fitting_unit(shortest, self.unit))
         cells = [["", *(f"to {j}" for j in sets)]]
         for i in sets:
-            entries = [("", "", "") if i == j else text_cells(self[i, j]) for j in sets]
+            entries = [("", "", "") if i == j else text_cells(shown[i, j]) for j in sets]
             names = f"from {i}", "", "exact"
             lines = zip(names, *entries, strict=True)
             cells += [list(line) for line in lines if any(line[1:])]
         intervals = "" if np.isnan(self.low).all() else f", with {interval_heading(self)}s"
-        return TableSummary(f"Mean first-passage times in {self.unit}{intervals}", cells=cells)
+        return TableSummary(f"Mean first-passage times in {shown.unit}{intervals}", cells=cells)
