@@ -174,18 +174,28 @@ def _balance_by_elimination(moves: Array) -> Array:
     """
     size = len(moves)
     leaving, weights = np.ones(size), np.ones(size)
+    # Plain loops, since numba takes seconds to compile the same with slices.
     for last in range(size - 1, 0, -1):
-        leaving[last] = max(moves[last, :last].sum(), _TINY)
-        onward = moves[last, :last] / leaving[last]
+        total = 0.0
+        for j in range(last):
+            total += moves[last, j]
+        leaving[last] = max(total, _TINY)
+        for j in range(last):
+            moves[last, j] /= leaving[last]
         for i in range(last):
             entering = moves[i, last]
             if entering > 0:
                 for j in range(last):
-                    moves[i, j] += entering * onward[j]
+                    moves[i, j] += entering * moves[last, j]
     for state in range(1, size):
-        weights[state] = (weights[:state] * moves[:state, state]).sum() / leaving[state]
-        # Ratios of weights can multiply to beyond the range of floats.
-        weights[: state + 1] /= weights[: state + 1].sum()
+        inflow = 0.0
+        for i in range(state):
+            inflow += weights[i] * moves[i, state]
+        weights[state] = inflow / leaving[state]
+        # Ratios of weights can multiply to beyond the range of floats, so their sum is kept at 1.
+        total = 1 + weights[state]
+        for i in range(state + 1):
+            weights[i] /= total
     return weights
 
 

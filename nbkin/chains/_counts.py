@@ -29,7 +29,8 @@ COUNT_MODES = ("sliding", "sample", "scaled", "effective")
 
 # Small enough for the cache.
 _CHUNK_FRAMES = 2**17
-_TASK_FRAMES = 2**19
+_TASK_FRAMES = 2**20
+_TILE = 512
 #: Near 2³² over the golden ratio. Its multiples scatter neighbouring keys over a hash table.
 _GOLDEN_MULTIPLIER = 2654435761
 
@@ -168,8 +169,9 @@ def _count(windows: _Windows, pieces: Array, table: _HashTable, out: _Transition
     held, tallies = table
     keys, sums, sizes = out
     mask, run, used = len(held) - 1, 0, 0
+    tile = np.empty(_TILE, np.uint32)
     # If every possible key has a slot of its own, the key is the slot, and none can collide.
-    scramble = 1 if width * width <= len(held) else _GOLDEN_MULTIPLIER
+    scramble = 1 if width * width < len(held) else _GOLDEN_MULTIPLIER
     for piece in range(len(sizes)):
         first, start = used, pieces[piece]
         # For a long piece, one sweep of the table is cheaper than listing slots as they fill.
@@ -179,11 +181,15 @@ def _count(windows: _Windows, pieces: Array, table: _HashTable, out: _Transition
                 run += 1
             stop = min(pieces[piece + 1], offsets[run + 1] - lag)
             if sweep:
-                sources, targets = codes[start : max(stop, start)], codes[start + lag :]
-                for t in range(len(sources)):
-                    # One test for both ends: the result is negative if either is unassigned.
-                    if (sources[t] | targets[t]) >= 0:
-                        tallies[np.uint64(sources[t] * width + targets[t])] += 1
+                for low in range(start, stop, _TILE):
+                    sources, targets = codes[low : min(low + _TILE, stop)], codes[low + lag :]
+                    # On its own, this loop becomes vector code. A window with an unassigned end
+                    # goes to a spare slot.
+                    for t in range(len(sources)):
+                        key = sources[t] * width + targets[t]
+                        tile[t] = key if (sources[t] | targets[t]) >= 0 else width * width
+                    for t in range(len(sources)):
+                        tallies[tile[t]] += 1
                 # That leaves nothing for the general loop.
                 stop = start
             # Steps count from the trajectory's start. Unsigned indices skip numba's wrapping.

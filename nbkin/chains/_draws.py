@@ -96,7 +96,7 @@ class BootstrapDraws(Draws):
         if self.start is None:
             return Chain.from_rows(pattern, counts)
         if draw in self._multipliers:
-            flux = flux_for(pattern, counts + counts[pattern.mirror], self._multipliers[draw])
+            flux = flux_for(pattern, counts + counts.take(pattern.mirror), self._multipliers[draw])
         else:
             flux, self._multipliers[draw], _ = reversible_flux(
                 pattern, counts, self.start, _DRAW_TOLERANCE

@@ -52,6 +52,10 @@ class Pattern:
         return self.find(self.columns, self.rows)
 
     @cached_property
+    def _wide_columns(self) -> Array:
+        return self.columns.astype(np.intp)
+
+    @cached_property
     def _row_lengths(self) -> Array:
         return np.diff(self.starts).astype(np.intp)
 
@@ -80,6 +84,10 @@ class Pattern:
     def spread(self, by_row: Array) -> Array:
         """Each entry's row's value."""
         return by_row.repeat(self._row_lengths)
+
+    def at_columns(self, by_row: Array) -> Array:
+        """Each entry's column's value."""
+        return by_row.take(self._wide_columns)
 
     def sparse(self, values: Array) -> sparse.csr_array:
         """The matrix with these entries."""

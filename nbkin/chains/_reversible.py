@@ -30,7 +30,7 @@ def reversible_flux(
     leaves an error far below it.
     """
     multipliers = np.ones(pattern.size) if start is None else start.copy()
-    incoming = counts[pattern.mirror]
+    incoming = counts.take(pattern.mirror)
     gradient, diagonal, step = np.empty((3, pattern.size))
     weights = np.empty(len(counts))
     layout = pattern.starts, pattern.columns
@@ -46,7 +46,9 @@ def reversible_flux(
 
 def flux_for(pattern: Pattern, both_ways: Array, multipliers: Array) -> Array:
     """Return the flux x, given ``c[i, j] + c[j, i]`` and the multipliers v."""
-    return both_ways / (pattern.spread(multipliers) + multipliers.take(pattern.columns))
+    pairs = pattern.at_columns(multipliers)
+    pairs += pattern.spread(multipliers)
+    return np.divide(both_ways, pairs, out=pairs)
 
 
 @kernel(fastmath=_FAST)

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from nbkin.core._errors import InputError, whole_number
-from nbkin.core._jit import kernel
 from nbkin.core._limits import MAX_STATES
 from nbkin.core._parallel import parallel_map
-from nbkin.core._records import internals, read_only, record
+from nbkin.core._records import internals, record
 from nbkin.core._text import counted, percent
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, map_chunks
@@ -25,6 +24,8 @@ from nbkin.states._partition import Partition, states_of_frames
 #: Past this many bytes, the states of the frames are kept in a temporary file.
 CODES_IN_MEMORY = 2**27
 
+#: Labels are checked and copied in pieces of this length, which stay in the cache.
+_CACHED_FRAMES = 2**17
 _SAMPLE_FRAMES = 50_000
 _SAMPLE_VALUES = 2**21
 
@@ -137,9 +138,17 @@ def _small_labels(data: FrameStore) -> tuple[Array, Array] | None:
 
     def copy(start: int) -> bool:
         for part in data.window(start, start + data.chunk_frames):
-            values = read_only(np.ascontiguousarray(part[:]).ravel())
-            if not _copy_labels(values, codes[start : start + len(values)], seen):
-                return False
+            values = part[:].ravel()
+            for low in range(0, len(values), _CACHED_FRAMES):
+                piece = values[low : low + _CACHED_FRAMES]
+                least, most = int(piece.min()), int(piece.max())
+                if least < UNASSIGNED or most + 1 >= len(seen):
+                    return False
+                copied = codes[start + low : start + low + len(piece)]
+                copied[:] = piece
+                # Soon all labels in the range have been seen, and nothing is left to look for.
+                if not seen[least + 1 : most + 2].all():
+                    seen[np.flatnonzero(np.bincount(copied + 1))] = True
             start += len(values)
         return True
 
@@ -151,19 +160,6 @@ def _small_labels(data: FrameStore) -> tuple[Array, Array] | None:
     if labels[-1] >= len(labels):
         codes = np.append(np.cumsum(seen[1:]) - 1, UNASSIGNED).astype(np.int16)[codes]
     return labels, codes
-
-
-@kernel
-def _copy_labels(values: Array, codes: Array, seen: Array) -> bool:
-    for t in range(len(values)):
-        slot = np.uint64(np.int64(values[t]) + 1)
-        if slot >= np.uint64(len(seen)):
-            return False
-        codes[t] = values[t]
-        # Threads share `seen`, and would fight over it if they wrote each time.
-        if not seen[slot]:
-            seen[slot] = True
-    return True
 
 
 def _any_labels(data: FrameStore) -> tuple[Array, Array]:

@@ -22,13 +22,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from nbkin.core._jit import kernel
 from nbkin.core._records import read_only, record
 from nbkin.core._resampling import Bootstrap
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk
-from nbkin.data._frames import FrameStore
+from nbkin.data._frames import CHUNK_VALUES, FrameStore
 from nbkin.long_time._bins import SlowFunctions, TimeBins, bin_starts, first_share, time_bins
 from nbkin.long_time._decay import NEAR, SPAN, window_averages
 from nbkin.states._gaps import with_gaps_bridged
@@ -127,7 +128,8 @@ class Equilibrium:
         Values that merely follow the slow functions are at rest with them. An equation of their
         own would divide noise by noise.
         """
-        means = _bin_means(values, bin_starts(self.runs, self.bin_size)[0], self.bin_size)
+        starts = bin_starts(self.runs, self.bin_size)[0]
+        means = _bin_means(values, starts, self.bin_size)
         bins = dataclasses.replace(self._bins, means=np.column_stack([self._bins.means, means]))
         _, first, near, far = window_averages(bins, bins.means, self.width // self.bin_size)
         relaxed = (first - first.mean(axis=0)).T @ (near - far)
@@ -187,29 +189,17 @@ def functions_of_states(codes: FrameStore, table: Array) -> SlowFunctions:
 
 
 def _sums_in_chunk(rows: Array, chunk: Chunk, cuts: Array) -> Array:
-    sums = np.zeros((len(cuts) - 1, rows.shape[1]))
-    _add_rows(read_only(np.ascontiguousarray(chunk.frames[:, 0])), cuts, rows, sums)
-    return sums
+    codes = chunk.frames[cuts[0] : cuts[-1], 0].astype(np.int32)
+    # Row i of this matrix has a 1 for the state of each frame between cuts i and i + 1.
+    entries = (codes >= 0).astype(float), np.maximum(codes, 0), (cuts - cuts[0]).astype(np.int32)
+    return sparse.csr_array(entries, shape=(len(cuts) - 1, len(rows))) @ rows
 
 
-@kernel
 def _bin_means(values: Array, starts: Array, size: int) -> Array:
-    means = np.zeros(len(starts))
-    for i in range(len(starts)):
-        for t in range(starts[i], starts[i] + size):
-            means[i] += values[t] / size
-    return means
-
-
-@kernel
-def _add_rows(codes: Array, cuts: Array, rows: Array, sums: Array) -> None:
-    for piece in range(len(sums)):
-        total = sums[piece]
-        for t in range(cuts[piece], cuts[piece + 1]):
-            if codes[t] >= 0:
-                row = rows[np.uint64(codes[t])]
-                for column in range(len(total)):
-                    total[column] += row[column]
+    """The values may be on disk, so a bounded number is gathered at a time."""
+    stretches = np.lib.stride_tricks.sliding_window_view(values, size)
+    groups = np.array_split(starts, len(starts) * size // CHUNK_VALUES + 1)
+    return np.concatenate([stretches[group].mean(axis=1, dtype=float) for group in groups])
 
 
 @kernel
