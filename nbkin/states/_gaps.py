@@ -58,10 +58,11 @@ def lost_crossing_notes(codes: FrameStore, sides: Array, lag: int) -> list[str]:
     flat = codes.read(0, codes.frame_count)[:, 0]
     if flat.min() != UNASSIGNED:
         return []
-    crossings, lost, steps, skipped = _crossings_in_gaps(
-        read_only(flat), codes.offsets, sides.astype(np.int8), lag
-    )
-    chance = min(skipped / max(steps, 1), 1)
+    tally = np.zeros((2, 2), np.int64)
+    _tally_windows(read_only(flat), codes.offsets, np.append(sides, 0).astype(np.int8), lag, tally)
+    # Each crossing lies within `lag` windows.
+    crossings, lost = tally[1].sum() / lag, tally[1, 1] / lag
+    chance = tally[:, 1].sum() / max(tally.sum(), 1)
     by_chance = crossings * chance + 3 * math.sqrt(crossings * chance * (1 - chance))
     if lost <= by_chance or crossings - lost >= _NOTABLE_LOSS * crossings * (1 - chance):
         return []
@@ -87,28 +88,20 @@ def _bridge_gaps(codes: Array, offsets: Array, longest: int) -> None:
 
 
 @kernel
-def _crossings_in_gaps(
-    codes: Array, offsets: Array, sides: Array, lag: int
-) -> tuple[int, float, int, int]:
-    """The changes of side and how many of them are lost; the windows and how many of those are.
+def _tally_windows(codes: Array, offsets: Array, sides: Array, lag: int, tally: Array) -> None:
+    """Count windows in ``tally[whether it changes side, whether an end is unassigned]``.
 
-    A gap of g frames spoils g + min(g, lag) windows, and the share g / lag of a crossing within it.
+    A frame without a side has the one before it. The last of `sides` is that of UNASSIGNED.
     """
-    crossings, lost, steps, skipped = 0, 0.0, 0, 0
     for run in range(len(offsets) - 1):
-        last, side, kept = -1, 0, 1.0
-        for t in range(offsets[run], offsets[run + 1]):
-            if codes[t] == UNASSIGNED:
-                continue
-            if last >= 0:
-                gap = t - last - 1
-                steps += gap + 1
-                skipped += gap + min(gap, lag)
-                kept *= 1 - min(gap, lag) / lag
-            last, here = t, sides[codes[t]]
-            if here != 0:
-                if here == -side:
-                    crossings += 1
-                    lost += 1 - kept
-                side, kept = here, 1.0
-    return crossings, lost, steps, skipped
+        first, stop, at_start, at_end = offsets[run], offsets[run + 1], 0, 0
+        # A gap at either end of a run hides no crossing that the rest could show.
+        while stop > first and codes[stop - 1] == UNASSIGNED:
+            stop -= 1
+        for t in range(first, stop):
+            at_end = sides[codes[t]] or at_end
+            if t - lag >= first:
+                at_start = sides[codes[t - lag]] or at_start
+            if at_start:
+                is_lost = min(codes[t - lag], codes[t]) == UNASSIGNED
+                tally[int(at_start != at_end), int(is_lost)] += 1
