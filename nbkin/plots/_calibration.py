@@ -10,19 +10,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from nbkin.core._estimate import Estimate
 from nbkin.methods.calibrate._result import Calibration, case_name
-from nbkin.plots._hover import (
-    name_estimates,
-    short,
-)
-from nbkin.plots._style import (
-    EXACT,
-    axes,
-    color,
-    error_bars,
-    legend_above,
-    legend_beside,
-    plain,
-)
+from nbkin.plots._hover import name_estimates, short
+from nbkin.plots._style import EXACT, axes, color, error_bars, legend_above, legend_beside, plain
 
 
 def coverage(result: Calibration, ax: Axes | None) -> Axes:

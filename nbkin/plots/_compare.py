@@ -10,24 +10,12 @@ from nbkin.core._text import number
 from nbkin.core._types import Array, Variables
 from nbkin.methods.compare._processes import spread_over_labels
 from nbkin.methods.compare._result import Comparison, changes_of
-from nbkin.plots._fields import (
-    to_scale,
-)
-from nbkin.plots._hover import (
-    short,
-)
+from nbkin.plots._fields import to_scale
+from nbkin.plots._hover import short
 from nbkin.plots._intervals import draw_rows, name_rows
 from nbkin.plots._marks import Mark, name_points
 from nbkin.plots._state_layout import centers_of, shown_variables, state_variables
-from nbkin.plots._style import (
-    COLORS,
-    axes,
-    color,
-    legend_above,
-    legend_beside,
-    named,
-    plain,
-)
+from nbkin.plots._style import COLORS, axes, color, legend_above, legend_beside, named, plain
 from nbkin.plots._ticks import label_ticks, log_scale
 
 _GREY = 6

@@ -6,10 +6,7 @@ from matplotlib.axes import Axes
 
 from nbkin.core._text import number
 from nbkin.methods.counts._effective import EffectiveCounts
-from nbkin.plots._hover import (
-    name_bands,
-    short,
-)
+from nbkin.plots._hover import name_bands, short
 from nbkin.plots._marks import Mark
 from nbkin.plots._style import axes, color, legend_beside
 from nbkin.plots._ticks import label_ticks

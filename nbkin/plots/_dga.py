@@ -32,21 +32,9 @@ from nbkin.plots._fields import (
     scale_top,
     to_scale,
 )
-from nbkin.plots._hover import (
-    bin_at,
-    name_bins,
-    name_curve,
-    name_lags,
-    short,
-)
+from nbkin.plots._hover import bin_at, name_bins, name_curve, name_lags, short
 from nbkin.plots._marks import Mark, name_areas
-from nbkin.plots._style import (
-    EXACT,
-    axes,
-    color,
-    named,
-    plain,
-)
+from nbkin.plots._style import EXACT, axes, color, named, plain
 from nbkin.plots._ticks import log_scale, time_axis
 
 if TYPE_CHECKING:
@@ -164,9 +152,8 @@ def map_of(
         raise InputError(f"unit and temperature apply to a free energy, and not to a {name}.")
     is_current = len(values.shape) > len(bins.shape)
     if len(bins.shape) == 1:
-        ax = _curve(
-            ax, bins, values[:, 0] if is_current else values, name, internals(result).texts
-        )[0]
+        curve = values[:, 0] if is_current else values
+        ax, _ = _curve(ax, bins, curve, name, internals(result).texts)
         if vmax is not None:
             ax.set_ylim(top=scale_top(vmax, 0))
         return ax

@@ -9,18 +9,9 @@ from matplotlib.axes import Axes
 
 from nbkin.core._text import percent, time_text
 from nbkin.methods.dwell._rates import DwellRates
-from nbkin.plots._hover import (
-    short,
-)
+from nbkin.plots._hover import short
 from nbkin.plots._marks import Mark, name_line
-from nbkin.plots._style import (
-    COLORS,
-    EXACT,
-    axes,
-    color,
-    legend_beside,
-    plain,
-)
+from nbkin.plots._style import COLORS, EXACT, axes, color, legend_beside, plain
 from nbkin.plots._ticks import log_scale, time_axis
 
 

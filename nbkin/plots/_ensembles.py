@@ -23,20 +23,8 @@ from nbkin.plots._fields import (
     scale_top,
     to_scale,
 )
-from nbkin.plots._hover import (
-    name_bins,
-    name_times,
-)
-from nbkin.plots._style import (
-    ENERGY_MAP,
-    EXACT,
-    axes,
-    band,
-    color,
-    legend_within,
-    named,
-    plain,
-)
+from nbkin.plots._hover import name_bins, name_times
+from nbkin.plots._style import ENERGY_MAP, EXACT, axes, band, color, legend_within, named, plain
 from nbkin.plots._ticks import time_axis
 
 _FEATURES = 3

@@ -13,28 +13,17 @@ from scipy import special
 
 from nbkin.core._estimate import Estimate
 from nbkin.core._records import internals
-from nbkin.core._text import counted
+from nbkin.core._text import counted, percent
 from nbkin.core._types import Array
 from nbkin.data._columns import column_indices
 from nbkin.methods.fingerprint._compare import FingerprintComparison
 from nbkin.methods.fingerprint._model import PROBABILITY, ContactSeries
 from nbkin.methods.fingerprint._posterior import SCORES
 from nbkin.methods.fingerprint._result import Fingerprint
-from nbkin.plots._fields import (
-    colorbar,
-)
-from nbkin.plots._hover import (
-    name_bands,
-    short,
-)
+from nbkin.plots._fields import colorbar
+from nbkin.plots._hover import name_bands, short
 from nbkin.plots._marks import Mark, name_areas
-from nbkin.plots._style import (
-    EXACT,
-    axes,
-    color,
-    legend_above,
-    plain,
-)
+from nbkin.plots._style import EXACT, axes, color, legend_above, plain
 from nbkin.plots._ticks import log_scale, time_axis
 from nbkin.plots._zoom import follow_zoom
 
@@ -135,7 +124,9 @@ def barcode(
         shares, (left, right) = np.asarray(image.get_array())[place], image.get_extent()[:2]
         share = shares[int(np.clip((x - left) / (right - left) * len(shares), 0, len(shares) - 1))]
         where = f"replica {replica}, {time}" if several else time
-        return Mark(f"{_short(result.names[row])}: {share:.0%} formed near {where}", "contact", row)
+        return Mark(
+            f"{_short(result.names[row])}: {percent(share)} formed near {where}", "contact", row
+        )
 
     name_areas(ax, mark)
     return ax

@@ -9,10 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nbkin.core._estimate import Estimate
-from nbkin.plots._hover import (
-    name_bands,
-    short,
-)
+from nbkin.plots._hover import name_bands, short
 from nbkin.plots._marks import Mark, name_points
 from nbkin.plots._style import color, plain
 

@@ -28,9 +28,7 @@ from nbkin.plots._fields import (
     scale_top,
     to_scale,
 )
-from nbkin.plots._hover import (
-    name_bins,
-)
+from nbkin.plots._hover import name_bins
 from nbkin.plots._style import ENERGY_MAP, SIGNED_MAP, axes, color, named
 from nbkin.plots._variables import chosen_variables
 

@@ -19,16 +19,7 @@ from nbkin.plots._fields import colorbar, colormap, energy_map, energy_of, middl
 from nbkin.plots._hover import short, stated
 from nbkin.plots._marks import Mark, name_areas, name_line, name_points
 from nbkin.plots._state_layout import StateLayout, state_variables
-from nbkin.plots._style import (
-    ENERGY_MAP,
-    EXACT,
-    SIGNED_MAP,
-    axes,
-    color,
-    error_bars,
-    named,
-    plain,
-)
+from nbkin.plots._style import ENERGY_MAP, EXACT, SIGNED_MAP, axes, color, error_bars, named, plain
 from nbkin.plots._ticks import label_ticks, time_axis
 from nbkin.plots._zoom import Run, zoomable_lines
 from nbkin.states._grid import covering_grid

@@ -16,11 +16,7 @@ from nbkin.core._types import Array
 from nbkin.data._units import Clock
 from nbkin.methods.msm._chapman import ChapmanKolmogorov
 from nbkin.methods.msm._lag_scan import LagScan
-from nbkin.plots._hover import (
-    name_estimates,
-    name_lags,
-    short,
-)
+from nbkin.plots._hover import name_estimates, name_lags, short
 from nbkin.plots._marks import Mark, name_points
 from nbkin.plots._style import (
     COLORS,

@@ -19,15 +19,8 @@ from nbkin.methods.msm.sets._description import SetDescription
 from nbkin.methods.msm.sets._metastable import MetastableSets
 from nbkin.methods.msm.sets._pathways import Pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel
-from nbkin.plots._fields import (
-    colorbar,
-    colormap,
-)
-from nbkin.plots._hover import (
-    name_cells,
-    name_estimates,
-    short,
-)
+from nbkin.plots._fields import colorbar, colormap
+from nbkin.plots._hover import name_cells, name_estimates, short
 from nbkin.plots._marks import Mark
 from nbkin.plots._msm import on_states
 from nbkin.plots._network import draw_network

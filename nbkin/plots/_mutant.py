@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from nbkin.core._errors import InputError
 from nbkin.core._estimate import Estimate
@@ -18,24 +19,10 @@ from nbkin.core._text import number
 from nbkin.core._types import Array
 from nbkin.methods.mutant._result import Mutant
 from nbkin.methods.mutant._scores import SCORE_NAMES
-from nbkin.plots._fields import (
-    colorbar,
-)
-from nbkin.plots._hover import (
-    name_bands,
-    name_cells,
-    name_estimates,
-    short,
-)
+from nbkin.plots._fields import colorbar
+from nbkin.plots._hover import name_bands, name_cells, name_estimates, short
 from nbkin.plots._marks import Mark
-from nbkin.plots._style import (
-    EXACT,
-    SIGNED_MAP,
-    axes,
-    color,
-    legend_above,
-    plain,
-)
+from nbkin.plots._style import EXACT, SIGNED_MAP, axes, color, legend_above, plain
 from nbkin.plots._ticks import log_scale, time_axis
 
 SAMPLING_SIZE = (7.0, 6.2)
@@ -127,7 +114,7 @@ def scores(result: Mutant, ax: Axes | None, policy: Any) -> Axes:
 
 
 def sampling(result: Mutant, figure: Figure | None) -> Array:
-    """Draw the score and the state of each step, above the two matrices."""
+    """Draw the score and the state of each step, above the two matrices or else beside them."""
     log = internals(result).loop()
     if isinstance(figure, Axes):
         raise InputError("This plot has four panels. Give it a figure, not axes.")
@@ -135,9 +122,14 @@ def sampling(result: Mutant, figure: Figure | None) -> Array:
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=SAMPLING_SIZE, layout="constrained")
-    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.35, 1])[:, 0]
-    top, middle = above.subplots(2, 1, sharex=True)
-    left, right = below.subplots(1, 2)
+    if figure.bbox.width > 1.3 * figure.bbox.height:
+        history, matrices = figure.subfigures(1, 2, squeeze=False, width_ratios=[1.3, 1]).ravel()
+        left, right = matrices.subplots(2, 1)
+    else:
+        history, matrices = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.35, 1]).ravel()
+        left, right = matrices.subplots(1, 2)
+    top, middle = history.subplots(2, 1, sharex=True)
+    top.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     steps = np.arange(1, len(log.chosen) + 1)
     axes(top, "", SCORE_NAMES[result.settings["policy"]].replace(" (", "\n("))
     top.plot(steps, log.scores, color=color(0), linewidth=1)

@@ -120,7 +120,8 @@ class _Network(Artist):
             for i, value in zip(ways[:, 0], numbers, strict=True)
         ]
         self.caption = ax.text(0.5, 0, "", transform=ax.transAxes, ha="center", va="bottom")
-        self.caption.set(fontsize=_FONT_SIZE - 1, color="0.3")
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0}
+        self.caption.set(fontsize=_FONT_SIZE - 1, color="0.3", bbox=backing)
         for artist in (self, *self.arrows):
             ax.add_artist(artist)
         for artist in (self, self.caption, *self.discs, *self.names, *self.arrows, *self.labels):
@@ -158,6 +159,8 @@ class _Network(Artist):
         # The caption gets a line more than it needs, to say if some numbers have no room.
         foot = (len(textwrap.wrap(self.left_out, letters)) + 1) * (_FONT_SIZE + 0.5)
         box[0, 1] += foot
+        # After a zoom, the network reaches beyond the axes, and its labels may too.
+        bounds = self._in_points(np.array([(0, foot / size[1]), (1, 1)]))
         scale = float(np.clip(np.sqrt(size.prod() / count) / _ROOM_PER_SET, 0.72, 1.15))
         self.radii = scale * (15.5 + 4 * np.sqrt(np.nan_to_num(self.shares)))
         links = tuple(sorted({(min(way), max(way)) for way in self.ways.tolist()}))
@@ -173,7 +176,7 @@ class _Network(Artist):
             name.set(position=place, fontsize=_FONT_SIZE * min(scale, 1))
         self._arrange_arrows(scale)
         for font_size in np.linspace(_FONT_SIZE * np.clip(scale, 0.8, 1.05), _SMALLEST_FONT, 3):
-            if not (unlabelled := self._arrange_labels(font_size, box)):
+            if not (unlabelled := self._arrange_labels(font_size, bounds)):
                 break
         lines = textwrap.wrap(self.left_out, letters)
         if unlabelled:

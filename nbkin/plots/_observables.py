@@ -8,16 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nbkin.methods.msm.observables._result import Curve
-from nbkin.plots._hover import (
-    name_times,
-)
-from nbkin.plots._style import (
-    EXACT,
-    axes,
-    band,
-    legend_within,
-    plain,
-)
+from nbkin.plots._hover import name_times
+from nbkin.plots._style import EXACT, axes, band, legend_within, plain
 from nbkin.plots._ticks import time_axis
 
 #: With fewer times than this, each gets a marker.

@@ -18,27 +18,10 @@ from nbkin.data._regions import wrapped
 from nbkin.methods.reweight._ensembles import PrintedBias, Tabulated, Temperatures, Windows
 from nbkin.methods.reweight._result import Reweighting
 from nbkin.methods.reweight._runs import BiasedRuns
-from nbkin.plots._fields import (
-    colorbar,
-    middles,
-)
-from nbkin.plots._hover import (
-    name_bands,
-    name_cells,
-    name_curve,
-    name_estimates,
-)
+from nbkin.plots._fields import colorbar, middles
+from nbkin.plots._hover import name_bands, name_cells, name_curve, name_estimates
 from nbkin.plots._marks import Mark
-from nbkin.plots._style import (
-    EXACT,
-    axes,
-    band,
-    color,
-    error_bars,
-    legend_above,
-    named,
-    plain,
-)
+from nbkin.plots._style import EXACT, axes, band, color, error_bars, legend_above, named, plain
 from nbkin.plots._variables import chosen_variables
 
 _HISTOGRAM_FRAMES = 5000

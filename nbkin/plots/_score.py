@@ -11,19 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from nbkin.core._text import number
 from nbkin.methods.score._result import Scores, ranking
-from nbkin.plots._hover import (
-    name_estimates,
-    short,
-)
+from nbkin.plots._hover import name_estimates, short
 from nbkin.plots._intervals import draw_rows, name_rows
 from nbkin.plots._marks import Mark, name_points
-from nbkin.plots._style import (
-    axes,
-    color,
-    legend_above,
-    legend_beside,
-    plain,
-)
+from nbkin.plots._style import axes, color, legend_above, legend_beside, plain
 
 
 def scores(result: Scores, ax: Axes | None) -> Axes:

@@ -110,7 +110,7 @@ def time_axis(axis: Axis, name: str, unit: str, time_unit: str | None = None) ->
     if type(axis.get_major_locator()) is AutoLocator:
         # Times have long labels, which the usual number of ticks would run together.
         axis.set_major_locator(
-            MaxNLocator(np.clip(axis.get_tick_space(), 3, 6), steps=[1, 2, 2.5, 5, 10])
+            MaxNLocator(np.clip(axis.get_tick_space(), 3, 5), steps=[1, 2, 2.5, 5, 10])
         )
     if factor != 1 or isinstance(axis.get_major_formatter(), PlainNumbers):
         axis.set_major_formatter(ticks := PlainNumbers(factor))

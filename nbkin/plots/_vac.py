@@ -19,20 +19,8 @@ from nbkin.data._energies import EnergyUnit
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._transform import component_names
 from nbkin.methods.vac._view import COMPONENTS_SHOWN, view_sample
-from nbkin.plots._fields import (
-    colored_bins,
-    energy_map,
-    energy_of,
-    middles,
-    scale_top,
-    to_scale,
-)
-from nbkin.plots._hover import (
-    name_bands,
-    name_bins,
-    name_curve,
-    short,
-)
+from nbkin.plots._fields import colored_bins, energy_map, energy_of, middles, scale_top, to_scale
+from nbkin.plots._hover import name_bands, name_bins, name_curve, short
 from nbkin.plots._marks import Mark
 from nbkin.plots._style import (
     ENERGY_MAP,

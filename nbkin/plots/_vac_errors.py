@@ -11,16 +11,8 @@ from nbkin.core._errors import InputError
 from nbkin.core._records import internals
 from nbkin.core._types import Array
 from nbkin.methods.vac._error_analysis import VacErrors
-from nbkin.plots._hover import (
-    name_lags,
-)
-from nbkin.plots._style import (
-    EXACT,
-    axes,
-    band,
-    color,
-    legend_beside,
-)
+from nbkin.plots._hover import name_lags
+from nbkin.plots._style import EXACT, axes, band, color, legend_beside
 from nbkin.plots._ticks import log_scale, time_axis
 
 _DISTANCE = "projection distance"
