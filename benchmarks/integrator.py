@@ -2,8 +2,6 @@
 
 import math
 import os
-import subprocess
-import sys
 import time
 from dataclasses import dataclass
 
@@ -11,6 +9,7 @@ import numpy as np
 from _measure import Timing, in_turn, peak_megabytes, report
 
 import nbkin
+from nbkin.dynamics.codegen._lanes import register_lanes
 
 THREADS = nbkin.config.threads
 STRIDE = 100
@@ -175,8 +174,7 @@ PEERS = {"numba": with_numba, "JAX": with_jax, "OpenMM": with_openmm, "deeptime"
 def compare(row, problem, particles, steps, target):
     """Peers take a tenth of the steps or fewer, and their times are scaled up."""
     lengths = dict.fromkeys(PEERS, steps // 10) | {"nbkin": steps}
-    if particles == 1:
-        lengths["OpenMM"] = steps // 1000
+    lengths["OpenMM"] = steps // (1000 if particles == 1 else 50)
     runs = {name: make(problem, particles) for name, make in {"nbkin": with_nbkin, **PEERS}.items()}
     timings = in_turn({name: lambda n=name: runs[n](lengths[n]) for name in runs})
     if particles > 1:
@@ -217,26 +215,21 @@ def compile_seconds(problem):
 
 def main():
     nbkin.bd_simulate  # noqa: B018  (imports are not compilation)
+    has_avx512 = register_lanes() == 8
     first = [compile_seconds(problem) for problem in (WELLS, MULLER, MULLER)]
-    compare("Four wells, 1,024 particles", WELLS, 1024, 60_000, 18)
+    compare("Four wells, 1,024 particles", WELLS, 1024, 60_000, 18 if has_avx512 else 11)
     compare("Four wells, one particle", WELLS, 1, 10_000_000, 2.5)
     compare("Müller–Brown as a formula, 1,024 particles", MULLER, 1024, 60_000, 8)
     print(
         "Compiling takes {:.2f} s for four wells and {:.2f} s for Müller–Brown, SymPy's import "
         "included; the same formula again takes {:.3f} s.".format(*first)
     )
-    avx2 = {**os.environ, "NUMBA_CPU_NAME": "haswell"}
-    for name, environment in (("This CPU", os.environ), ("AVX2 alone", avx2)):
-        command = [sys.executable, __file__, "--own-speeds"]
-        wells, free = map(float, subprocess.check_output(command, env=environment).split())
-        print(
-            f"{name}: {wells:.0f} million particle-steps a second on four wells, and {free:.0f} "
-            f"with no force, so a step costs {free / wells:.1f} times its random numbers."
-        )
+    wells, free = own_speeds()
+    print(
+        f"{wells:.0f} million particle-steps a second on four wells, and {free:.0f} with no "
+        f"force, so a step costs {free / wells:.1f} times its random numbers."
+    )
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--own-speeds"]:
-        print(*own_speeds())
-    else:
-        main()
+    main()

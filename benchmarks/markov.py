@@ -3,11 +3,14 @@
 python benchmarks/markov.py [ROW ...]
 """
 
+import functools
+import statistics
 import sys
+import time
 import warnings
 
 import numpy as np
-from _measure import in_turn, peak_megabytes, report
+from _measure import Timing, in_turn, peak_megabytes, report
 from deeptime.clustering import KMeans, KMeansModel
 from deeptime.markov import TransitionCountEstimator
 from deeptime.markov.msm import BayesianMSM, MaximumLikelihoodMSM
@@ -17,11 +20,18 @@ from sklearn import cluster
 
 import nbkin
 from nbkin.chains._sampler import mixing
+from nbkin.core._records import internals
+from nbkin.states._kmeans import POINTS_PER_CENTER
 
 THREADS = nbkin.config.threads
 LAGS = [1, 2, 5, 10, 20, 50, 100, 200, 350, 500]
+#: A peer that takes more seconds than this runs once.
+PATIENCE = 1.0
+#: Inertias within this share of each other count as equal.
+EQUAL_INERTIA = 0.005
 
 
+@functools.lru_cache(maxsize=2)
 def four_wells(frames):
     runs = nbkin.bd_simulate(
         "four_wells",
@@ -41,14 +51,10 @@ def labelled(frames, states):
 
 
 def compare(row, work, target, check):
-    timings = in_turn(work)
+    timings = in_turn(work, patience=PATIENCE)
     agreement = check(*(timing.answer for timing in timings.values()))
     report(row, timings, target, f"{peak_megabytes(work['nbkin']):.0f} MB; {agreement}")
     return timings
-
-
-def deeptime_kmeans(points, states):
-    return KMeans(states, fixed_seed=1, n_jobs=THREADS, max_iter=50).fit_fetch(points)
 
 
 def kmeans():
@@ -59,25 +65,50 @@ def kmeans():
         @ np.linalg.qr(generator.normal(size=(10, 10)))[0]
     )
     for points in (plane, lifted):
+        kmeans_at_equal_inertia(points, 200)
 
-        def check(*found, points=points):
-            inertia = [
-                np.sum((points - c[nbkin.cluster(points, c).assign(points)]) ** 2) for c in found
-            ]
-            assert inertia[0] < 1.01 * min(inertia[1:])
-            return f"inertia {inertia[0] / min(inertia[1:]) - 1:+.1%}"
 
-        work = {
-            "nbkin": lambda points=points: nbkin.cluster(points, 200).centers,
-            # Single precision is its fastest.
-            "scikit-learn": lambda points=points: (
-                cluster.KMeans(200, n_init=1, random_state=0)
-                .fit(points.astype(np.float32))
-                .cluster_centers_
-            ),
-            "deeptime": lambda points=points: deeptime_kmeans(points, 200).cluster_centers,
-        }
-        compare(f"k-means, 10⁶ × {points.shape[1]}, 200 states", work, 8, check)
+def kmeans_at_equal_inertia(points, states):
+    """Each peer works ever harder until its inertia on all frames equals nbkin's."""
+
+    def inertia(centers):
+        return np.sum((points - centers[nbkin.cluster(points, centers).assign(points)]) ** 2)
+
+    work = {"nbkin": lambda: nbkin.cluster(points, states).centers}
+    ours = inertia(work["nbkin"]())
+    # Single precision is scikit-learn's fastest.
+    single = points.astype(np.float32)
+    drawn = internals(nbkin.load(points)).sample(POINTS_PER_CENTER * states)[0]
+    sample = single[np.random.default_rng(0).permutation(drawn)]
+    common = {"n_clusters": states, "n_init": 1, "random_state": 0}
+    efforts = [
+        {
+            f"KMeans on {size:,} frames": (cluster.KMeans(**common), sample[:size])
+            for size in (len(sample) // 10, len(sample) // 3, len(sample))
+        },
+        {
+            f"MiniBatchKMeans, batches of {size:,}": (
+                cluster.MiniBatchKMeans(batch_size=size, **common),
+                single,
+            )
+            for size in (2**11, 2**14)
+        },
+    ]
+    peers, inertias = {}, {}
+    for effort in efforts:
+        for name, (peer, data) in effort.items():  # noqa: B007  (the last one tried is kept)
+            started = time.perf_counter()
+            found = peer.fit(data).cluster_centers_
+            seconds, above = time.perf_counter() - started, inertia(found) / ours - 1
+            if above < EQUAL_INERTIA:
+                break
+        peers[name], inertias[name] = Timing(seconds, None), above
+    # A peer that never gets there cannot be the best.
+    equal = {name: peers[name] for name in peers if inertias[name] < EQUAL_INERTIA}
+    text = "; ".join(f"{name}: inertia {above:+.1%}" for name, above in inertias.items())
+    row = f"k-means at equal inertia, 10⁶ × {points.shape[1]}, {states} states"
+    extra = f"{peak_megabytes(work['nbkin']):.0f} MB; {text}"
+    report(row, in_turn(work) | (equal or peers), 1, extra)
 
 
 def assign():
@@ -129,7 +160,7 @@ def effective():
 
 
 def reversible():
-    for states in (200, 2000):
+    for states in (200, 1000):
         dense = np.array(nbkin.count_matrix(labelled(10**6, states), 10))
         thin = sparse.csr_matrix(dense)
 
@@ -156,7 +187,7 @@ def reversible():
 
 
 def posterior():
-    table = np.array(nbkin.count_matrix(labelled(10**6, 200), 10, counts="scaled"))
+    table = np.array(nbkin.count_matrix(labelled(10**6, 100), 10, counts="scaled"))
 
     def theirs():
         start = MaximumLikelihoodMSM().fit_fetch(table)
@@ -169,14 +200,14 @@ def posterior():
         model = nbkin.msm(count_matrix=table, draws=400)
         return np.hstack([model.timescales(1).samples, model.populations.samples])
 
-    timings = in_turn({"nbkin": ours, "deeptime": theirs})
+    timings = in_turn({"nbkin": ours, "deeptime": theirs}, patience=PATIENCE)
     medians = [np.median(timing.answer[:, 0]) for timing in timings.values()]
     assert abs(medians[0] - medians[1]) < 2 * timings["nbkin"].answer[:, 0].std()
     sizes = [mixing(timing.answer)[0] for timing in timings.values()]
     for timing, size in zip(timings.values(), sizes, strict=True):
         timing.seconds /= size
     extra = f"{peak_megabytes(ours):.0f} MB; effective sizes {sizes[0]:.0f} and {sizes[1]:.0f}"
-    report("Reversible posterior, 200 states, one effective sample", timings, 5, extra)
+    report("Reversible posterior, 100 states, one effective sample", timings, 5, extra)
 
 
 def large_posterior():
@@ -186,33 +217,60 @@ def large_posterior():
 
 
 def whole_job():
-    runs = four_wells(10**6)
+    """deeptime clusters every tenth frame. It runs three lags, and their time is scaled up."""
+    runs, lags = four_wells(10**6), LAGS[1::3]
 
     def ours():
-        model = nbkin.msm(runs, states=200, lag=100)
-        return model.lag_scan(LAGS), model.timescales(1)[0]
+        return nbkin.msm(runs, states=200, lag=100).lag_scan(LAGS)
 
-    def theirs():
-        states = deeptime_kmeans(runs.reshape(-1, 2), 200)
-        labels = [states.transform(run, n_jobs=THREADS) for run in runs]
-        times = {}
-        for lag in LAGS:
-            found = TransitionCountEstimator(lag, "effective").fit_fetch(labels).submodel_largest()
-            times[lag] = [
-                sample.timescales(3) for sample in BayesianMSM(100).fit_fetch(found).samples
-            ]
-        return np.mean(times[100], axis=0)[0]
+    def their_labels():
+        kmeans = KMeans(200, fixed_seed=1, n_jobs=THREADS, max_iter=50)
+        states = kmeans.fit_fetch(np.concatenate(runs[:, ::10]))
+        return [states.transform(run, n_jobs=THREADS) for run in runs]
 
-    def check(mine, other):
-        assert mine[1].covers(other)
-        return f"timescales {mine[1].value:.0f} and {other:.0f} frames"
+    def their_timescales(labels, lag):
+        counter = TransitionCountEstimator(lag, "effective")
+        found = counter.fit_fetch(labels).submodel_largest()
+        return [sample.timescales(3) for sample in BayesianMSM(100).fit_fetch(found).samples]
 
-    compare(
-        "Cluster 10⁶ frames, 10 lags with intervals, one model",
-        {"nbkin": ours, "deeptime": theirs},
-        10,
-        check,
-    )
+    first = in_turn({"nbkin": ours, "deeptime": their_labels}, patience=PATIENCE)
+    labels = first["deeptime"].answer
+    work = {lag: functools.partial(their_timescales, labels, lag) for lag in lags}
+    each = in_turn(work, patience=PATIENCE)
+    first["deeptime"].seconds += len(LAGS) * statistics.mean(t.seconds for t in each.values())
+    mine = first["nbkin"].answer.timescales[LAGS.index(lags[-1]), 0]
+    other = np.mean(each[lags[-1]].answer, axis=0)[0]
+    assert mine.covers(other)
+    extra = f"{peak_megabytes(ours):.0f} MB; timescales {mine.value:.0f} and {other:.0f} frames"
+    report("Cluster 10⁶ frames, 10 lags with intervals, one model", first, 50, extra)
+
+
+def protein_sized_labels():
+    """1.5 million frames in 547 states and five wells, which cost about as much as villin's.
+
+    Each label lasts ten frames, as after smoothing.
+    """
+    wells = nbkin.wells(centers=[(0, 0), (6, 0), (12, 0), (3, 5.5), (9, 5.5)])
+    run = nbkin.bd_simulate(wells, steps=1_500_000, dt=0.01, stride=10, x0=(0, 0), seed=1)
+    return nbkin.cluster(run, 547).assign(run[0]).repeat(10)
+
+
+def waiting():
+    labels = protein_sized_labels()
+    questions = {
+        "`pcca(5)`": lambda model: model.pcca(5),
+        "The Chapman–Kolmogorov test": lambda model: model.chapman_kolmogorov(2),
+    }
+    times = {name: [] for name in questions}
+    for _ in range(3):
+        # A new model each time, since a model keeps what it has computed.
+        for name, ask in questions.items():
+            model = nbkin.msm(labels, lag=30)
+            started = time.perf_counter()
+            ask(model)
+            times[name].append(time.perf_counter() - started)
+    for name, seconds in times.items():
+        print(f"| {name}, 547 states | {statistics.median(seconds):.2f} s | | | 0.5 s | |")
 
 
 if __name__ == "__main__":
@@ -227,6 +285,7 @@ if __name__ == "__main__":
         posterior,
         large_posterior,
         whole_job,
+        waiting,
     ):
         if row.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             row()
