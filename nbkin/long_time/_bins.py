@@ -113,7 +113,7 @@ class TimeBins:
             starts = np.flatnonzero(self.room >= span)
             owners = self.blocks[starts]
             firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-            rows = np.count_nonzero(self.room == span)
+            rows = int(np.count_nonzero(self.room == span))
             self._windows[span] = BinWindows(starts, owners[firsts], firsts, rows)
         return self._windows[span]
 

@@ -110,7 +110,7 @@ class StoppedWindows:
         All sets share one system of equations, and each has its own right-hand side.
         """
         size, count = sets.shape
-        between = ~sets.any(axis=1)
+        between = np.asarray(~sets.any(axis=1))
         set_of = np.append(np.where(between, _BETWEEN, sets.argmax(axis=1)), _BETWEEN)
         sums = self._sums(functools.partial(_touched, count), set_of, size * count)
 
