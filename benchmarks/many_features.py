@@ -3,6 +3,8 @@
 python benchmarks/many_features.py [--quick] [ROW ...]
 
 With --quick the data are far smaller, which is for tuning. The targets hold for the full size.
+The rows are molecules, angles and distances. At its full size the last takes several minutes and
+5 GB, so it then runs only when named.
 """
 
 import itertools
@@ -214,7 +216,8 @@ def molecules():
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", module="deeptime")
     nbkin.config.progress = False
-    asked = set(sys.argv[1:]) - {"--quick"}
+    usual = {"molecules", "angles", *(["distances"] if QUICK else [])}
+    asked = set(sys.argv[1:]) - {"--quick"} or usual
     for row in (molecules, angles, distances):
-        if not asked or row.__name__ in asked:
+        if row.__name__ in asked:
             row()

@@ -38,7 +38,9 @@ def main():
 
     theirs = f"deeptime {peak_megabytes(whole):.0f} MB, in pieces {peak_megabytes(in_pieces):.0f}"
     for row, errors, target in (("", "none", 3), (", with intervals", "bootstrap", 1)):
-        timings = in_turn({"nbkin": ours(errors), "deeptime": whole, "in pieces": in_pieces})
+        timings = in_turn(
+            {"nbkin": ours(errors), "deeptime": whole, "in pieces": in_pieces}, repeats=2
+        )
         for timing in timings.values():
             np.testing.assert_allclose(timing.answer, timings["nbkin"].answer, rtol=1e-8)
         full, half = (peak_megabytes(ours(errors, frames)) for frames in (FRAMES, FRAMES // 2))
