@@ -58,9 +58,10 @@ def dga(
         default is Gaussians in distances that are free of the columns' units, or indicators for
         labels.
     memory
-        The number of memory terms, which correct for a poor basis from lags in between. The lag
-        must be a multiple of ``memory + 1`` frames. With neither `lag` nor `basis`, one term is
-        added where the flux settles at no lag without it, also if `memory` is given as 0.
+        The number of memory terms. They look at each window at times within the lag too, and so
+        correct for a basis that misses part of the slow motion, at the price of wider intervals.
+        The lag must be a multiple of ``memory + 1`` frames. If neither `lag` nor `basis` is given
+        and the flux settles at no lag, one term is added, even if `memory` is given as 0.
     errors
         ``"bootstrap"`` gives intervals by reweighting blocks of the data, and ``"none"`` skips
         them.
@@ -80,9 +81,9 @@ def dga(
     features
         What to compute from molecular trajectory files; see `load`.
     client
-        A Dask client on which to take the sums.
+        A ``dask.distributed.Client`` whose workers read the data and return sums.
     seed
-        Fixes the basis and the draws.
+        The seed of the basis and of the draws.
 
     Returns
     -------

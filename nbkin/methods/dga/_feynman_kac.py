@@ -181,11 +181,13 @@ def feynman_kac(
     h
         The source for each unit of time within the domain, in the same forms.
     lag
-        Frames, or a time such as ``"2 ns"``. The default is a first guess.
+        Frames, or a time such as ``"2 ns"``. The default is only a first guess, so check that the
+        result holds at other lags.
     basis
         Any basis of `vac`. The default is Gaussians, or indicators for labels.
     memory
-        The number of memory terms. The lag must be a multiple of ``memory + 1`` frames.
+        The number of memory terms, as in `dga`. The lag must be a multiple of ``memory + 1``
+        frames.
     errors
         ``"bootstrap"`` gives intervals by reweighting blocks of the data, and ``"none"`` skips
         them.
@@ -205,9 +207,9 @@ def feynman_kac(
     features
         What to compute from molecular trajectory files; see `load`.
     client
-        A Dask client on which to take the sums.
+        A ``dask.distributed.Client`` whose workers read the data and return sums.
     seed
-        Fixes the basis and the draws.
+        The seed of the basis and of the draws.
 
     Returns
     -------

@@ -133,7 +133,10 @@ class ChapmanKolmogorov(Result):
         verdicts = {True: "passed", False: "failed", None: "none, since the model has no intervals"}
         facts = {
             "lags": " to ".join(map(clock.describe, self.lags[[0, -1]])),
-            "largest gap": f"{number(np.nanmax(np.abs(self.difference.value)), 2)} in probability",
+            "largest gap": (
+                f"{number(np.nanmax(np.abs(self.difference.value)), 2)} in probability, between "
+                "the model and the data"
+            ),
             "verdict": verdicts[self.passed],
         }
         return Summary(f"Chapman–Kolmogorov test on {len(self.names)} sets", facts)

@@ -84,8 +84,8 @@ def reweight(
     temperature
         Such as 300K, in place of kT, for energies that have a unit. A list gives one for each run.
     energy_unit
-        The unit of bare springs and energies: "kJ/mol", "kcal/mol" or "kT". For springs it may go
-        on, as in "kJ/mol/rad^2".
+        The unit of springs and energies that are given as bare numbers: "kJ/mol", "kcal/mol" or
+        "kT". For springs it may include the feature's unit, as in "kJ/mol/rad^2".
     at
         The temperature, or the index of the state, to weight to. The default is the lowest
         temperature, or the first state.
@@ -94,7 +94,8 @@ def reweight(
         none, but a fifth for a bias that adapts, such as OPES or metadynamics.
     exchange
         Whether the ensembles swapped configurations, which ties their errors together. By default
-        that is supposed of temperatures, and of other runs if their frames show it.
+        that is assumed for runs at several temperatures, and for other runs if their frames show
+        it.
     errors
         ``"none"`` leaves out the intervals.
     level

@@ -431,7 +431,8 @@ class Reweighting(Result):
         ax
             The matplotlib axes to draw on; by default those of a new figure.
         column
-            The feature, by name or by position from 0; by default the first biased one.
+            The feature, by name or by position from 0. The default is the quantity that the bias
+            depends on.
 
         Returns
         -------
