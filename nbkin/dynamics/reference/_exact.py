@@ -69,6 +69,15 @@ class Reference(Result):
     Regions are conditions such as ``"x < 0"``, or functions of an ``(n, dimensions)`` array.
     Methods that depend on position return a function of such an array, or of one point.
     Times are in the unit that `D` implies.
+
+    Attributes
+    ----------
+    potential
+        The energy landscape.
+    D
+        The diffusion coefficient.
+    kT
+        The thermal energy.
     """
 
     potential: Potential
