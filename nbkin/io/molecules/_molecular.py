@@ -8,11 +8,9 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._parallel import serial_blas, thread_count
@@ -174,5 +172,6 @@ def _is_file(given: Any) -> bool:
 
 
 def _as_key(columns: Columns) -> Any:
-    several = np.iterable(columns) and not isinstance(columns, str)
-    return tuple(map(repr, columns)) if several else repr(columns)
+    if isinstance(columns, Iterable) and not isinstance(columns, str):
+        return tuple(map(repr, columns))
+    return repr(columns)
