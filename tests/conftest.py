@@ -107,7 +107,7 @@ def exercise_widget():
             for control in tab.controls.values():
                 move(control)
                 assert widget._status.value == "", (tab.title, control.description)
-            assert bytes(widget._images[index].value).startswith(b"\x89PNG")
+            assert bytes(widget._pictures[index].image.value).startswith(b"\x89PNG")
         return widget
 
     return exercise

@@ -1,12 +1,14 @@
 """A progress bar that appears only when work turns out to be long."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from nbkin.core._config import config
+from nbkin.core._upward import upward
 
 _DELAY_SECONDS = 1.0
 _one_bar = threading.Lock()
@@ -21,6 +23,7 @@ def progress(total: float, label: str | None) -> Iterator[Callable[[float], None
         return
     started, done = time.monotonic(), 0.0
     bar: Any = None
+    opened = ExitStack()
 
     def advance(amount: float) -> None:
         nonlocal bar, done
@@ -28,17 +31,26 @@ def progress(total: float, label: str | None) -> Iterator[Callable[[float], None
         if bar is not None:
             bar.update(amount)
         elif time.monotonic() - started > _DELAY_SECONDS:
-            from tqdm.auto import tqdm
-
-            layout = "{l_bar}{bar}| {remaining} left"
-            bar = tqdm(total=total, initial=done, desc=label, leave=False, bar_format=layout)
+            bar = _bar(opened, total=total, initial=done, desc=label)
 
     try:
-        yield advance
+        with opened:
+            yield advance
     finally:
-        if bar is not None:
-            bar.close()
         _one_bar.release()
+
+
+def _bar(opened: ExitStack, **work: Any) -> Any:
+    """Open a bar in the notebook or the terminal. A log, which keeps every step, gets none."""
+    from tqdm import tqdm
+
+    place: dict[str, Any] = {"disable": None}
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(shell, "kernel"):
+        line = opened.enter_context(closing(upward("notebook._passing", "PassingLine")()))
+        place = {"file": line, "ncols": 80, "mininterval": 0.25}
+    layout = "{l_bar}{bar}| {remaining} left"
+    return opened.enter_context(tqdm(leave=False, bar_format=layout, **work, **place))
 
 
 @contextmanager

@@ -36,7 +36,7 @@ class Result:
     #: The module in nbkin.plots, and the function in it that `plot` calls.
     _plots: ClassVar[str]
     _default_plot: ClassVar[str]
-    #: The module in nbkin.notebook.widgets with ``build(result)``; None for a table and picture.
+    #: The module in nbkin.notebook.widgets with ``build(result)``; None for a single picture.
     _widget: ClassVar[str | None] = None
 
     def _summary(self) -> Summary:
@@ -70,7 +70,7 @@ class Result:
 
     def widget(self) -> Any:
         """Return a live widget. Its ``result`` is the result for its current settings."""
-        return upward(f"notebook.widgets.{self._widget or '_explorer'}", "build")(self)
+        return upward(f"notebook.widgets.{self._widget or '_plain'}", "build")(self)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the numbers as a pandas table."""
@@ -111,8 +111,3 @@ def plots_module(result: Result) -> str:
 def summary_of(result: Result) -> Summary:
     """Return what `result` says about itself, for a widget or a display."""
     return result._summary()  # noqa: SLF001
-
-
-def has_widget(result: Result) -> bool:
-    """Whether `result` has settings to explore, and so shows as a widget."""
-    return result._widget is not None  # noqa: SLF001

@@ -10,25 +10,24 @@ from typing import Any
 from numba.core import event
 
 from nbkin.core._config import config
+from nbkin.notebook._passing import PassingLine
 
 _MESSAGE = "Compiling for this machine. This happens once, and takes a few seconds."
 
 
 class _Notice(event.Listener):
     def __init__(self, shell: Any) -> None:
-        self.shell, self.label = shell, None
+        self.shell, self.line = shell, PassingLine()
         self.shown = False
 
     def on_start(self, _: Any) -> None:
         if self.shown:
             return
         self.shown = True
-        if not hasattr(self.shell, "kernel"):
+        if hasattr(self.shell, "kernel"):
+            self.line.write(_MESSAGE)
+        else:
             print(_MESSAGE, file=sys.stderr)
-            return
-        from IPython.display import display
-
-        self.label = display({"text/plain": _MESSAGE}, raw=True, display_id=True)
 
     def on_end(self, _: Any) -> None:
         pass
@@ -45,5 +44,4 @@ def compile_notice(shell: Any) -> Iterator[None]:
         with event.install_listener("numba:compile", notice):
             yield
     finally:
-        if notice.label is not None:
-            notice.label.update({"text/plain": ""}, raw=True)
+        notice.line.close()

@@ -1,4 +1,4 @@
-"""Tab completion of flags, choices and settings."""
+"""Tab completion of flags, choices, settings and variables."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import inspect
 import re
 from typing import Any
 
+from IPython import get_ipython
 from IPython.core import completer
 
 import nbkin
@@ -44,4 +45,13 @@ def matcher(context: Any) -> dict[str, Any]:
     # IPython replaces its own token, which may start after a dash in our word.
     skip = max(len(word) - len(context.token), 0)
     completions = [completer.SimpleCompletion(option[skip:], type="param") for option in found]
+    if not found and _LINE_MAGIC.match(context.text_until_cursor):
+        completions = [completer.SimpleCompletion(name, type="instance") for name in _names(word)]
     return {"completions": completions, "suppress": bool(found)}
+
+
+def _names(start: str) -> list[str]:
+    """The variables that begin with `start`. In a magic's line, IPython offers only files."""
+    shell = get_ipython()
+    names = (name for name in shell.user_ns if name not in shell.user_ns_hidden)
+    return sorted(name for name in names if name.startswith(start) and not name.startswith("_"))

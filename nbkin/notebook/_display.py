@@ -1,20 +1,38 @@
-"""How a result shows itself: as a widget, as a table and a picture, or as text."""
+"""How a result shows itself: as a widget, as a table and a picture, or as text.
+
+A saved notebook keeps no widgets. So a widget follows a *stand-in*, an output of its own with the
+table and the picture. The widget hides it for as long as the widget lives.
+"""
 
 from __future__ import annotations
 
 import base64
+import functools
 from collections import deque
 from html import escape
+from importlib import resources
 from typing import Any
 
 from IPython import get_ipython
 
 from nbkin.core._config import config
-from nbkin.core._result import Result, has_widget, summary_of
+from nbkin.core._result import Result, summary_of
 
 _WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 _STATIC_SIZE = (6.0, 3.6)
 _MOST_LIVE_WIDGETS = 40
+
+#: The kernel cannot know the theme. This turns light to dark in the browser, and keeps the hues.
+_DARK_PICTURES = (
+    ':is([data-jp-theme-light="false"], .vscode-dark) '
+    ":is(.nbkin-stand-in img, .nbkin-picture img, .nbkin-picture canvas) "
+    "{filter: invert(0.933) hue-rotate(180deg)}"
+)
+#: Hides what JupyterLab shows in place of a widget that is gone: "model not found".
+_NO_DEAD_WIDGET = (
+    ".jp-OutputArea-child:has(> * > .nbkin-stand-in) + "
+    ".jp-OutputArea-child:not(:has(.nbkin-widget)) {display: none}"
+)
 
 #: Each shown widget with the cell that showed it, oldest first.
 _live: deque[tuple[str | None, Any, Any]] = deque()
@@ -22,29 +40,66 @@ _live: deque[tuple[str | None, Any, Any]] = deque()
 
 def mime_bundle(result: Result) -> dict[str, Any]:
     """Return every form of `result` that the front end might use."""
-    summary = summary_of(result)
-    bundle: dict[str, Any] = {"text/plain": summary.text(result.notes)}
-    shell = get_ipython()
+    summary, shell = summary_of(result), get_ipython()
+    text = summary.text(result.notes)
     if shell is not None and shell.display_formatter.active_types == ["text/plain"]:
-        return bundle
+        return {"text/plain": text}
+    if not hasattr(shell, "kernel"):
+        return {**_table_and_picture(result), "text/plain": text}
+    if config.static:
+        # As two outputs, nbval compares the numbers and skips the pixels, which vary by machine.
+        picture = _picture(result)
+        shell.display_pub.publish({"text/plain": text, "text/html": summary.html(result.notes)})
+        return picture
+    widget = result.widget()
+    _keep_live(widget, shell)
+    return widget._repr_mimebundle_()
+
+
+def beside_stand_in(result: Result, bundle: dict[str, Any]) -> dict[str, Any]:
+    """Publish the stand-in for the widget of `result`, and return its `bundle` to follow that."""
+    shell = get_ipython()
+    if hasattr(shell, "kernel") and _WIDGET_VIEW in bundle:
+        forms = _table_and_picture(result)
+        classes = f"nbkin-stand-in nbkin-for-{bundle[_WIDGET_VIEW]['model_id']}"
+        style = f"<style>{_DARK_PICTURES}\n{_NO_DEAD_WIDGET}</style>"
+        forms["text/html"] = f'<div class="{classes}">{style}{forms["text/html"]}</div>'
+        shell.display_pub.publish(forms)
+        # A front end without widgets takes the empty HTML, and so shows the result only once.
+        bundle = {**bundle, "text/html": "<span></span>"}
+    return {**bundle, "text/plain": repr(result)}
+
+
+def widget_style(model_id: str) -> str:
+    """Return the style element of a widget, which also hides its stand-in."""
+    own = f".nbkin-for-{model_id}"
+    hidden = f"{own} {{display: none}}\n.jp-OutputArea-child:has(> * > {own}) {{display: none}}"
+    return f"<style>{_widget_css()}\n{_DARK_PICTURES}\n{hidden}</style>"
+
+
+@functools.cache
+def _widget_css() -> str:
+    return resources.files(__package__).joinpath("_widget.css").read_text(encoding="utf-8")
+
+
+def _picture(result: Result) -> dict[str, str]:
     from nbkin.notebook._pictures import png
 
     picture = png(lambda figure: result.plot(figure.add_subplot()), _STATIC_SIZE, dpi=80)
-    bundle["image/png"] = base64.b64encode(picture).decode()
-    table = summary.html(result.notes)
-    in_kernel = hasattr(shell, "kernel")
-    if config.static and in_kernel:
-        # As two outputs, nbval compares the numbers and skips the pixels, which vary by machine.
-        shell.display_pub.publish({"text/plain": bundle["text/plain"], "text/html": table})
-        return {"text/plain": f"<picture: {summary.title}>", "image/png": bundle["image/png"]}
+    text = f"<picture: {summary_of(result).title}>"
+    return {"text/plain": text, "image/png": base64.b64encode(picture).decode()}
+
+
+def _table_and_picture(result: Result) -> dict[str, str]:
+    summary, forms = summary_of(result), _picture(result)
     # HTML outranks PNG, so it has to hold the picture too.
-    source = f"data:image/png;base64,{bundle['image/png']}"
-    bundle["text/html"] = f'{table}<img alt="{escape(summary.title)}" src="{source}">'
-    if in_kernel and has_widget(result):
-        widget = result.widget()
-        _keep_live(widget, shell)
-        bundle[_WIDGET_VIEW] = {"version_major": 2, "version_minor": 0, "model_id": widget.model_id}
-    return bundle
+    image = f'<img alt="{escape(summary.title)}" src="data:image/png;base64,{forms["image/png"]}">'
+    forms["text/html"] = (
+        '<div style="display:flex;flex-wrap:wrap;align-items:flex-start;column-gap:10px">'
+        f'<div style="flex:1 1 360px;max-width:50em">{summary.html(result.notes)}</div>'
+        f"<div>{image}</div></div>"
+    )
+    return forms
 
 
 def _keep_live(widget: Any, shell: Any) -> None:

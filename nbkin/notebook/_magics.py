@@ -15,6 +15,7 @@ from nbkin.core._errors import InputError
 from nbkin.notebook._arguments import cell_settings, line_arguments
 from nbkin.notebook._completion import add_completions
 from nbkin.notebook._help import MAGICS, magic_help, overview
+from nbkin.notebook._interrupts import shorten, shorten_interrupts
 from nbkin.notebook._lines import typed
 from nbkin.notebook._tokens import Line, split_line
 
@@ -81,8 +82,12 @@ class _Magic:
     def _call(self, *data: Any, **flags: Any) -> Any:
         from nbkin.notebook._compiling import compile_notice
 
-        with compile_notice(self.shell):
-            return self.function(*data, **flags)
+        try:
+            with compile_notice(self.shell):
+                return self.function(*data, **flags)
+        except KeyboardInterrupt as interrupt:
+            shorten(interrupt)
+            raise
 
 
 def load_ipython_extension(shell: Any) -> None:
@@ -93,3 +98,4 @@ def load_ipython_extension(shell: Any) -> None:
         kind = "cell" if usage.startswith("%%") else "line"
         shell.magics_manager.magics[kind][name] = _Magic(name, shell)
     add_completions(shell)
+    shorten_interrupts(shell)

@@ -63,4 +63,7 @@ def test_only_long_work_shows_a_bar(monkeypatch, capsys):
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(_progress, "_DELAY_SECONDS", 0)
     list(parallel_map(time.sleep, [0.001] * 3, label="Waiting"))
+    assert capsys.readouterr().err == "", "a log gets no bar"
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    list(parallel_map(time.sleep, [0.001] * 3, label="Waiting"))
     assert "Waiting" in capsys.readouterr().err

@@ -180,6 +180,7 @@ def test_an_interrupt_stops_an_endless_run_within_a_few_short_tasks(monkeypatch,
 def test_a_long_run_shows_progress(monkeypatch, capsys):
     monkeypatch.setattr(nbkin.config, "progress", True)
     monkeypatch.setattr("nbkin.core._progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     bd_simulate(**WELLS, steps=10**6, stride=1000)
     assert "Simulating" in capsys.readouterr().err
 

@@ -51,3 +51,11 @@ def test_compiling_is_announced_once(monkeypatch, capsys):
         with compile_notice(InteractiveShell):
             assert fresh(1) == 2
     assert capsys.readouterr().err.count("Compiling") == 1
+
+
+def test_a_front_end_without_widgets_shows_the_table_and_picture_once(front_end):
+    model = nbkin.msm(transition_matrix=TWO_WELLS)
+    for shown in (model, model.widget()):
+        bundle, stand_in = shown._repr_mimebundle_(), front_end.published.pop()
+        assert all(part in stand_in["text/html"] for part in ("timescale 1", "<img"))
+        assert (bundle["text/plain"], bundle["text/html"]) == (repr(model), "<span></span>")

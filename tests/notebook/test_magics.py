@@ -77,10 +77,13 @@ def test_help_documents_every_flag(shell, name):
         ("m = %msm traj --count-m", ["m = %msm traj --count-matrix"]),
         ("%msm traj --errors b", ["%msm traj --errors bayes", "%msm traj --errors bootstrap"]),
         ("%msm traj --counts=e", ["%msm traj --counts=effective"]),
+        ("%msm traje", ["%msm trajectory_a"]),
+        ("m = %msm x --lag traje", ["m = %msm x --lag trajectory_a"]),
         ("%%bd_simulate t\nstri", ["%%bd_simulate t\nstride = "]),
     ],
 )
 def test_completion(shell, text, completed):
+    shell.user_ns["trajectory_a"] = 1
     with provisionalcompleter():
         found = shell.Completer.completions(text, len(text))
         assert sorted(text[: one.start] + one.text for one in found) == completed

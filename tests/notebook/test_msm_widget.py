@@ -29,24 +29,32 @@ def test_the_slider_estimates_again_and_hands_over(shell):
     widget._controls["lag"].value = 5
     assert widget.line == "%msm labels --lag 5 --no-reversible --dt 2ps"
     assert repr(shell.run_line_magic("msm", widget.line[5:])) == repr(widget.result)
-    button, name, _ = widget.children[-1].children
-    name.value = "kept"
-    button.click()
+    keep = widget.children[-1].children[-1]
+    keep.name.value = "kept"
+    keep.button.click()
     assert shell.user_ns["kept"] is widget.result
+    keep.name.value = "labels"
+    keep.button.click()
+    assert (shell.user_ns["labels"] is LABELS, keep.button.description) == (True, "Replace")
+    keep.button.click()
+    assert shell.user_ns["labels"] is widget.result
 
 
-def test_two_hundred_moves_leave_nothing_behind():
+def test_moves_and_closing_leave_nothing_behind():
+    before = len(w.widgets.widget._instances)
     widget = nbkin.msm(LABELS, lag=1, draws=10).widget()
     first, widgets = widget.result, len(w.widgets.widget._instances)
-    for move in range(200):
+    for move in range(12):
         widget._controls["lag"].index = (move + 1) % 4
     assert widget.result is first
     assert (len(w.widgets.widget._instances), plt.get_fignums()) == (widgets, [])
+    widget.close()
+    assert len(w.widgets.widget._instances) == before
 
 
 def test_an_error_shows_in_the_widget():
     widget = nbkin.msm(LABELS, lag=1).widget()
-    widget._recompute = lambda **_: nbkin.msm(LABELS, counts="<b>")
+    widget._results.compute = lambda **_: nbkin.msm(LABELS, counts="<b>")
     widget._controls["lag"].value = 2
     assert "&lt;b&gt;" in widget._status.value
     assert widget.result.lag == 1

@@ -28,17 +28,17 @@ def test_a_simulations_widget_shows_the_cell_that_repeats_it(potential, x0, shel
 
 def test_the_time_slider_changes_the_picture():
     widget = nbkin.bd_simulate("four_wells", steps=500, dt=0.01, x0=(0, 0), seed=0).widget()
-    before = bytes(widget._images[0].value)
+    before = bytes(widget._pictures[0].image.value)
     widget._tabs[0].controls["until"].index = 0
-    assert bytes(widget._images[0].value) != before
+    assert bytes(widget._pictures[0].image.value) != before
     assert widget._status.value == ""
 
 
 def test_the_designer_follows_its_sliders(shell):
     widget = nbkin.designer("double_well")
-    assert "69.85" in widget._summary.value
+    assert "69.85" in widget._table.numbers.value
     widget._controls["x0"].value, widget._controls["x1"].value = -3.5, 3.5
-    assert "292.3" in widget._summary.value
+    assert "292.3" in widget._table.numbers.value
     run = run_cell(shell, widget.line)
     assert run.potential == widget.result.potential == nbkin.wells([-3.5, 3.5])
     widget._controls["count"].value = 3

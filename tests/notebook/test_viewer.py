@@ -37,12 +37,12 @@ def test_frames_are_read_when_the_tab_opens_and_follow_its_controls(widget, tmp_
     assert widget._viewer._view is None
     viewer = open_viewer(widget)
     assert "set 1" in viewer._legend.value
-    viewer.controls["which"].value = 5
+    viewer.controls["which"].value = ("set", 5)
     assert "There is no set 5 among 2" in widget._status.value
-    viewer.controls["which"].value = 0
+    viewer.controls["which"].value = ("set", 0)
     assert (widget._status.value, viewer._legend.value.count("●")) == ("", 1)
     (tmp_path / "run.xtc").unlink()
-    viewer.controls["which"].value = 1
+    viewer.controls["which"].value = ("set", 1)
     assert "is no longer there" in widget._status.value
     assert viewer._legend.value == ""
 

@@ -4,29 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
-import ipywidgets as w
-
 from nbkin.core._records import internals
 from nbkin.data._lags import lag_ladder, longest_lag
 from nbkin.methods.compare._call import compared
 from nbkin.methods.compare._result import Comparison
-from nbkin.notebook.widgets._beside import picture_tabs, side_by_side
-from nbkin.notebook.widgets._explorer import Explorer, lag_slider, long_time_box
+from nbkin.notebook.widgets._controls import axis_menus_of, lag_slider, long_time_box, menu
+from nbkin.notebook.widgets._explorer import Explorer, map_tab, plot_tab
 
 _MOST_SETS_OFFERED = 8
 
 
 def build(result: Comparison) -> Explorer:
     """Return tabs of pictures and, while the states are at hand, controls of the lag and sets."""
-    tabs = picture_tabs(
-        Ratios=Comparison.plot,
-        ΔΔG=Comparison.plot_ddg,
-        Populations=Comparison.plot_populations,
-        States=Comparison.plot_states,
-    )
+    tabs = [
+        plot_tab("Ratios", Comparison.plot),
+        plot_tab("ΔΔG", Comparison.plot_ddg),
+        plot_tab("Populations", Comparison.plot_populations),
+        map_tab("States", Comparison.plot_states, axis_menus_of(result)),
+    ]
     states = internals(result).states
     if states is None:
-        return side_by_side(Explorer(result, tabs))
+        return Explorer(result, tabs)
     settings, lag = result.settings, max(model.lag for model in result.models)
     lags = lag_ladder(min(longest_lag(series.codes.lengths) for series in states.each))
     counts = range(2, min(len(states.both.labels), _MOST_SETS_OFFERED) + 1)
@@ -35,12 +33,7 @@ def build(result: Comparison) -> Explorer:
     controls = {
         "lag": lag_slider(lags, lag, states.both.codes.clock),
         "long_time": long_time_box(result.long_time),
-        "sets": w.Dropdown(
-            options=options,
-            description="sets",
-            style={"description_width": "initial"},
-            layout={"width": "max-content"},
-        ),
+        "sets": menu("sets", options),
     }
 
     def recompute(sets: int | None, **changed: Any) -> Comparison:
@@ -51,5 +44,4 @@ def build(result: Comparison) -> Explorer:
             changed |= {"sets": sets, "reference": None}
         return compared(states, {**settings, **changed})
 
-    explorer = Explorer(result, tabs, controls=controls, recompute=recompute, line="compare")
-    return side_by_side(explorer)
+    return Explorer(result, tabs, controls=controls, recompute=recompute, line="compare")

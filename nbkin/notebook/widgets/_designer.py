@@ -7,14 +7,14 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
-from matplotlib.figure import Figure
 
 from nbkin.core._errors import InputError
 from nbkin.dynamics.potentials import _potentials
 from nbkin.dynamics.potentials._landscape import Potential
 from nbkin.dynamics.potentials._wells import Wells
 from nbkin.dynamics.reference._exact import Reference, exact
-from nbkin.notebook.widgets._explorer import Explorer, Tab
+from nbkin.notebook.widgets._controls import LABEL, menu, row
+from nbkin.notebook.widgets._explorer import Explorer, plot_tab
 from nbkin.notebook.widgets._simulation import simulate_cell
 
 _MOST_WELLS = 6
@@ -48,42 +48,35 @@ def designer(potential: str | Potential = "three_wells") -> Explorer:
             f"The designer starts from up to {_MOST_WELLS} round wells in one or two dimensions, "
             "such as 'four_wells' or wells([-3, 3])."
         )
-    dimensions = _menu("dimensions", 2, first.dimensions)
-    count = _menu("wells", _MOST_WELLS, len(first.centers))
+    dimensions = menu("dimensions", (1, 2), value=first.dimensions)
+    count = menu("wells", range(1, _MOST_WELLS + 1), value=len(first.centers))
+    chosen = menu("shape well", range(1, count.value + 1))
     sliders = [_sliders(first, well) for well in range(_MOST_WELLS)]
-    rows = [
-        w.HBox(
-            [w.Label(f"well {well + 1}:", layout={"width": "4em"}), *own.values()],
-            layout={"flex_flow": "row wrap"},
-        )
-        for well, own in enumerate(sliders)
-    ]
+    rows = [row(own.values()) for own in sliders]
 
-    def hide_unused(change: Any = None) -> None:
-        for well, (row, own) in enumerate(zip(rows, sliders, strict=True)):
-            row.layout.display = None if well < count.value else "none"
+    def show_chosen_well(change: Any = None) -> None:
+        for well, (shown, own) in enumerate(zip(rows, sliders, strict=True), start=1):
+            shown.layout.display = None if well == chosen.value else "none"
             own["y"].layout.display = None if dimensions.value == 2 else "none"
 
-    hide_unused()
+    def choose_last_well(change: Any) -> None:
+        chosen.options = range(1, count.value + 1)
+        chosen.value = count.value
+
+    show_chosen_well()
+    for control in (dimensions, chosen):
+        control.observe(show_chosen_well, "value")
+    count.observe(choose_last_well, "value")
     controls = {"dimensions": dimensions, "count": count}
-    for control in controls.values():
-        control.observe(hide_unused, "value")
     controls |= {f"{name}{i}": s for i, own in enumerate(sliders) for name, s in own.items()}
-    process = w.Dropdown(description="process", options=[(str(i + 1), i) for i in range(3)])
+    process = menu("process", [(str(i + 1), i) for i in range(3)])
     tabs = [
-        Tab("Landscape", lambda shown, figure: shown.potential.plot(figure.add_subplot())),
-        Tab("Slow processes", _process, {"index": process}),
+        plot_tab("Landscape", lambda shown, ax: shown.potential.plot(ax)),
+        plot_tab("Slow processes", Reference.plot_eigenfunction, {"index": process}),
     ]
-    menus = w.HBox([dimensions, count], layout={"flex_flow": "row wrap"})
+    panel = [row([dimensions, count, chosen]), *rows]
     return Explorer(
-        exact(first), tabs, controls=controls, panel=[menus, *rows], recompute=_solved, line=_cell
-    )
-
-
-def _menu(description: str, most: int, value: int) -> w.Dropdown:
-    options = range(1, most + 1)
-    return w.Dropdown(
-        options=options, value=value, description=description, layout={"width": "12em"}
+        exact(first), tabs, controls=controls, panel=panel, recompute=_solved, line=_cell
     )
 
 
@@ -100,7 +93,7 @@ def _sliders(first: Wells, well: int) -> dict[str, w.FloatSlider]:
             description=name,
             readout_format=".1f",
             continuous_update=False,
-            style={"description_width": "initial"},
+            style=LABEL,
             layout={"width": f"{12 + len(name) / 2}em", "flex": "1 1 auto", "max_width": "24em"},
         )
         for (name, (low, high)), value in zip(_RANGES.items(), values, strict=True)
@@ -115,10 +108,6 @@ def _solved(dimensions: int, count: int, **values: float) -> Reference:
     except InputError:
         raise InputError("A barrier is too high to solve for. Move the wells closer.") from None
     return reference
-
-
-def _process(shown: Reference, figure: Figure, index: int) -> None:
-    shown.plot_eigenfunction(figure.add_subplot(), index)
 
 
 def _cell(reference: Reference) -> str:

@@ -1,48 +1,67 @@
-"""The frame that all widgets share: controls, tabs, status, and the line that repeats it."""
+"""The frame that all widgets share: controls, a table beside tabs, and the line that repeats it."""
 
 from __future__ import annotations
 
 import functools
-import keyword
-from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import ipywidgets as w
-from IPython import get_ipython
 
 from nbkin.core._errors import InputError
 from nbkin.core._progress import no_progress
-from nbkin.core._result import Result, summary_of
+from nbkin.core._result import Result
 from nbkin.core._summary import as_html
+from nbkin.notebook._display import beside_stand_in, widget_style
 from nbkin.notebook._lines import magic_line
-from nbkin.notebook._pictures import DPI, png
+from nbkin.notebook.widgets._controls import KeepAs, LagSlider, chosen_axes, row, values_of
+from nbkin.notebook.widgets._picture import Picture
+from nbkin.notebook.widgets._results import Results
+from nbkin.notebook.widgets._table import Table
 from nbkin.notebook.widgets._viewer import Viewer
+from nbkin.plots._marks import Mark
 
-_RESULTS_KEPT = 24
-_PICTURES_KEPT = 24
-_SHARPNESS = 1.25
+VIEWER_TITLE = "3-D"
 
 
 @dataclass(frozen=True)
 class Tab:
-    """One picture, drawn by ``draw(result, figure, **values of its controls)`` when it shows."""
+    """One picture, drawn by ``draw(result, figure, **values of its controls)`` when it shows.
+
+    If `draw` returns a result, such as the sets of a model, that one's notes are shown too.
+    Dragging a box calls ``on_drag(ax, across, up, **values of its controls)``. A tab that is
+    `quick` to draw shows previews.
+    """
 
     title: str
     draw: Callable[..., Any]
     controls: Mapping[str, w.ValueWidget] = field(default_factory=dict)
-    size: tuple[float, float] = (7.0, 3.6)
+    on_drag: Callable[..., None] | None = None
+    quick: bool = False
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A quick stand-in for a slow result: ``compute(**settings)`` gives one, or None.
+
+    `status` is shown with it. Its table is shown only if it has the `final_values`.
+    """
+
+    compute: Callable[..., Result | None]
+    status: str
+    final_values: bool
 
 
 class Explorer(w.VBox):
-    """A result's summary above tabs of pictures.
+    """A result's summary beside tabs of pictures.
 
     When one of `controls` changes, ``recompute(**values)`` gives the new result; recent ones are
     kept. `line` is the name of the result's magic, or a function from a result to its cell.
     `panel` shows the controls in an arrangement of its own, in place of one row. A `viewer` of
-    molecules becomes the last tab.
+    molecules becomes the last tab. A click on a mark of some kind calls ``clicks[kind](key)``,
+    and then opens the tab whose title that returns.
 
     Attributes
     ----------
@@ -60,186 +79,192 @@ class Explorer(w.VBox):
         controls: Mapping[str, w.ValueWidget] | None = None,
         panel: Sequence[w.Widget] | None = None,
         recompute: Callable[..., Result] | None = None,
+        preview: Preview | None = None,
         line: str | Callable[[Any], str] | None = None,
         viewer: Viewer | None = None,
+        clicks: Mapping[str, Callable[[Any], str | None]] | None = None,
     ) -> None:
         self.result, self.line = result, ""
-        self._controls, self._tabs, self._recompute = dict(controls or {}), list(tabs), recompute
+        self._controls, self._tabs = dict(controls or {}), list(tabs)
+        self._results = Results(recompute, values_of(self._controls), result)
+        self._preview, self._viewer, self._clicks = preview, viewer, dict(clicks or {})
+        if isinstance(self._controls.get("lag"), LagSlider):
+            self._clicks["lag"] = self._use_lag
         self._line_for = (
             functools.partial(magic_line, line, original=result) if isinstance(line, str) else line
         )
-        self._results = OrderedDict({repr(_values(self._controls)): result})
-        self._picture = functools.lru_cache(_PICTURES_KEPT)(self._new_picture)
-        self._summary, self._status, self._code = w.HTML(), w.HTML(), w.HTML()
-        self._status.add_class("nbkin-status")
-        self._failure = ""
-        self._images = [_image(tab) for tab in tabs]
-        pages = [
-            w.VBox([_row(tab.controls.values()), image])
-            for tab, image in zip(tabs, self._images, strict=True)
-        ]
-        titles, self._viewer = [tab.title for tab in tabs], viewer
-        if viewer is not None:
-            pages, titles = [*pages, viewer], [*titles, "3-D"]
-        self._pages = w.Tab(pages, titles=titles)
-        if panel is None:
-            top = _row([*self._controls.values(), self._status])
-        else:
-            top = _row([w.VBox([*panel, self._status], layout={"flex": "1"})])
-        footer = [self._code, self._hand_over()] if line else []
-        super().__init__([top, self._summary, self._pages, *footer])
+        self._table, self._code = Table(), w.HTML().add_class("nbkin-code")
+        self._status, self._failure = self._table.status, ""
+        #: The picture of each tab that has been opened, and the result, view and notes on it.
+        self._pictures: dict[int, Picture] = {}
+        self._drawn: dict[int, tuple[Result, str, tuple[str, ...]]] = {}
+        pages = {tab.title: w.VBox([row(tab.controls.values())]) for tab in tabs}
+        pages |= {} if viewer is None else {VIEWER_TITLE: viewer}
+        self._pages = w.Tab(list(pages.values()), titles=list(pages)).add_class("nbkin-tabs")
+        super().__init__()
         self.add_class("nbkin-widget")
+        with self._working():
+            self._show()
+        self._lay_out([row(self._controls.values())] if panel is None else panel)
         for control in self._controls.values():
             control.observe(self._on_setting, "value")
         for views in [*(tab.controls for tab in tabs), viewer.controls if viewer else {}]:
             for control in views.values():
                 control.observe(self._on_view, "value")
         self._pages.observe(self._on_view, "selected_index")
-        with self._working():
-            self._show()
 
     def close(self) -> None:
         """Close the widget with all its parts, and let go of the results that it kept."""
         for child in getattr(self, "children", ()):
             _close_tree(child)
-        if hasattr(self, "_picture"):
+        if hasattr(self, "_drawn"):
             self._results.clear()
-            self._picture.cache_clear()
+            self._drawn.clear()
+            self.layout.close()
         super().close()
 
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        return beside_stand_in(self.result, super()._repr_mimebundle_(**options))
+
+    def _lay_out(self, panel: Sequence[w.Widget]) -> None:
+        footer = [self._code, KeepAs(lambda: self.result)] if self._line_for else []
+        # A cell of several lines would make the widget too tall.
+        if "\n" in self.line:
+            self._table.children += (footer.pop(0),)
+        style = w.HTML(widget_style(self.model_id)).add_class("nbkin-style")
+        top = w.VBox(list(panel)).add_class("nbkin-controls")
+        body = w.HBox([self._table, self._pages]).add_class("nbkin-body")
+        self.children = [style, top, body, row(footer)]
+
     def _on_setting(self, change: Any = None) -> None:
+        settings = values_of(self._controls)
+        self._results.stop()
         self._failure = ""
         with self._working():
-            values = _values(self._controls)
-            key = repr(values)
-            if key not in self._results and self._recompute is not None:
-                try:
-                    self._results[key] = self._recompute(**values)
-                except InputError as error:
-                    # It stays up until the settings change, since the numbers shown are stale.
-                    self._failure = f"{error} The last result that worked is shown."
-                    return
-            self._results.move_to_end(key)
-            if len(self._results) > _RESULTS_KEPT:
-                self._results.popitem(last=False)
-            self.result = self._results[key]
+            try:
+                if settings not in self._results:
+                    self._show_preview(settings)
+                self.result = self._results[settings]
+            except (Exception, KeyboardInterrupt) as error:
+                # It stays up until the settings change, since the numbers shown are stale.
+                self._failure = f"{_problem(error)} The last result that worked is shown."
             self._show()
+        self._results.work_ahead(self._neighbouring_lags(settings))
+
+    def _use_lag(self, lag: int) -> None:
+        # A new stop sends the slider to its first one on the way, which must not be computed.
+        slider = self._controls["lag"]
+        slider.unobserve(self._on_setting, "value")
+        slider.move_to(int(lag))
+        slider.observe(self._on_setting, "value")
+        self._on_setting()
+
+    def _neighbouring_lags(self, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+        if not isinstance(lag := self._controls.get("lag"), LagSlider):
+            return []
+        stops = [i for i in (lag.index + 1, lag.index - 1) if 0 <= i < len(lag.options)]
+        return [{**settings, "lag": lag.options[i][1]} for i in stops]
 
     def _on_view(self, change: Any = None) -> None:
         with self._working():
-            self._draw()
+            self._draw(self.result)
+
+    def _on_click(self, mark: Mark) -> None:
+        if mark.kind in self._clicks and (title := self._clicks[mark.kind](mark.key)):
+            self._pages.selected_index = self._pages.titles.index(title)
+
+    def _show_preview(self, settings: Mapping[str, Any]) -> None:
+        index = self._pages.selected_index or 0
+        is_quick = index < len(self._tabs) and self._tabs[index].quick
+        if self._preview is None or not (is_quick or self._preview.final_values):
+            return
+        if (early := self._preview.compute(**settings)) is None:
+            return
+        self._table.show_status(self._preview.status)
+        if self._preview.final_values:
+            self._table.show(early)
+            self._table.show_notes(())
+        if is_quick:
+            self._draw_tab(index, early, hurry=True)
 
     def _show(self) -> None:
-        self._summary.value = summary_of(self.result).html(self.result.notes)
+        self._table.show(self.result)
         if self._line_for is not None:
             self.line = self._line_for(self.result)
-            self._code.value = (
-                '<pre class="nbkin-line" style="user-select:all;white-space:pre-wrap;'
-                f'line-height:1.4;margin:4px 0">{as_html(self.line)}</pre>'
-            )
-        self._draw()
+            self._code.value = f'<pre class="nbkin-line">{as_html(self.line)}</pre>'
+        self._draw(self.result)
 
-    def _draw(self) -> None:
+    def _draw(self, result: Result) -> None:
         index = self._pages.selected_index or 0
-        if self._viewer is not None and index == len(self._tabs):
-            self._viewer.show(self.result)
-            return
-        image = self._images[index]
+        notes: tuple[str, ...] = ()
         try:
-            image.value = self._picture(
-                self.result, index, repr(_values(self._tabs[index].controls))
-            )
-        except BaseException:
-            image.layout.visibility = "hidden"
-            raise
-        image.layout.visibility = "visible"
+            if self._viewer is not None and index == len(self._tabs):
+                self._viewer.show(result)
+            else:
+                notes = self._draw_tab(index, result)
+        finally:
+            own = [note for note in notes if note not in result.notes]
+            self._table.show_notes([*own, *result.notes])
 
-    def _new_picture(self, result: Result, index: int, view: str) -> bytes:
-        """`view` stands for the tab's controls in the key of the cache."""
+    def _draw_tab(self, index: int, result: Result, hurry: bool = False) -> tuple[str, ...]:
+        """Draw the tab unless it is up to date, and return the notes of what it shows."""
         tab = self._tabs[index]
-        return png(
-            functools.partial(tab.draw, result, **_values(tab.controls)), tab.size, DPI * _SHARPNESS
-        )
+        view = values_of(tab.controls)
+        old_result, old_view, notes = self._drawn.pop(index, (None, "", ()))
+        if old_result is not result or old_view != repr(view):
+            draw = functools.partial(tab.draw, result, **view)
+            shown = self._picture(index).show(draw, old_view == repr(view), hurry)
+            notes = shown.notes if isinstance(shown, Result) else ()
+        self._drawn[index] = result, repr(view), notes
+        return notes
+
+    def _picture(self, index: int) -> Picture:
+        if index not in self._pictures:
+            tab = self._tabs[index]
+
+            def on_drag(*box: Any) -> None:
+                assert tab.on_drag is not None
+                tab.on_drag(*box, **values_of(tab.controls))
+
+            self._pictures[index] = Picture(self._on_click, on_drag if tab.on_drag else None)
+            self._pages.children[index].children += (self._pictures[index],)
+        return self._pictures[index]
 
     @contextmanager
     def _working(self) -> Iterator[None]:
         """Show that work is under way, and then any error, which no one would see otherwise."""
-        self._status.value = "<i>working…</i>"
+        self._table.show_status("Working…")
         problem = ""
         try:
             with no_progress():
                 yield
-        except InputError as error:
-            problem = str(error)
-        except KeyboardInterrupt:
-            problem = "Interrupted."
-        except Exception as error:
-            problem = f"{type(error).__name__}: {error}"
-        problem = problem or self._failure
-        style = "color:var(--jp-error-color1, #d32f2f);line-height:1.4"
-        self._status.value = (
-            problem and f'<div role="alert" style="{style}">{as_html(problem)}</div>'
-        )
-
-    def _hand_over(self) -> w.Widget:
-        name = w.Text("result", layout={"width": "10em"})
-        button = w.Button(description="Keep as", tooltip="Put this result in a notebook variable")
-        answer = w.HTML()
-
-        def keep(_: Any) -> None:
-            shell = get_ipython()
-            if shell is None or not name.value.isidentifier() or keyword.iskeyword(name.value):
-                answer.value = "Give the name of a notebook variable."
-                return
-            shell.push({name.value: self.result})
-            answer.value = f"<code>{as_html(name.value)}</code> now holds this result."
-
-        button.on_click(keep)
-        return _row([button, name, answer])
+        except (Exception, KeyboardInterrupt) as error:
+            problem = _problem(error)
+        self._table.show_status(self._failure or problem, is_error=True)
 
 
-def build(result: Result) -> Explorer:
-    """Return the widget of a result that has no settings to explore."""
-    return Explorer(result, [Tab("Plot", lambda shown, figure: shown.plot(figure.add_subplot()))])
+def plot_tab(title: str, plot: Callable[..., Any], controls: Any = None) -> Tab:
+    """Return the tab of ``plot(result, ax=ax, **values of its controls)``."""
+
+    def draw(result: Result, figure: Any, **view: Any) -> None:
+        plot(result, ax=figure.add_subplot(), **view)
+
+    return Tab(title, draw, controls or {})
 
 
-def slider(description: str, options: Sequence[tuple[str, Any]], value: Any) -> w.SelectionSlider:
-    """Return a slider over (label, value) pairs that acts when it is let go."""
-    return w.SelectionSlider(
-        description=description,
-        options=list(options),
-        value=value,
-        continuous_update=False,
-        style={"description_width": "initial"},
-        layout={"width": "26em"},
-    )
+def map_tab(title: str, plot: Callable[..., Any], controls: Any, quick: bool = False) -> Tab:
+    """Return a `plot_tab` whose `controls` may hold the `axis_menus`, which give `variables`."""
+
+    def draw(result: Result, figure: Any, x: str = "", y: str = "", **view: Any) -> None:
+        plot(result, ax=figure.add_subplot(), variables=chosen_axes(x, y), **view)
+
+    return Tab(title, draw, controls, quick=quick)
 
 
-def lag_slider(lags: Sequence[int], lag: int, clock: Any) -> w.SelectionSlider:
-    """Return a slider over `lags` and `lag`, in frames, labelled in the data's time unit."""
-    options = [(f"{frames * clock.dt:.6g}", int(frames)) for frames in sorted({*lags, lag})]
-    return slider(f"lag ({clock.unit})", options, lag)
-
-
-def long_time_box(ticked: bool) -> w.Checkbox:
-    """Return the switch between a result's plain values and those corrected for memory."""
-    return w.Checkbox(
-        ticked, description="long-time values", indent=False, layout={"width": "11em"}
-    )
-
-
-def _values(controls: Mapping[str, w.ValueWidget]) -> dict[str, Any]:
-    return {name: control.value for name, control in controls.items()}
-
-
-def _row(children: Any) -> w.HBox:
-    return w.HBox(list(children), layout={"flex_flow": "row wrap", "align_items": "center"})
-
-
-def _image(tab: Tab) -> w.Image:
-    return w.Image(
-        format="png", layout={"width": f"{tab.size[0] * DPI:.0f}px", "max_width": "100%"}
-    )
+def _problem(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted."
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _close_tree(widget: w.Widget) -> None:

@@ -15,59 +15,64 @@ from nbkin.methods.fingerprint._compare import FingerprintComparison
 from nbkin.methods.fingerprint._lag import candidate_lags
 from nbkin.methods.fingerprint._result import Fingerprint
 from nbkin.methods.fingerprint._table import ComparisonOrder, Order
-from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
+from nbkin.notebook.widgets._controls import LABEL, check_box, lag_slider, menu, values_of
+from nbkin.notebook.widgets._explorer import Explorer, Tab
 from nbkin.plots._fingerprint import barcode, differences, forest, lifetimes
 
 _PAGE = 20
 #: A slider cannot hold None.
 _AUTOMATIC = 0
-_LABEL = {"description_width": "initial"}
 
 
 def build(result: Fingerprint | FingerprintComparison) -> Explorer:
     """Return the widget of `result`."""
-    size = (7.0, max(2.6, 1.1 + 0.19 * min(len(result.names), _PAGE)))
     if isinstance(result, FingerprintComparison):
         view = _view(result, get_args(ComparisonOrder))
-        return Explorer(result, [Tab("Differences", _pager(differences), view, size)])
+        return Explorer(result, [Tab("Differences", _pager(differences), view)])
     # The tabs share their controls, so that they all show the same contacts.
     view = _view(result, get_args(Order))
     row = w.BoundedIntText(1, min=1, max=min(len(result.names), _PAGE), description="row")
-    row.style, row.layout = _LABEL, {"width": "8em"}
+    row.style, row.layout = LABEL, {"width": "6em"}
     tabs = [
-        Tab("Probability", _pager(forest), view, size),
-        Tab("Lifetimes", _pager(lifetimes), view, size),
-        Tab("Barcode", _pager(barcode), view, size),
+        Tab("Probability", _pager(forest), view),
+        Tab("Lifetimes", _pager(lifetimes), view),
+        Tab("Barcode", _pager(barcode), view),
         Tab("Posterior", _posterior, {**view, "row": row}),
     ]
-    series = internals(result).series
+
+    def open_posterior(contact: int) -> str:
+        row.value = 1 + list(_rows(widget.result, **values_of(view))).index(contact)
+        return "Posterior"
+
+    series, clicks = internals(result).series, {"contact": open_posterior}
     if series.bits is None:
-        return Explorer(result, tabs)
+        widget: Explorer = Explorer(result, tabs, clicks=clicks)
+        return widget
     lag = _AUTOMATIC if result.settings["lag"] is None else int(result.lags[0])
-    lags = sorted({*candidate_lags(series.lengths), lag or 1})
-    options = [("automatic", _AUTOMATIC), *((f"{n * series.clock.dt:.6g}", n) for n in lags)]
+    one_replica = len(series.lengths) == 1
     controls = {
-        "lag": slider(f"lag ({series.clock.unit})", options, lag),
-        "widen": w.Checkbox(
-            result.settings["widen"],
-            description="widen where replicas disagree",
-            indent=False,
-            disabled=len(series.lengths) == 1,
+        "lag": lag_slider({1, *candidate_lags(series.lengths)}, lag, series.clock, automatic=True),
+        "widen": check_box(
+            "widen where replicas disagree", result.settings["widen"], disabled=one_replica
         ),
     }
 
     def recompute(lag: int, widen: bool) -> Fingerprint:
         return refitted(result, None if lag == _AUTOMATIC else lag, widen)
 
-    return Explorer(result, tabs, controls=controls, recompute=recompute, line="fingerprint")
+    widget = Explorer(
+        result, tabs, controls=controls, recompute=recompute, line="fingerprint", clicks=clicks
+    )
+    return widget
 
 
 def _view(result: Fingerprint | FingerprintComparison, orders: tuple[str, ...]) -> dict[str, Any]:
     pages = math.ceil(len(result.names) / _PAGE)
-    sort = w.Dropdown(options=orders, description="sort by", style=_LABEL, layout={"width": "14em"})
+    sort = menu("sort by", orders)
     search = w.Text(description="search", placeholder="name or flag", continuous_update=False)
     page = w.BoundedIntText(1, min=1, max=pages, description="page", disabled=pages == 1)
-    search.style, page.style, page.layout = _LABEL, _LABEL, {"width": "8em"}
+    search.style, search.layout = LABEL, {"width": "12em"}
+    page.style, page.layout = LABEL, {"width": "7em"}
     for control in (sort, search):
         control.observe(lambda _: setattr(page, "value", 1), "value")
     return {"sort": sort, "search": search, "page": page}

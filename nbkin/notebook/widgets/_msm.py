@@ -3,96 +3,98 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
-import ipywidgets as w
 from matplotlib.figure import Figure
 
-from nbkin.core._errors import InputError
 from nbkin.core._records import internals
 from nbkin.core._result import summary_of
 from nbkin.long_time._estimates import is_measured
 from nbkin.methods.msm._lag_scan import default_lags
 from nbkin.methods.msm._long_time import slow_processes
-from nbkin.methods.msm._result import MarkovModel
-from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider, long_time_box
-from nbkin.notebook.widgets._viewer import FRAMES_SHOWN, Group, Viewer
+from nbkin.methods.msm._result import MarkovModel, estimate_only
+from nbkin.notebook.widgets._controls import axis_menus_of, lag_slider, long_time_box, menu
+from nbkin.notebook.widgets._explorer import Explorer, Preview, Tab, map_tab
+from nbkin.notebook.widgets._sets import MOST_SETS, SetViewer, has_molecules, set_tabs
 from nbkin.plots._msm_checks import timescales
 
 _PROCESSES_OFFERED = 6
-_SETS_OFFERED = 10
+_ANALYSES_KEPT = 8
 
 
 def build(model: MarkovModel) -> Explorer:
     """Return the model's widget, whose slider estimates it again at another lag."""
     fitted = internals(model)
-    states, has_frames = len(model.labels), fitted.has_frames
-    scan = functools.cache(model.lag_scan)
-    tabs = [Tab("States", lambda shown, figure: shown.plot_states(figure.add_subplot()))]
+    states, axes = len(model.labels), axis_menus_of(model)
+    tabs = [map_tab("States", MarkovModel.plot_states, axes, quick=True)]
+    if states > 1 and fitted.has_frames:
+        tabs.append(_timescales_tab(model))
     if states > 1:
-        processes = range(1, min(states - 1, _PROCESSES_OFFERED) + 1)
-        if has_frames:
-            tabs.append(
-                Tab(
-                    "Timescales",
-                    lambda shown, figure: timescales(scan(), figure.add_subplot(), shown.lag),
-                )
-            )
-        process = w.Dropdown(
-            description="process", options=list(processes), layout={"width": "12em"}
-        )
-        tabs.append(
-            Tab(
-                "Eigenvectors",
-                lambda shown, figure, k: shown.plot_eigenvector(k, figure.add_subplot()),
-                {"k": process},
-            )
-        )
-    viewer = None
+        process = menu("process", range(1, min(states - 1, _PROCESSES_OFFERED) + 1))
+        tabs.append(map_tab("Eigenvectors", MarkovModel.plot_eigenvector, {"k": process, **axes}))
+
+    # One menu sets the number of sets for the map, the rates, the test and the molecules.
+    shared, viewer = {}, None
+    clicks: dict[str, Any] = {}
     if states > 1 and fitted.chain.reversible:
-        options = [("at the gap", None), *((str(k + 1), k + 1) for k in processes)]
-        count = w.Dropdown(description="sets", options=options, layout={"width": "15em"})
-        count.index = 0
-        tabs.append(Tab("Sets", _sets, {"count": count}, size=(8.5, 3.6)))
-        if fitted.series.codes.frame_origins.sources:
-            choices = [
-                ("all sets", -1),
-                *((f"set {k}", k) for k in range(min(states, _SETS_OFFERED))),
-            ]
-            which = w.Dropdown(description="show", options=choices, layout={"width": "15em"})
-            viewer = Viewer(_structures, {"count": count, "which": which})
-    if states > 1 and has_frames:
-        tabs.append(Tab("CK test", _chapman_kolmogorov, size=(8.5, 3.4)))
+        most = min(states, MOST_SETS)
+        counts = [("at the gap", None), *((str(count), count) for count in range(2, most + 1))]
+        shared = {"sets": menu("sets", counts)}
+        sets_of = functools.lru_cache(_ANALYSES_KEPT)(MarkovModel.pcca)
+        tabs += set_tabs(sets_of, shared, axes)
+        if has_molecules(fitted):
+            viewer = SetViewer(sets_of, shared, most)
+            clicks["set"] = viewer.choose_set
+            clicks["state"] = lambda row: viewer.choose_state(widget.result.labels[row].item())
+    if states > 1 and fitted.has_frames:
+        tabs.append(_test_tab(shared))
+
     controls = {}
-    if has_frames:
+    if fitted.has_frames:
         controls["lag"] = lag_slider(default_lags(fitted), model.lag, fitted.clock)
-    if has_frames and (model.long_time or is_measured(slow_processes(fitted.series))):
-        controls["long_time"] = long_time_box(model.long_time)
-    return Explorer(
-        model, tabs, controls=controls, recompute=model.with_lag, line="msm", viewer=viewer
+        if model.long_time or is_measured(slow_processes(fitted.series)):
+            controls["long_time"] = long_time_box(model.long_time)
+    widget: Any = Explorer(
+        model,
+        tabs,
+        controls=controls,
+        recompute=model.with_lag,
+        preview=_preview(model),
+        line="msm",
+        viewer=viewer,
+        clicks=clicks,
     )
+    return widget
 
 
-def _structures(model: MarkovModel, count: int | None, which: int) -> list[Group]:
-    sets = model.pcca(count)
-    sets_shown = len(sets.populations.value) if which < 0 else 1
-    found = sets.structures(max(FRAMES_SHOWN // sets_shown, 1))
-    if which >= len(found):
-        raise InputError(f"There is no set {which} among {len(found)}. Choose more sets.")
-    return [Group(f"set {k}", k, frames) for k, frames in enumerate(found) if which in (-1, k)]
+def _preview(model: MarkovModel) -> Preview | None:
+    if internals(model).options.errors == "none":
+        return None
+
+    def compute(lag: int, long_time: bool = False) -> MarkovModel:
+        return estimate_only(model, lag, long_time)
+
+    return Preview(compute, "The intervals and notes follow…", final_values=True)
 
 
-def _sets(model: MarkovModel, figure: Figure, count: int | None) -> None:
-    sets = model.pcca(count)
-    left, right = figure.subplots(1, 2)
-    sets.plot_states(left)
-    sets.plot(right)
-    if own := [note for note in sets.notes if note not in model.notes]:
-        figure.suptitle(own[0], fontsize="small", wrap=True)
+def _timescales_tab(model: MarkovModel) -> Tab:
+    # The scan is the same whatever the slider says, and runs only when its tab opens.
+    scan = functools.cache(model.lag_scan)
+
+    def draw(shown: MarkovModel, figure: Figure) -> None:
+        timescales(scan(), figure.add_subplot(), shown.lag)
+
+    return Tab("Timescales", draw, quick=True)
 
 
-def _chapman_kolmogorov(model: MarkovModel, figure: Figure) -> None:
-    test = model.chapman_kolmogorov()
-    test.plot_grid(figure)
-    figure.suptitle(
-        f"Chapman–Kolmogorov verdict: {summary_of(test).facts['verdict']}", fontsize="medium"
-    )
+def _test_tab(shared: Any) -> Tab:
+    test_of = functools.lru_cache(_ANALYSES_KEPT)(MarkovModel.chapman_kolmogorov)
+
+    def draw(shown: MarkovModel, figure: Figure, sets: int | None = None) -> Any:
+        test = test_of(shown, sets)
+        test.plot_grid(figure)
+        verdict = summary_of(test).facts["verdict"]
+        figure.suptitle(f"Chapman–Kolmogorov test: {verdict}", fontsize="medium")
+        return test
+
+    return Tab("CK test", draw, shared)

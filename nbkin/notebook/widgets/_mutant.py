@@ -6,7 +6,6 @@ import functools
 from typing import Any, get_args
 
 import ipywidgets as w
-from matplotlib.figure import Figure
 
 from nbkin.core._records import internals
 from nbkin.methods.mutant._drift import DEFAULT_DRIFT
@@ -14,9 +13,9 @@ from nbkin.methods.mutant._posterior import DEFAULT_PRIOR, Support
 from nbkin.methods.mutant._result import Mutant, mutant_of
 from nbkin.methods.mutant._scores import Policy
 from nbkin.methods.mutant._structures import Restarts
-from nbkin.notebook.widgets._explorer import Explorer, Tab
+from nbkin.notebook.widgets._controls import LABEL, Controls, check_box, menu
+from nbkin.notebook.widgets._explorer import Explorer, Tab, plot_tab
 from nbkin.notebook.widgets._viewer import Group, Viewer
-from nbkin.plots._mutant import SAMPLING_SIZE
 
 _PRIORS = {
     "U-shaped": DEFAULT_PRIOR,
@@ -27,25 +26,22 @@ _PRIORS = {
 }
 _DRIFTS = (0.0, DEFAULT_DRIFT, 1.5, 3.0)
 _STARTS = 10
-_LABEL = {"description_width": "initial"}
 
 
 def build(result: Mutant) -> Explorer:
     """Return the widget of `result`."""
-    policy = w.Dropdown(
-        options=get_args(Policy), value=result.settings["policy"], description="policy"
-    )
-    which = w.Dropdown(options=["change", "mutant", "wild"], description="matrix")
+    policy = menu("policy", get_args(Policy), value=result.settings["policy"])
+    which = menu("matrix", ["change", "mutant", "wild"])
     tabs = [
-        Tab("Transfer", functools.partial(_plot, "transfer")),
-        Tab("Matrix", functools.partial(_plot, "matrix"), {"which": which}, (5.2, 4.0)),
-        Tab("Populations", functools.partial(_plot, "populations")),
-        Tab("Timescales", functools.partial(_plot, "timescales")),
-        Tab("Scores", functools.partial(_plot, "scores"), {"policy": policy}),
+        plot_tab("Transfer", Mutant.plot_transfer),
+        plot_tab("Matrix", Mutant.plot_matrix, {"which": which}),
+        plot_tab("Populations", Mutant.plot_populations),
+        plot_tab("Timescales", Mutant.plot_timescales),
+        plot_tab("Scores", Mutant.plot_scores, {"policy": policy}),
     ]
     viewer = None
     if any(system["origins"].sources for system in internals(result).restart_origins.values()):
-        rank = w.Dropdown(description="start", options=range(_STARTS), layout={"width": "12em"})
+        rank = menu("start", range(_STARTS))
         viewer = Viewer(_next_start, {"policy": policy, "rank": rank})
     if internals(result).history is None:
         recompute = functools.partial(_with_prior, result)
@@ -59,8 +55,8 @@ def build(result: Mutant) -> Explorer:
         )
     last = result.settings["steps"]
     steps = w.IntSlider(last, min=0, max=last, description="step", continuous_update=False)
-    steps.style, steps.layout = _LABEL, {"width": "36em"}
-    tabs.insert(0, Tab("Sampling", Mutant.plot_sampling, size=SAMPLING_SIZE))
+    steps.style, steps.layout = LABEL, {"width": "36em"}
+    tabs.insert(0, Tab("Sampling", Mutant.plot_sampling))
     return Explorer(
         result,
         tabs,
@@ -78,30 +74,19 @@ def _next_start(result: Mutant, policy: Policy, rank: int) -> list[Group]:
     return [Group(repr(start).strip("<>"), int(start.source == "mutant"), frames)]
 
 
-def _plot(name: str, result: Mutant, figure: Figure, **view: Any) -> None:
-    getattr(result, f"plot_{name}")(figure.add_subplot(), **view)
-
-
-def _prior_controls(result: Mutant) -> dict[str, w.ValueWidget]:
-    settings, narrow = result.settings, {"width": "max-content"}
+def _prior_controls(result: Mutant) -> Controls:
+    settings = result.settings
     priors = (
         _PRIORS
         if settings["prior"] in _PRIORS.values()
         else {"as given": settings["prior"], **_PRIORS}
     )
-    common = {"style": _LABEL, "layout": narrow}
+    drifts = sorted({*_DRIFTS, settings["drift"]})
     return {
-        "prior": w.Dropdown(options=priors, value=settings["prior"], description="prior", **common),
-        "support": w.Dropdown(
-            options=get_args(Support), value=settings["support"], description="support", **common
-        ),
-        "drift": w.Dropdown(
-            options=sorted({*_DRIFTS, settings["drift"]}),
-            value=settings["drift"],
-            description="drift (kT)",
-            **common,
-        ),
-        "shared": w.Checkbox(settings["shared"], description="one q for all states", indent=False),
+        "prior": menu("prior", priors, value=settings["prior"]),
+        "support": menu("support", get_args(Support), value=settings["support"]),
+        "drift": menu("drift (kT)", drifts, value=settings["drift"]),
+        "shared": check_box("one q for all states", settings["shared"]),
     }
 
 

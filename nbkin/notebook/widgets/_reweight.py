@@ -6,7 +6,6 @@ import dataclasses
 import functools
 from typing import Any
 
-import ipywidgets as w
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -14,10 +13,9 @@ from nbkin.core._records import internals
 from nbkin.methods.reweight._ensembles import Tabulated, Temperatures
 from nbkin.methods.reweight._result import Reweighting, with_start
 from nbkin.notebook._lines import magic_line, typed
-from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
+from nbkin.notebook.widgets._controls import Controls, axis_menus, slider
+from nbkin.notebook.widgets._explorer import Explorer, Tab, map_tab, plot_tab
 
-_SIZE = (7.0, 2.1)
-_FEATURES = 30
 _LONGEST_SPELLED = 80
 _STARTS = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 
@@ -26,26 +24,23 @@ def build(result: Reweighting) -> Explorer:
     """Return tabs of pictures, under sliders for the transient and the wanted ensemble."""
     found = internals(result)
     runs, tabs = found.runs, []
-    names = [(name, (name,)) for name in runs.coordinates[:_FEATURES]]
     if found.main_features:
-        main = [(" and ".join(found.main_features), found.main_features)]
-        pair = [(" and ".join(runs.coordinates[:2]), runs.coordinates[:2])]
-        options = list(dict.fromkeys([*main, *names, *pair]))
-        tabs.append(Tab("Profile", _profile, _menu("columns", options), _SIZE))
+        axes = axis_menus(runs.coordinates, found.main_features)
+        tabs.append(map_tab("Profile", Reweighting.plot_profile, axes))
     if len(runs.listed) > 1:
-        tabs.append(Tab("Ensembles", _free_energies, size=_SIZE))
-        tabs.append(Tab("Overlap", _overlap, size=_SIZE))
+        tabs.append(plot_tab("Ensembles", Reweighting.plot_free_energies))
+        tabs.append(Tab("Overlap", _overlap))
     if found.headline is not None:
-        tabs.append(Tab("Convergence", _convergence, size=_SIZE))
+        tabs.append(plot_tab("Convergence", Reweighting.plot_convergence))
         if len(runs.layout.sampled) > 1 and not found.spread.exchange:
-            tabs.append(Tab("What to extend", _error_shares, size=_SIZE))
+            tabs.append(plot_tab("What to extend", Reweighting.plot_error_shares))
     if not tabs:
-        tabs.append(Tab("Plot", lambda shown, figure: shown.plot(figure.add_subplot()), size=_SIZE))
+        tabs.append(plot_tab("Plot", Reweighting.plot))
 
     start, clock = result.settings["start"], runs.data.clock
     starts = sorted({start, *(int(share * runs.data.lengths.min()) for share in _STARTS)})
-    stops = [(f"{frames * clock.dt:.6g}", frames) for frames in starts]
-    controls = {"start": slider(f"start ({clock.unit})", stops, start), **_targets(result)}
+    stops = [(clock.describe(frames), frames) for frames in starts]
+    controls = {"start": slider("start", stops, start), **_targets(result)}
 
     def recompute(start: int, at: Any = None) -> Reweighting:
         shown = result if start == result.settings["start"] else with_start(result, start)
@@ -77,11 +72,7 @@ class _Variable:
         return self.name
 
 
-def _menu(keyword: str, options: list[tuple[str, Any]]) -> dict[str, w.ValueWidget]:
-    return {keyword: w.Dropdown(description="of", options=options)} if len(options) > 1 else {}
-
-
-def _targets(result: Reweighting) -> dict[str, w.ValueWidget]:
+def _targets(result: Reweighting) -> Controls:
     """A slider over the temperatures of the runs and those halfway between, or over the states."""
     weighted = internals(result).weighted
     ensembles = weighted.runs.ensembles
@@ -97,26 +88,10 @@ def _targets(result: Reweighting) -> dict[str, w.ValueWidget]:
     return {"at": slider("at", options, values[weighted.at])}
 
 
-def _profile(shown: Reweighting, figure: Figure, columns: tuple[str, ...] | None = None) -> None:
-    shown.plot_profile(figure.add_subplot(), columns)
-
-
-def _free_energies(shown: Reweighting, figure: Figure) -> None:
-    shown.plot_free_energies(figure.add_subplot())
-
-
 def _overlap(shown: Reweighting, figure: Figure) -> None:
     if isinstance(internals(shown).runs.ensembles, Tabulated):
         shown.plot_overlap(figure.add_subplot())
         return
-    left, right = figure.subplots(1, 2, width_ratios=(1.8, 1))
-    shown.plot_histograms(left)
-    shown.plot_overlap(right)
-
-
-def _convergence(shown: Reweighting, figure: Figure) -> None:
-    shown.plot_convergence(ax=figure.add_subplot())
-
-
-def _error_shares(shown: Reweighting, figure: Figure) -> None:
-    shown.plot_error_shares(ax=figure.add_subplot())
+    above, below = figure.subplots(2, 1)
+    shown.plot_histograms(above)
+    shown.plot_overlap(below)

@@ -6,21 +6,21 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-import ipywidgets as w
 import numpy as np
 from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from nbkin.core._records import internals
+from nbkin.core._text import time_text
 from nbkin.dynamics.integrator._simulate import Simulation
 from nbkin.dynamics.potentials._wells import spelled
 from nbkin.methods.ensembles._free_energy import histogram
-from nbkin.notebook.widgets._explorer import Explorer, Tab, slider
+from nbkin.notebook.widgets._controls import axis_menus, axis_menus_of, chosen_axes, slider
+from nbkin.notebook.widgets._explorer import Explorer, Tab, map_tab, plot_tab
 from nbkin.plots._simulation import paths
 
 _SLIDER_STOPS = 100
 _STARTS_SPELLED = 8
-_FEATURES = 3
 _DEFAULTS = {"particles": 1, "D": 1, "kT": 1, "stride": 1}
 
 
@@ -29,23 +29,18 @@ def build(result: Simulation) -> Explorer:
     last = int(result.lengths[0]) - 1
     # Crowded near the start, where a path can still be followed by eye.
     frames = np.unique(np.ceil(last * np.linspace(0, 1, _SLIDER_STOPS + 1)[1:] ** 3).astype(int))
-    stops = [(f"{frame * result.dt:.6g}", frame) for frame in frames.tolist()]
-    names = result.names[:_FEATURES]
-    choices: list[Any] = [(name, (name,)) for name in names]
-    if len(names) > 1:
-        choices.append((" and ".join(names[:2]), names[:2]))
-    menu = {"width": "14em", "margin": "2px 2em 2px 2px"}
+    stops = [(time_text(frame * result.dt, result.unit), frame) for frame in frames.tolist()]
+    axes = axis_menus_of(result)
     binning = {
-        "columns": w.Dropdown(description="of", options=choices, layout=menu),
-        "start": slider("from time", [("0", 0), *stops], 0),
+        **axis_menus(result.names, result.names[:1]),
+        "start": slider("from", [("the start", 0), *stops], 0),
     }
     tabs = [
-        Tab("Paths", _paths, {"until": slider("time", stops, last)}),
-        Tab("Landscape", _landscape),
+        map_tab("Paths", paths, {"until": slider("until", stops, last), **axes}),
+        map_tab("Landscape", _landscape, axes),
         Tab("Histograms", _histogram, binning),
+        plot_tab("Series", Simulation.plot_series),
     ]
-    if len(names) > 1:
-        tabs.append(Tab("Series", lambda shown, figure: shown.plot_series(figure.add_subplot())))
     return Explorer(result, tabs, line=lambda shown: simulate_cell(_name(shown), shown.settings))
 
 
@@ -77,14 +72,11 @@ def simulate_cell(name: str, settings: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _paths(shown: Simulation, figure: Figure, until: int) -> None:
-    paths(shown, figure.add_subplot(), until)
+def _landscape(shown: Simulation, ax: Any, variables: Any) -> None:
+    shown.potential.plot_energy(ax, kT=internals(shown).system.kT, variables=variables)
 
 
-def _landscape(shown: Simulation, figure: Figure) -> None:
-    shown.potential.plot_energy(figure.add_subplot(), kT=internals(shown).system.kT)
-
-
-def _histogram(shown: Simulation, figure: Figure, columns: tuple[str, ...], start: int) -> None:
+def _histogram(shown: Simulation, figure: Figure, start: int, **axes: str) -> None:
+    columns = chosen_axes(**axes) or shown.names[:1]
     errors: Any = "bootstrap" if len(columns) == 1 else "none"
     histogram(shown, columns=columns, start=start, errors=errors).plot(figure.add_subplot())

@@ -5,14 +5,22 @@ from __future__ import annotations
 import functools
 from typing import Any
 
-import ipywidgets as w
 from matplotlib.figure import Figure
 
 from nbkin.core._records import internals
 from nbkin.methods.vac._call import solved
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._transform import component_names
-from nbkin.notebook.widgets._explorer import Explorer, Tab, lag_slider, long_time_box
+from nbkin.notebook.widgets._controls import (
+    Controls,
+    axis_menus,
+    axis_menus_of,
+    lag_slider,
+    long_time_box,
+    menu,
+)
+from nbkin.notebook.widgets._explorer import Explorer, Tab, map_tab, plot_tab
+from nbkin.plots._maps import map_variables
 from nbkin.plots._style import color
 from nbkin.plots._vac_errors import side_legend
 
@@ -20,12 +28,14 @@ from nbkin.plots._vac_errors import side_legend
 def build(result: Vac) -> Explorer:
     """Return tabs of pictures and, while the data are at hand, a lag slider and the errors."""
     solution = internals(result)
-    curves = solution.view.shapes.kind == "curve"
+    shapes = solution.view.shapes
+    curves, own = shapes.kind == "curve", () if shapes.kind == "scatter" else shapes.axes
+    features = axis_menus([*dict.fromkeys((*own, *map_variables(result)))], own)
     tabs = [
-        Tab("Spectrum", lambda shown, figure: shown.plot_spectrum(figure.add_subplot())),
-        Tab("Eigenfunctions", _eigenfunctions, _choice(result, together=curves)),
-        Tab("Free energy", lambda shown, figure: shown.plot_free_energy(figure.add_subplot())),
-        Tab("Drivers", _drivers, _choice(result, together=False)),
+        plot_tab("Spectrum", Vac.plot_spectrum),
+        map_tab("Eigenfunctions", Vac.plot_eigenfunctions, _choice(result, curves) | features),
+        map_tab("Free energy", Vac.plot_free_energy, axis_menus_of(result)),
+        plot_tab("Drivers", Vac.plot_drivers, _choice(result, together=False)),
     ]
     problem = solution.problem
     if problem is None:
@@ -58,17 +68,9 @@ def build(result: Vac) -> Explorer:
     )
 
 
-def _choice(result: Vac, together: bool) -> dict[str, w.ValueWidget]:
+def _choice(result: Vac, together: bool) -> Controls:
     names = component_names(internals(result).view.shapes.values.shape[1])
     options: list[tuple[str, Any]] = [(name, i + 1) for i, name in enumerate(names)]
     if together:
-        options.insert(0, ("the slowest", 0))
-    return {"component": w.Dropdown(description="component", options=options)}
-
-
-def _eigenfunctions(shown: Vac, figure: Figure, component: int) -> None:
-    shown.plot_eigenfunctions(figure.add_subplot(), component or None)
-
-
-def _drivers(shown: Vac, figure: Figure, component: int) -> None:
-    shown.plot_drivers(figure.add_subplot(), component)
+        options.insert(0, ("the slowest", None))
+    return {"component": menu("component", options)}

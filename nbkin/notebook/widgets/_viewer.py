@@ -16,6 +16,7 @@ import numpy as np
 from nbkin.core._summary import as_html
 from nbkin.core._types import Array
 from nbkin.io.molecules._topology import is_amino_acid, is_solvent
+from nbkin.notebook.widgets._controls import row
 from nbkin.plots._style import color
 
 #: The frames that are laid over each other. More would hide one another.
@@ -49,8 +50,7 @@ class Viewer(w.VBox):
         self._legend, self._stage = w.HTML(), w.VBox()
         self._view: Any = None
         self._shown: Any = None
-        row = w.HBox([*controls.values(), self._legend], layout={"flex_flow": "row wrap"})
-        super().__init__([row, self._stage])
+        super().__init__([row(controls.values()), self._stage, self._legend])
         self.add_class("nbkin-viewer")
 
     def show(self, result: Any) -> None:
@@ -71,7 +71,7 @@ class Viewer(w.VBox):
         text = _pdb_text(frames)
         if self._view is None:
             self._view = nglview.NGLWidget()
-            self._view.layout.height = "420px"
+            self._view.layout.height = "360px"
             self._stage.children = [self._view]
         self._view.add_structure(nglview.TextStructure(text), default_representation=False)
         self._shown = result, values

@@ -73,11 +73,11 @@ def test_the_widget_refits_as_the_function_would(result, runs, exercise_widget):
 def test_the_widget_pages_through_many_contacts():
     many = nbkin.fingerprint(np.random.default_rng(1).random((200, 2000)) < 0.3)
     widget = many.widget()
-    view, pictures = widget._tabs[0].controls, {bytes(widget._images[0].value)}
+    view, pictures = widget._tabs[0].controls, {bytes(widget._pictures[0].image.value)}
     for name, value in [("page", 100), ("search", "x199"), ("page", 50), ("sort", "events")]:
         view[name].value = value
         assert widget._status.value == ""
-        pictures.add(bytes(widget._images[0].value))
+        pictures.add(bytes(widget._pictures[0].image.value))
     assert len(pictures) == 4
 
 

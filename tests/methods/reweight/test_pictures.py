@@ -35,7 +35,7 @@ def test_every_tab_of_the_widget_draws(keywords, titles):
     for index in range(titles):
         widget._pages.selected_index = index
         assert widget._status.value == ""
-        assert bytes(widget._images[index].value).startswith(b"\x89PNG")
+        assert bytes(widget._pictures[index].image.value).startswith(b"\x89PNG")
 
 
 def test_the_sliders_give_the_result_of_their_line():

@@ -83,6 +83,7 @@ class MetastableSets(Result):
 
     _plots = "_msm_sets"
     _default_plot = "network"
+    _widget = "_sets"
 
     def __len__(self) -> int:
         return len(self.sets)
