@@ -54,6 +54,6 @@ def report(row: str, timings: Mapping[str, Timing], target: float, extra: str = 
     others = ", ".join(f"{name} {seconds:.3g} s" for name, seconds in peers.items())
     verdict = "met" if ratio >= target else "MISSED"
     print(
-        f"| {row} | {ours:.3g} s | {others} | {ratio:.1f}× | {target:g}× {verdict} | {extra} |",
+        f"| {row} | {ours:.3g} s | {others} | {ratio:.1f}× | {target:.3g}× {verdict} | {extra} |",
         flush=True,
     )
