@@ -48,7 +48,7 @@ class Result:
         return upward(f"plots.{self._plots}", name)(self, ax, **given)
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draw the main picture, and return the axes.
+        """Draw the main picture.
 
         Parameters
         ----------
@@ -58,6 +58,18 @@ class Result:
             Those that suit the picture: `variables`, `vmax`, `cmap` and `contours` for a map, and
             `time_unit` where it shows times. An option that does not suit is refused, with a list
             of those that do.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> ax = model.plot()
         """
         function = upward(f"plots.{self._plots}", self._default_plot)
         parameters = inspect.signature(function).parameters.values()
@@ -69,15 +81,60 @@ class Result:
         return self._draw(self._default_plot, ax, **options)
 
     def widget(self) -> Any:
-        """Return a live widget. Its ``result`` is the result for its current settings."""
+        """Return a live widget, to explore the settings of this result in a notebook.
+
+        Returns
+        -------
+        ipywidgets.Widget
+            The widget. Its ``result`` is the result for its current settings.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> labels = [0, 0, 0, 1, 1, 1, 1, 0, 0, 1] * 20
+        >>> widget = nbkin.msm(labels, lag=1).widget()
+        >>> widget.result.lag
+        1
+        """
         return upward(f"notebook.widgets.{self._widget or '_plain'}", "build")(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the numbers as a pandas table."""
+        """Return the numbers of the summary as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each quantity, with the columns value, low, high, exact and unit. Many
+            results have a fuller table of their own.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> table = model.to_frame()
+        >>> table.index[0], list(table.columns)
+        ('timescale 1', ['value', 'low', 'high', 'exact', 'unit'])
+        """
         return self._summary().frame()
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_frame` as CSV. Text that a spreadsheet would run gets a leading ``'``."""
+        """Write the table of `to_frame` as a CSV file.
+
+        Text that a spreadsheet would run as a formula gets a leading ``'``.
+
+        Parameters
+        ----------
+        path
+            The name of the file. An existing file is replaced.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.to_csv("timescales.csv")
+        """
 
         def inert(cell: Any) -> Any:
             return (
@@ -93,7 +150,24 @@ class Result:
         table.to_csv(path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to one file, which `nbkin.load` opens."""
+        """Write the result to one file, which `nbkin.load` opens.
+
+        The file holds numbers and text, and never code, so functions that you gave are not kept.
+
+        Parameters
+        ----------
+        path
+            The name of the file, by convention with the ending ``.nbkin``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> model.save("model.nbkin")
+        >>> nbkin.load("model.nbkin").lag
+        5
+        """
         upward("io.saved._saving", "save")(self, path)
 
     def __repr__(self) -> str:

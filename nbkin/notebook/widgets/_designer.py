@@ -36,6 +36,18 @@ def designer(potential: str | Potential = "three_wells") -> Explorer:
     ----------
     potential
         The first landscape: up to six round `wells` in one or two dimensions, or such a preset.
+
+    Returns
+    -------
+    ipywidgets.Widget
+        The widget, which shows itself as the last line of a cell.
+
+    Examples
+    --------
+    >>> import nbkin
+    >>> widget = nbkin.designer("double_well")
+    >>> widget.result.potential.centers.ravel()
+    array([-3.,  3.])
     """
     first = _potentials.potential(potential)
     if not (

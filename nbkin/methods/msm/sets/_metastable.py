@@ -57,10 +57,11 @@ class Lumping:
 
 @record
 class MetastableSets(Result):
-    """PCCA+ sets, numbered from 0 in order of rising population.
+    """PCCA+ sets, numbered from 0 in order of rising population; made by ``model.pcca``.
 
-    Kinetics are measured between the sets' cores: the purest half of each by weight, without
-    the states that lie nearest to another set.
+    Kinetics are measured between the sets' cores, since a border between whole sets is recrossed
+    many times. A core is the half of its set, by weight, with the highest membership, without the
+    states that lie nearest to another set.
 
     Attributes
     ----------
@@ -71,8 +72,9 @@ class MetastableSets(Result):
     populations
         The equilibrium probability of each set, shape ``(sets,)``.
     rates
-        Shape ``(sets, sets)``: the direct transitions from the row's core to the column's, in a
-        unit of the time since the row's core was the last visited. The diagonal is zero.
+        Shape ``(sets, sets)``: the number of direct transitions from the row's core to the
+        column's, divided by the time for which the row's core was the last one visited. The
+        diagonal is zero.
     """
 
     sets: tuple[Array, ...]
@@ -102,19 +104,103 @@ class MetastableSets(Result):
         return passage_times(self._internals.model, self._internals.cores)
 
     def mfpt(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
-        """Return the mean first-passage time between the cores of sets, in the time unit."""
+        """Return the mean first-passage time from the core of A to the core of B.
+
+        Parameters
+        ----------
+        A, B
+            The number of a set, or a list of numbers, for each end of the transition.
+
+        Returns
+        -------
+        Estimate
+            A single number, in the data's time unit.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> time = sets.mfpt(0, 2)
+        >>> round(time.value, -1), round(time.exact, -1)
+        (100.0, 110.0)
+        """
         return self._between_cores(_kinetics.mfpt, A, B)
 
     def rate(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
-        """Return the rate between the cores of sets, by any route."""
+        """Return the rate from the core of A to the core of B, by any route.
+
+        Unlike the entries of `rates`, it includes the transitions that pass through other sets.
+
+        Parameters
+        ----------
+        A, B
+            The number of a set, or a list of numbers, for each end of the transition.
+
+        Returns
+        -------
+        Estimate
+            A single number, per unit of the data's time.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> rate = sets.rate(0, 2)
+        >>> round(rate.value, 3), round(rate.exact, 3)
+        (0.01, 0.01)
+        """
         return self._between_cores(_kinetics.rate, A, B)
 
     def flux(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
-        """Return the transitions between the cores of sets in a unit of time."""
+        """Return the number of transitions from the core of A to that of B in a unit of time.
+
+        Parameters
+        ----------
+        A, B
+            The number of a set, or a list of numbers, for each end of the transition.
+
+        Returns
+        -------
+        Estimate
+            A single number, per unit of the data's time, at equilibrium.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> round(sets.flux(0, 2).value, 3)
+        0.004
+        """
         return self._between_cores(_kinetics.flux, A, B)
 
     def committor(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
-        """Return each set's probability of reaching the core of B before that of A."""
+        """Return each set's probability of reaching the core of B before that of A.
+
+        Parameters
+        ----------
+        A, B
+            The number of a set, or a list of numbers, for each end of the transition.
+
+        Returns
+        -------
+        Estimate
+            Shape ``(sets,)``: the equilibrium mean of the committor over each set's core.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> sets.committor(0, 2).value.round(1)
+        array([0. , 0.5, 1. ])
+        """
         cores = self._internals.cores
         source, target = (cores @ self._chosen(end) for end in self._apart(A, B))
 
@@ -129,7 +215,32 @@ class MetastableSets(Result):
         return self._internals.model.analysis.estimate(mean, "logit")
 
     def pathways(self, A: int | Sequence[int], B: int | Sequence[int]) -> Pathways:
-        """Split the flux from the sets A to the sets B into routes through the other sets."""
+        """Split the flux from A to B into routes through the other sets.
+
+        This is transition path theory on `rates`. The route that carries the most is taken out of
+        the net flux first, then the best of those that are left, and so on.
+
+        Parameters
+        ----------
+        A, B
+            The number of a set, or a list of numbers, for each end of the transition.
+
+        Returns
+        -------
+        Pathways
+            With ``paths``, each a tuple of sets, and their ``shares`` of the flux, shape
+            ``(paths,)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> routes = sets.pathways(0, 2)
+        >>> routes.paths[0], routes.shares.value[:1].round(1)
+        ((0, 1, 2), array([1.]))
+        """
         source, target = map(self._chosen, self._apart(A, B))
         intervals = self._internals.model.rate_intervals
         found = pathways(self.rates, self.populations, intervals, source, target)
@@ -146,6 +257,9 @@ class MetastableSets(Result):
     ) -> Binding:
         """Return k_on, k_off, K_d and the standard free energy of binding of one ligand.
 
+        One ligand in the volume V has the concentration ``c = 1 / (N_A V)``. Then k_on is the rate
+        of binding over c, and K_d is c times the unbound population over the bound one.
+
         Parameters
         ----------
         bound, unbound
@@ -156,6 +270,24 @@ class MetastableSets(Result):
         temperature, unit
             The free energy is in kT. With a temperature such as ``"300K"`` it is in kJ/mol, or in
             the `unit` ``"kcal/mol"``.
+
+        Returns
+        -------
+        Binding
+            With ``k_on`` per M per s, ``k_off`` per s, ``dissociation_constant`` in M, and
+            ``free_energy``.
+
+        Examples
+        --------
+        Here the two basins of alanine dipeptide stand in for the bound and the unbound state.
+
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> model = nbkin.msm(alanine, lag=1, states=20)
+        >>> sets = model.pcca(2)
+        >>> found = sets.binding(bound=1, unbound=0, volume="343 nm^3")
+        >>> f"{found.dissociation_constant.value:.0e}", found.dissociation_constant.unit
+        ('2e-04', 'M')
         """
         sides = np.column_stack([self._chosen(bound), self._chosen(unbound)])
         if sides.all(axis=1).any():
@@ -169,14 +301,57 @@ class MetastableSets(Result):
     def describe(self, n: int = 3) -> SetDescription:
         """Rank the data's own features by how well each tells a set from the rest.
 
-        The result holds all features, and shows the best `n` for each set with their typical
-        values. They are the features that were given, also where VAC reduced them.
+        They are the features that were given, also where VAC reduced them.
+
+        Parameters
+        ----------
+        n
+            The number of features to show for each set. The result holds all of them.
+
+        Returns
+        -------
+        SetDescription
+            With the ``ranking`` of each set, and ``separation``, ``means`` and ``spreads`` of shape
+            ``(sets, features)``.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> model = nbkin.msm(alanine, lag=1, states=20)
+        >>> sets = model.pcca(2)
+        >>> sets.describe().ranking[0]
+        ('phi_ALA2', 'psi_ALA2')
         """
         owners = self.memberships.argmax(axis=1)
         return describe(self._internals.model, owners, len(self), whole_number("n", n))
 
     def representatives(self, index: int, n: int = 1, seed: int = 0) -> list[tuple[int, int]]:
-        """Return up to `n` (trajectory, frame) pairs from equilibrium within the core of a set."""
+        """Return where to find frames from equilibrium within the core of a set.
+
+        Parameters
+        ----------
+        index
+            The number of the set.
+        n
+            The largest number of frames.
+        seed
+            The seed of the choice of frames.
+
+        Returns
+        -------
+        list of tuple
+            Up to `n` pairs ``(trajectory, frame)``, both counted from 0.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> model = nbkin.msm(alanine, lag=1, states=20)
+        >>> sets = model.pcca(2)
+        >>> nbkin.structures(alanine, sets.representatives(0, 3)).n_frames
+        3
+        """
         return self._internals.model.representatives(self._core_labels(index), n, seed)
 
     def structures(
@@ -189,10 +364,41 @@ class MetastableSets(Result):
         coordinates: Any = None,
         top: Any = None,
     ) -> list[Any]:
-        """Return one ``mdtraj.Trajectory`` for each set, with up to `n` typical frames of its core.
+        """Return typical molecules from the core of each set.
 
         The states of a core share the frames by their populations. All frames are superposed on the
-        first of set 0. `atoms`, `superpose`, `coordinates` and `top` are as in `nbkin.structures`.
+        first of set 0.
+
+        Parameters
+        ----------
+        n
+            The largest number of frames for each set.
+        atoms
+            An MDTraj selection of the atoms to keep, such as ``"protein"``; by default all.
+        superpose
+            Whether to fit each frame's backbone to that of the first; or the selection to fit. The
+            periodic box is kept only if this is False.
+        seed
+            The seed of the choice of frames.
+        coordinates
+            The molecular trajectory files, if they have moved or if the features came from
+            elsewhere; see `load`.
+        top
+            The topology of those files.
+
+        Returns
+        -------
+        list of mdtraj.Trajectory
+            One for each set, with up to `n` frames and positions in nm.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> model = nbkin.msm(alanine, lag=1, states=20)
+        >>> sets = model.pcca(2)
+        >>> [frames.n_frames for frames in sets.structures(5)]
+        [5, 5]
         """
         reader = StructureReader(self._internals.model.series.codes, coordinates, top)
         return reader.read(self._typical_frames(reader, n, seed), atoms, superpose)
@@ -208,21 +414,76 @@ class MetastableSets(Result):
         coordinates: Any = None,
         top: Any = None,
     ) -> list[str]:
-        """Write the `structures` of each set to a file, and return the files' names.
+        """Write the `structures` of each set to a file of its own.
 
-        The set's number takes the place of ``{}`` in `path`, as in ``"set_{}.pdb"``.
+        Parameters
+        ----------
+        path
+            A name in which ``{}`` stands for the number of the set, such as ``"set_{}.pdb"``. Its
+            ending sets the format.
+        n
+            The largest number of frames for each set.
+        atoms
+            An MDTraj selection of the atoms to keep, such as ``"protein"``; by default all.
+        superpose
+            Whether to fit each frame's backbone to that of the first; or the selection to fit. The
+            periodic box is kept only if this is False.
+        seed
+            The seed of the choice of frames.
+        coordinates
+            The molecular trajectory files, if they have moved or if the features came from
+            elsewhere; see `load`.
+        top
+            The topology of those files.
+
+        Returns
+        -------
+        list of str
+            The names of the files.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> alanine = nbkin.load("alanine_trajectory")
+        >>> model = nbkin.msm(alanine, lag=1, states=20)
+        >>> sets = model.pcca(2)
+        >>> sets.save_structures("set_{}.pdb", 5)
+        ['set_0.pdb', 'set_1.pdb']
         """
         reader = StructureReader(self._internals.model.series.codes, coordinates, top)
         groups = self._typical_frames(reader, n, seed)
         return reader.save(path, range(len(self)), groups, atoms, superpose)
 
     def project(self) -> ProjectedModel:
-        """Return Hummer and Szabo's transition matrix between the whole sets."""
+        """Return Hummer and Szabo's transition matrix between the whole sets.
+
+        See `MarkovModel.project` for what it keeps of the kinetics.
+
+        Returns
+        -------
+        ProjectedModel
+            With ``transition_matrix``, shape ``(sets, sets)``, ``populations`` and
+            ``timescales(k)``.
+
+        References
+        ----------
+        G. Hummer and A. Szabo, *Optimal dimensionality reduction of multistate kinetic and
+        Markov-state models* (2015).
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> sets.project().transition_matrix.value.diagonal().round(2)
+        array([0.91, 0.82, 0.94])
+        """
         filled = {i: members for i, members in enumerate(self.sets) if len(members)}
         return project(self._internals.model, filled, None)
 
     def plot_states(self, ax: Any = None, *, variables: Variables = None) -> Any:
-        """Draw the states coloured by set; return the axes.
+        """Draw the states coloured by set.
 
         Parameters
         ----------
@@ -231,6 +492,19 @@ class MetastableSets(Result):
         variables
             The one or two features along the axes; by default the first two. If VAC reduced the
             features, the default is the components ``slow1`` and ``slow2``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the plot.
+
+        Examples
+        --------
+        >>> import nbkin
+        >>> run = nbkin.bd_simulate("three_wells", steps=10**6, dt=0.01, stride=50, x0=0, seed=1)
+        >>> model = nbkin.msm(run, lag=5, states=30)
+        >>> sets = model.pcca(3)
+        >>> ax = sets.plot_states()
         """
         return self._draw("members", ax, variables=variables)
 
@@ -285,8 +559,8 @@ class MetastableSets(Result):
         }
         if left_out := int(np.sum((rates > 0) & ~shown)):
             facts["not shown"] = (
-                f"{counted(left_out, 'rate')}, under {MAIN_SHARE:.0%} of all that leaves the set; "
-                "see rates"
+                f"{counted(left_out, 'rate')} with under {MAIN_SHARE:.0%} of a set's outflow; "
+                ".rates has them all"
             )
         cells = [["", "estimate", interval_heading(self.rates), "exact", "unit"]]
         cells += row_cells(with_rates(shown))
