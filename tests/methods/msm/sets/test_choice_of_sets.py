@@ -58,7 +58,7 @@ def sets(pentapeptide):
 def test_the_pentapeptide_has_no_set_without_weight(pentapeptide, sets):
     assert sets.populations.value.min() > 0.0005
     assert "ignored" in sets.notes[0]
-    assert f"supports {len(sets)}," in pentapeptide.pcca(5).notes[0]
+    assert f"supports {len(sets)} sets," in pentapeptide.pcca(5).notes[0]
     again = pentapeptide.pcca(**sets.settings)
     np.testing.assert_array_equal(again.memberships, sets.memberships)
 
