@@ -34,7 +34,6 @@ default_role = "py:obj"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]
-napoleon_use_rtype = False
 napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 # The pages of `vac` and `Vac` must differ by more than case, for macOS and Windows.

@@ -4,6 +4,7 @@ It hides constructors and internal modules, lists the magics' flags, and turns c
 `nbkin.msm` in a Markdown page into a link to the API reference.
 """
 
+import inspect
 import re
 from typing import Any
 
@@ -28,19 +29,29 @@ class Magics(SphinxDirective):
 def _magic_section(name: str) -> str:
     usage, purpose = MAGICS[name]
     title = usage.split()[0]
-    is_cell = title.startswith("%%")
-    options = [f"``{key if is_cell else as_flag(key)}``" for key in keywords(getattr(nbkin, name))]
+    function = getattr(nbkin, name)
+    if title.startswith("%%"):
+        kind, options = "settings", list(inspect.signature(function).parameters)
+    else:
+        kind, options = "flags", list(map(as_flag, keywords(function)))
+    listed = ", ".join(f"``{option}``" for option in options)
     return (
         f"{title}\n{'-' * len(title)}\n\n"
         f"``{usage}`` gives {purpose}.\n\n"
-        f"It calls `nbkin.{name}`, whose page explains each of its "
-        f"{'settings' if is_cell else 'flags'}: {', '.join(options)}."
+        f"It calls `nbkin.{name}`, whose page explains each of its {kind}: {listed}."
     )
 
 
 def hide_constructor(app: Sphinx, what: str, *_: Any) -> tuple[str, None] | None:
     """Only nbkin's functions make its classes, whose arguments are internal."""
     return ("", None) if what == "class" else None
+
+
+def protect_initials(
+    app: Sphinx, what: str, name: str, member: Any, options: Any, lines: list[str]
+) -> None:
+    """A reference that begins with "J. Weare" would be read as item J of a list."""
+    lines[:] = [re.sub(r"^(?=[A-Z]\. )", r"\\", line) for line in lines]
 
 
 def name_public_bases(app: Sphinx, name: str, cls: type, options: Any, bases: list[Any]) -> None:
@@ -62,6 +73,7 @@ def link_public_names(app: Sphinx, page: nodes.document) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("magics", Magics)
     app.connect("autodoc-process-signature", hide_constructor)
+    app.connect("autodoc-process-docstring", protect_initials)
     app.connect("autodoc-process-bases", name_public_bases)
     app.connect("doctree-read", link_public_names)
     return {"parallel_read_safe": True}
