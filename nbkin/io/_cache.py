@@ -12,6 +12,7 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class FileStamp(NamedTuple):
     @classmethod
     def of(cls, path: PathLike) -> FileStamp:
         """Return the stamp that the file `path` has at present."""
-        path = os.path.abspath(os.path.expanduser(path))
+        path = _full_path(path)
         with opened(path) as file:
             found = os.fstat(file.fileno())
         status = found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
@@ -108,7 +109,7 @@ def tables_of(path: str, how: Hashable, read: Callable[[], list[Table]]) -> list
 
     The tables share their arrays with the cache, so those cannot be written to.
     """
-    key = os.path.abspath(path), how
+    key = _full_path(path), how
     if (tables := file_cache.recall(key)) is None:
         stamp = FileStamp.of(path)
         tables = read()
@@ -117,6 +118,11 @@ def tables_of(path: str, how: Hashable, read: Callable[[], list[Table]]) -> list
         size += _BYTES_PER_NAME * sum(len(table.names) for table in tables)
         file_cache.keep(key, tables, [stamp], size)
     return [dataclasses.replace(table, notes=list(table.notes)) for table in tables]
+
+
+def _full_path(path: PathLike) -> str:
+    """Unlike ``abspath``, this keeps ``link/..``, which is the folder above the link's target."""
+    return str(Path(os.path.expanduser(path)).absolute())
 
 
 def _arrays(table: Table) -> list[Array]:

@@ -120,6 +120,16 @@ def test_a_rewritten_table_is_seen_even_if_the_file_system_hides_it(tmp_path, mo
     assert nbkin.load(path)[0][0] == 3.5
 
 
+def test_a_path_through_a_linked_folder_follows_the_file_that_it_opens(tmp_path):
+    (tmp_path / "scratch" / "run").mkdir(parents=True)
+    (tmp_path / "link").symlink_to(tmp_path / "scratch" / "run")
+    for first in (1.5, 2.5):
+        (tmp_path / "scratch" / "x.txt").write_text(f"{first}\n0.5\n")
+        assert nbkin.load(tmp_path / "link" / ".." / "x.txt")[0][0, 0] == first
+        # Read as text alone, the path would name this file.
+        (tmp_path / "x.txt").write_text("7.5\n0.5\n")
+
+
 def test_kept_frames_cannot_be_changed(computed):
     Path("run.txt").write_text("1.5 2\n2.5 3\n")
     for read in (lambda: load("a.xtc"), lambda: nbkin.load("run.txt")):
