@@ -7,6 +7,7 @@ The rows are molecules, angles and distances. At its full size the last takes se
 5 GB, so it then runs only when named.
 """
 
+import importlib
 import itertools
 import sys
 import tempfile
@@ -102,7 +103,10 @@ def deeptime_model(data):
 
 def distances():
     data, exact = noisy_features(*((50_000, 300) if QUICK else (1_000_000, 1000)))
+    # Compilers and imports warm up on a little of the data.
     nbkin.msm(data[:10_000, :20]).lag_scan(LAGS[:2])
+    for package in ("clustering", "decomposition", "markov.msm"):
+        importlib.import_module(f"deeptime.{package}")
 
     def ours():
         model = nbkin.msm(data)

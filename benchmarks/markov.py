@@ -10,7 +10,7 @@ import time
 import warnings
 
 import numpy as np
-from _measure import Timing, in_turn, peak_megabytes, report
+from _measure import in_turn, peak_megabytes, report
 from deeptime.clustering import KMeans, KMeansModel
 from deeptime.markov import TransitionCountEstimator
 from deeptime.markov.msm import BayesianMSM, MaximumLikelihoodMSM
@@ -97,18 +97,16 @@ def kmeans_at_equal_inertia(points, states):
     peers, inertias = {}, {}
     for effort in efforts:
         for name, (peer, data) in effort.items():  # noqa: B007  (the last one tried is kept)
-            started = time.perf_counter()
-            found = peer.fit(data).cluster_centers_
-            seconds, above = time.perf_counter() - started, inertia(found) / ours - 1
+            above = inertia(peer.fit(data).cluster_centers_) / ours - 1
             if above < EQUAL_INERTIA:
                 break
-        peers[name], inertias[name] = Timing(seconds, None), above
+        peers[name], inertias[name] = functools.partial(peer.fit, data), above
     # A peer that never gets there cannot be the best.
     equal = {name: peers[name] for name in peers if inertias[name] < EQUAL_INERTIA}
     text = "; ".join(f"{name}: inertia {above:+.1%}" for name, above in inertias.items())
     row = f"k-means at equal inertia, 10⁶ × {points.shape[1]}, {states} states"
     extra = f"{peak_megabytes(work['nbkin']):.0f} MB; {text}"
-    report(row, in_turn(work) | (equal or peers), 1, extra)
+    report(row, in_turn(work | (equal or peers), patience=PATIENCE), 1, extra)
 
 
 def assign():
@@ -242,6 +240,7 @@ def whole_job():
     other = np.mean(each[lags[-1]].answer, axis=0)[0]
     assert mine.covers(other)
     extra = f"{peak_megabytes(ours):.0f} MB; timescales {mine.value:.0f} and {other:.0f} frames"
+    extra += f"; deeptime's time for the lags is scaled up from {len(lags)} of them"
     report("Cluster 10⁶ frames, 10 lags with intervals, one model", first, 50, extra)
 
 
