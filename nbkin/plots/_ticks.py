@@ -24,6 +24,7 @@ from matplotlib.ticker import (
 from nbkin.core._errors import InputError, one_of
 from nbkin.core._text import SECONDS, converted_unit, fitting_unit
 from nbkin.core._types import Array
+from nbkin.plots._hover import short
 from nbkin.plots._style import named, plain
 
 #: The multiples of a power of ten that may get a label, best first.
@@ -112,36 +113,57 @@ def time_axis(axis: Axis, name: str, unit: str, time_unit: str | None = None) ->
         axis.set_major_locator(
             MaxNLocator(np.clip(axis.get_tick_space(), 3, 5), steps=[1, 2, 2.5, 5, 10])
         )
-    if factor != 1 or isinstance(axis.get_major_formatter(), PlainNumbers):
-        axis.set_major_formatter(ticks := PlainNumbers(factor))
-        if factor != 1:
-            axis.axes.add_artist(_UnitGuard(axis, ticks, named(name, unit), unit))
+    if factor != 1:
+        axis.set_major_formatter(_ConvertedTimes(factor, shown))
+    elif isinstance(axis.get_major_formatter(), PlainNumbers):
+        axis.set_major_formatter(PlainNumbers())
+    if unit.removeprefix("per ") in SECONDS:
+        axis.axes.add_artist(_UnitGuard(axis, name, unit))
     return shown
 
 
-class _UnitGuard(Artist):
-    """Returns an axis to the data's unit once a user replaces its ticks, or labels it in that unit.
+class _ConvertedTimes(PlainNumbers):
+    """Labels in `unit`, to which `conversion` takes the coordinates."""
 
-    Otherwise ``ax.set_xscale("log")`` would leave ticks in ps under a label that says ns.
+    def __init__(self, conversion: float, unit: str) -> None:
+        super().__init__(conversion)
+        self.conversion, self.unit = conversion, unit
+
+
+class _UnitGuard(Artist):
+    """Keeps the ticks of an axis and its label in one unit, whatever happens to either later.
+
+    Otherwise ``ax.set_xscale("log")`` would leave ticks in ps under a label that says ns. So would
+    a plot on other axes that share the ticks. A label in the data's unit returns the ticks to it.
     """
 
     zorder = -math.inf
 
-    def __init__(self, axis: Axis, ticks: PlainNumbers, own_label: str, unit: str) -> None:
+    def __init__(self, axis: Axis, name: str, unit: str) -> None:
         super().__init__()
         self.set_in_layout(False)
-        self.axis, self.ticks, self.factor = axis, ticks, ticks.factor
-        self.label, self.own_label = axis.get_label_text(), own_label
+        self.axis, self.name, self.label = axis, name, axis.get_label_text()
+        self.own_unit = fitting_unit(1, unit)[1]
         self.names_own_unit = re.compile(
             rf"(?<!\w){unit.removeprefix('per ').replace('us', '[uµμ]s')}(?!\w)"
         )
 
     def draw(self, renderer: Any) -> None:
-        label, ticks = self.axis.get_label_text(), self.axis.get_major_formatter()
-        if ticks is self.ticks:
-            ticks.factor = 1.0 if self.names_own_unit.search(label) else self.factor
-        elif label == self.label and getattr(ticks, "factor", 1) == 1:
-            self.axis.set_label_text(self.own_label)
+        ticks, unit = self.axis.get_major_formatter(), self.own_unit
+        if isinstance(ticks, _ConvertedTimes):
+            if any(map(self.names_own_unit.search, self._shared_labels())):
+                ticks.factor = 1.0
+            else:
+                ticks.factor, unit = ticks.conversion, ticks.unit
+        if self.axis.get_label_text() == self.label != named(self.name, unit):
+            self.label = named(self.name, unit)
+            self.axis.set_label_text(self.label)
+
+    def _shared_labels(self) -> list[str]:
+        ax = self.axis.axes
+        if self.axis is ax.xaxis:
+            return [other.get_xlabel() for other in ax.get_shared_x_axes().get_siblings(ax)]
+        return [other.get_ylabel() for other in ax.get_shared_y_axes().get_siblings(ax)]
 
 
 class _Labels:
@@ -152,7 +174,7 @@ class _Labels:
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         known = x == round(x) and 0 <= x < len(self.labels)
-        return plain(str(self.labels[round(x)])[:12]) if known else ""
+        return plain(short(self.labels[round(x)], 12)) if known else ""
 
 
 def label_ticks(axis: Axis, labels: Array) -> None:

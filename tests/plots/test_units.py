@@ -97,3 +97,14 @@ def test_a_logarithmic_axis_has_a_few_distinct_labels_at_any_zoom(ax):
         labels = ax.xaxis.get_major_formatter().format_ticks(places)
         assert 2 <= len(set(labels)) == len(labels) <= 8
         assert low <= min(places) < max(places) <= low * 10**decades
+
+
+@pytest.mark.parametrize("ends", [(5e4, 5e7), (5e7, 5e4), (500, 5e4), (5e4, 500)])
+def test_axes_that_share_their_ticks_name_one_unit(ax, ends):
+    both = [ax, ax.figure.add_subplot(sharey=ax)]
+    for one, end in zip(both, ends, strict=True):
+        one.set_ylim(0, end)
+        time_axis(one.yaxis, "timescale", "ps")
+    place, text = max(ticks(ax.yaxis).items())
+    unit = {1: "ps", 10**3: "ns", 10**6: "µs"}[round(place / float(text))]
+    assert [one.get_ylabel() for one in both] == [f"timescale ({unit})"] * 2
