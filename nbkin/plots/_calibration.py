@@ -83,4 +83,5 @@ def _by_case(
 
 
 def _case_text(result: Calibration, quantity: str, case: int) -> str:
-    return f"{short(case_name(result.cases[case]), 32)}, {short(quantity)}:"
+    parts = short(case_name(result.cases[case]), 32), short(quantity)
+    return ", ".join(filter(None, parts)) + ":"

@@ -187,6 +187,6 @@ def _pairs(ax: Axes, x: Array, names: list[str], wild: Estimate, own: Estimate) 
 
 def _state_ticks(axis: Any, result: Mutant) -> None:
     shown = np.arange(0, len(result.labels), math.ceil(len(result.labels) / _MOST_TICKS))
-    names = [plain(str(label)[:14]) for label in result.labels[shown]]
+    names = [plain(short(label, 14)) for label in result.labels[shown]]
     crowded = axis.axis_name == "x" and len(names) * (max(map(len, names)) - 1) > 16
     axis.set_ticks(shown, names, fontsize="small", rotation=90 if crowded else 0)

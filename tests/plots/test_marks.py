@@ -128,3 +128,14 @@ def test_each_main_plot_names_what_it_draws_in_one_short_line(ax, saved, name):
     marks = [mark for point in np.vstack(drawn)[::3] if (mark := mark_at(ax, *point))]
     marks += filter(None, [mark_at(ax, *points[0]) for points in drawn if len(points)])
     assert 0 < max(len(mark.text) for mark in marks) <= 100
+
+
+def test_long_labels_that_differ_only_at_their_ends_get_different_ticks(ax):
+    labels = np.array(["conformation_open", "conformation_shut"])[np.arange(400) // 20 % 2]
+    nbkin.msm(labels, lag=1, errors="none").plot(ax)
+    assert [ax.xaxis.get_major_formatter()(i)[-4:] for i in (0, 1)] == ["open", "shut"]
+
+
+def test_a_calibration_of_one_case_names_only_the_quantity(ax, saved):
+    saved("calibration").plot(ax)
+    assert ax.format_coord(*ax.lines[0].get_xydata()[0]).startswith("slowest timescale:")
