@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import base64
 import functools
+import textwrap
 from collections import deque
 from html import escape
 from importlib import resources
@@ -16,6 +17,7 @@ from typing import Any
 from IPython import get_ipython
 
 from nbkin.core._config import config
+from nbkin.core._errors import InputError
 from nbkin.core._result import Result, summary_of
 
 _WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
@@ -85,7 +87,15 @@ def _widget_css() -> str:
 def _picture(result: Result) -> dict[str, str]:
     from nbkin.notebook._pictures import png
 
-    picture = png(lambda figure: result.plot(figure.add_subplot()), _STATIC_SIZE, dpi=80)
+    def draw(figure: Any) -> None:
+        try:
+            result.plot(figure.add_subplot())
+        except InputError as error:
+            # A result with nothing to draw still has its table and notes to show.
+            figure.clear()
+            figure.text(0.5, 0.5, textwrap.fill(str(error), 60), ha="center", parse_math=False)
+
+    picture = png(draw, _STATIC_SIZE, dpi=80)
     text = f"<picture: {summary_of(result).title}>"
     return {"text/plain": text, "image/png": base64.b64encode(picture).decode()}
 

@@ -59,3 +59,13 @@ def test_a_front_end_without_widgets_shows_the_table_and_picture_once(front_end)
         bundle, stand_in = shown._repr_mimebundle_(), front_end.published.pop()
         assert all(part in stand_in["text/html"] for part in ("timescale 1", "<img"))
         assert (bundle["text/plain"], bundle["text/html"]) == (repr(model), "<span></span>")
+
+
+def test_a_result_with_nothing_to_draw_still_shows_its_table(front_end, monkeypatch):
+    def refuse(*arguments, **options):
+        raise nbkin.InputError("Nothing to draw for $a^$.")
+
+    model = nbkin.msm(transition_matrix=TWO_WELLS)
+    monkeypatch.setattr(type(model), "plot", refuse)
+    assert _display._WIDGET_VIEW in model._repr_mimebundle_()
+    assert "timescale 1" in front_end.published.pop()["text/html"]
