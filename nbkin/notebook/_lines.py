@@ -49,6 +49,8 @@ def _spelled(value: Any) -> str:
         value = os.fspath(value)
     if isinstance(value, str):
         return '"{}"'.format(value.replace('"', '\\"'))
+    if isinstance(value, range):
+        return repr(list(value))
     if isinstance(value, np.ndarray | np.generic):
         return repr(value.tolist())
     return value.__name__ if inspect.isfunction(value) else repr(value)

@@ -8,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from ipywidgets.widgets.widget import _instances
 from matplotlib.backend_bases import MouseEvent
 
 import nbkin
 from nbkin.notebook.widgets import _results
+from nbkin.notebook.widgets._picture import Picture
 from nbkin.plots._marks import Mark
 from tests.known_chains import TWO_WELLS, walk
 
@@ -123,3 +125,35 @@ def test_an_interrupt_of_a_magic_takes_one_line(shell):
     with pytest.raises(KeyboardInterrupt) as caught:
         shell.run_line_magic("dga", 'data --A region --B "x > 0.5"')
     assert len(caught.value._render_traceback_()) == 1
+
+
+def test_nothing_is_computed_ahead_after_an_interrupt():
+    widget, ahead = nbkin.msm(LABELS, lag=1, errors="none").widget(), []
+
+    def interrupted(**settings):
+        raise KeyboardInterrupt
+
+    widget._results.compute, widget._results.work_ahead = interrupted, ahead.extend
+    widget._controls["lag"].value = 5
+    assert ahead == []
+
+
+def test_a_picture_that_fails_as_it_is_rendered_hides_the_old_one():
+    picture = Picture(print)
+    picture.show(lambda figure: figure.text(0, 0, "fine"), False)
+    with pytest.raises(ValueError, match="nonsense"):
+        picture.show(lambda figure: figure.text(0, 0, r"$\nonsense$"), True)
+    assert picture.layout.visibility == "hidden"
+
+
+@pytest.mark.parametrize("columns", [range(2), (0, 2), ["y", "z"], np.array([1, 2])])
+def test_the_line_repeats_columns_that_were_given_in_code(shell, columns):
+    data = shell.user_ns["data"] = np.random.default_rng(0).normal(size=(300, 3)).cumsum(axis=0)
+    widget = nbkin.vac(data, lag=1, columns=columns, errors="none").widget()
+    assert repr(shell.run_line_magic("vac", widget.line[5:])) == repr(widget.result)
+
+
+def test_a_closed_widget_leaves_none_of_its_controls_behind():
+    contacts, before = nbkin.fingerprint(LABELS[:200, None] > 0), set(_instances)
+    contacts.widget().close()
+    assert set(_instances) <= before

@@ -149,7 +149,9 @@ class Explorer(w.VBox):
                 # It stays up until the settings change, since the numbers shown are stale.
                 self._failure = f"{_problem(error)} The last result that worked is shown."
             self._show()
-        self._results.work_ahead(self._neighbouring_lags(settings))
+        # Work ahead cannot be interrupted, and a run that failed says nothing of how long it takes.
+        if not self._failure:
+            self._results.work_ahead(self._neighbouring_lags(settings))
 
     def _use_lag(self, lag: int) -> None:
         # A new stop sends the slider to its first one on the way, which must not be computed.

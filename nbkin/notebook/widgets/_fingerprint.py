@@ -31,8 +31,7 @@ def build(result: Fingerprint | FingerprintComparison) -> Explorer:
         return Explorer(result, [Tab("Differences", _pager(differences), view)])
     # The tabs share their controls, so that they all show the same contacts.
     view = _view(result, get_args(Order))
-    row = w.BoundedIntText(1, min=1, max=min(len(result.names), _PAGE), description="row")
-    row.style, row.layout = LABEL, {"width": "6em"}
+    row = _counter("row", min(len(result.names), _PAGE), "6em")
     tabs = [
         Tab("Probability", _pager(forest), view),
         Tab("Lifetimes", _pager(lifetimes), view),
@@ -69,13 +68,23 @@ def build(result: Fingerprint | FingerprintComparison) -> Explorer:
 def _view(result: Fingerprint | FingerprintComparison, orders: tuple[str, ...]) -> dict[str, Any]:
     pages = math.ceil(len(result.names) / _PAGE)
     sort = menu("sort by", orders)
-    search = w.Text(description="search", placeholder="name or flag", continuous_update=False)
-    page = w.BoundedIntText(1, min=1, max=pages, description="page", disabled=pages == 1)
-    search.style, search.layout = LABEL, {"width": "12em"}
-    page.style, page.layout = LABEL, {"width": "7em"}
+    search = w.Text(
+        description="search",
+        placeholder="name or flag",
+        continuous_update=False,
+        style=LABEL,
+        layout={"width": "12em"},
+    )
+    page = _counter("page", pages, "7em")
+    page.disabled = pages == 1
     for control in (sort, search):
         control.observe(lambda _: setattr(page, "value", 1), "value")
     return {"sort": sort, "search": search, "page": page}
+
+
+def _counter(name: str, most: int, width: str) -> w.BoundedIntText:
+    layout = {"width": width}
+    return w.BoundedIntText(1, min=1, max=most, description=name, style=LABEL, layout=layout)
 
 
 def _rows(result: Any, sort: str, search: str, page: int) -> Any:

@@ -74,21 +74,17 @@ class Picture(w.Box):
         self.figure.clear()
         try:
             drawn = draw(self.figure)
+            self.canvas.toolbar.update()
+            if zoomed and len(zoomed) == len(self.figure.axes):
+                self._zoom_to(zoomed)
+            if same_view and hurry and len(places) == len(self.figure.axes):
+                self._place_axes(places)
+            self._render()
         except BaseException:
             # The old picture must not pass for that of the new settings.
             self.figure.clear()
             self.layout.visibility = "hidden"
             raise
-        self.canvas.toolbar.update()
-        if zoomed and len(zoomed) == len(self.figure.axes):
-            self._zoom_to(zoomed)
-        if same_view and hurry and len(places) == len(self.figure.axes):
-            self.figure.set_layout_engine("none")
-            for ax, place in zip(self.figure.axes, places, strict=True):
-                ax.set_position(place)
-                ax.set_in_layout(True)
-        try:
-            self._render()
         finally:
             self.figure.set_layout_engine(LAYOUT)
         return drawn
@@ -115,6 +111,12 @@ class Picture(w.Box):
             if ax.get_label() != "<colorbar>":
                 ax.set(xlim=across, ylim=up)
         self.canvas.toolbar.push_current()
+
+    def _place_axes(self, places: list[Any]) -> None:
+        self.figure.set_layout_engine("none")
+        for ax, place in zip(self.figure.axes, places, strict=True):
+            ax.set_position(place)
+            ax.set_in_layout(True)
 
     def _render(self) -> None:
         if self.canvas in self.children:
