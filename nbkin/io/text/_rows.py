@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import io
+import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from nbkin.core._errors import InputError
+from nbkin.core._parallel import parallel_map
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._columns import default_names
@@ -37,6 +39,8 @@ _GAP = re.compile(rb"\n *\n\s*\S")
 _FORTRAN_EXPONENT = re.compile(rb"[dD][-+]\d")
 _HEAD_BYTES = 2**12
 _FIXED_ROWS = 12
+#: pandas spends time on each column of each piece, so a wide table has longer pieces.
+_PIECE_BYTES, _PIECE_BYTES_PER_COLUMN = 2**20, 2**14
 
 
 @dataclass
@@ -108,9 +112,11 @@ class TextRows:
         return frame
 
     def _cells(self, stop: int) -> pd.DataFrame:
-        body = self._spaced(uncommented(self.text.content[self.start : stop]))
-        frame = _fortran_numbers(body, self.dialect)
-        frame = _parsed(body, self.dialect) if frame is None else frame
+        if (frame := self._numbers_in_pieces(stop)) is not None:
+            return frame
+        body = self._body(self.start, stop)
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = _parsed(body, self.dialect)
         if frame is not None and frame.shape[1] == self.width and not _has_empty_cell(frame):
             return frame
         rows = []
@@ -127,7 +133,35 @@ class TextRows:
             rows.append(cells[: self.width])
         return pd.DataFrame(rows, columns=range(self.width), dtype=object)
 
-    def _spaced(self, body: bytes) -> bytes:
+    def _numbers_in_pieces(self, stop: int) -> pd.DataFrame | None:
+        """The cells of a long table, if it holds numbers alone and every row is in order.
+
+        Pieces stay in the cache while they are searched and parsed, and threads can share them.
+        """
+        content, size = self.text.content, max(_PIECE_BYTES, _PIECE_BYTES_PER_COLUMN * self.width)
+        if stop - self.start < 2 * size:
+            return None
+        marks = range(self.start + _HEAD_BYTES, stop, size)
+        cuts = {content.find(b"\n", mark, stop) + 1 or stop for mark in marks}
+        head, *spans = itertools.pairwise(sorted({self.start, *cuts, stop}))
+
+        def parsed(span: tuple[int, int]) -> pd.DataFrame | None:
+            return _parsed(self._body(*span), self.dialect, is_piece=True)
+
+        # The short first piece turns a table with words away before the threads start. An older
+        # pandas takes the GIL for every float, so threads would only wait for each other.
+        rest = parallel_map(parsed, spans, threads=not _NEAREST_FLOAT)
+        pieces = []
+        for piece in itertools.chain([parsed(head)], rest):
+            if piece is None or piece.shape[1] != self.width or not _all_of_kinds(piece, "fib"):
+                return None
+            pieces.append(piece)
+        frame = pd.concat(pieces, ignore_index=True)
+        return frame if _all_of_kinds(frame, "fib") else None
+
+    def _body(self, start: int, stop: int) -> bytes:
+        """The text between two offsets, without comments and with plain spaces."""
+        body = uncommented(self.text.content[start:stop])
         table = bytes.maketrans(self.spaces, b" " * len(self.spaces))
         return body.translate(table) if self.spaces else body
 
@@ -147,7 +181,7 @@ class TextRows:
         whole = max(content.rfind(b"\n", self.start, self.stop) + 1, self.start)
         for _ in range(_FIXED_ROWS):
             begin = max(content.rfind(b"\n", self.start, begin), self.start)
-        tail = self._spaced(uncommented(content[begin : self.stop]))
+        tail = self._body(begin, self.stop)
         *earlier, last = tail.decode().split("\n")
         if not _is_row(last):
             return self.stop
@@ -245,31 +279,37 @@ def uncommented(body: bytes) -> bytes:
     return b"".join([*kept, body[done:]]) if cuts else body
 
 
-def _parsed(body: bytes, dialect: Dialect) -> pd.DataFrame | None:
-    """The cells of rows that are in order."""
+def _parsed(body: bytes, dialect: Dialect, is_piece: bool = False) -> pd.DataFrame | None:
+    """The cells of rows that are in order. A piece is short, and only its numbers are of use."""
     if b'"' in body and any(line.count(b'"') % 2 for line in body.split(b"\n")):
         return None  # pandas would take the lines after an open quote for one cell.
-    try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+
+    def read(text: bytes) -> pd.DataFrame | None:
+        try:
             return pd.read_csv(
-                io.BytesIO(body),
+                io.BytesIO(text),
                 sep=dialect.separator or r"\s+",
                 decimal=dialect.decimal,
                 header=None,
                 na_filter=False,
-                skipinitialspace=dialect.separator is not None,
+                # This takes a third longer, and numbers may begin with spaces anyway.
+                skipinitialspace=dialect.separator is not None and not is_piece,
+                low_memory=not is_piece,
                 **_NEAREST_FLOAT,
             )
-    except (ValueError, OverflowError):
-        return None
+        except (ValueError, OverflowError):
+            return None
+
+    # pandas takes Fortran's 1.5D+00 for text. The letters may change only if all cells are numbers.
+    if _FORTRAN_EXPONENT.search(body, 0, _HEAD_BYTES):
+        frame = read(body.translate(bytes.maketrans(b"dD", b"eE")))
+        if frame is not None and _all_of_kinds(frame, "fi"):
+            return frame
+    return read(body)
 
 
-def _fortran_numbers(body: bytes, dialect: Dialect) -> pd.DataFrame | None:
-    """The cells, if all are numbers and some read 1.5D+00, which pandas takes for text."""
-    if not _FORTRAN_EXPONENT.search(body, 0, _HEAD_BYTES):
-        return None
-    frame = _parsed(body.translate(bytes.maketrans(b"dD", b"eE")), dialect)
-    return frame if frame is not None and all(t.kind in "fi" for t in frame.dtypes) else None
+def _all_of_kinds(frame: pd.DataFrame, kinds: str) -> bool:
+    return all(dtype.kind in kinds for dtype in frame.dtypes)
 
 
 def _has_empty_cell(frame: pd.DataFrame) -> bool:
