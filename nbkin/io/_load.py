@@ -42,8 +42,8 @@ def load(
         or a list of one of these.
     columns
         The features to keep: names, ``"phi,psi"``, a pattern such as ``"phi*"``, or positions from
-        0. A time or frame column is no feature, and has no position. For a .npz file, also the name
-        of an array in it.
+        0. A time or frame column is not a feature, and has no position. For a .npz file, also the
+        name of an array in it.
     dt
         The time between frames, such as ``"10 ps"``. It replaces the one in the files, also where
         their times are wrong.

@@ -24,8 +24,9 @@ def potential(formula: str | Potential) -> Potential:
     ----------
     formula
         The energy in the coordinates x, y, z or x1, x2, …, such as ``"4*(x**2 - 1)**2"``, in the
-        unit of kT's value. Or one of flat, harmonic, single_well, double_well, two_wells,
-        three_wells, single_well_2d, two_wells_2d, four_wells and muller_brown.
+        same unit as the ``kT`` that you simulate with. Or one of flat, harmonic, single_well,
+        double_well, two_wells, three_wells, single_well_2d, two_wells_2d, four_wells and
+        muller_brown.
 
     Returns
     -------

@@ -103,7 +103,7 @@ def compare(
     errors
         "bootstrap" reweights blocks of each system's data; "none" skips the intervals.
     level
-        The probability that each interval is meant to hold.
+        The probability that each interval is meant to hold the true value.
     draws
         The number of bootstrap draws.
     columns

@@ -123,7 +123,7 @@ def _fit_at(setup: Setup, regions: Regions, lag: Any) -> tuple[DgaFit, list[str]
         if lag is not None:
             return found, notes, ""
         if trial >= setup.longest_lag:
-            reason = "chosen to be as long as the runs allow, since the bias falls with the lag"
+            reason = "chosen as the longest that leaves many windows, since that has the least bias"
             return found, notes, reason
         if not has_settled(found):
             wanted = 2 ** np.ceil(np.log2(abs(drift(found)[0]) / _DRIFT_AIMED_AT))

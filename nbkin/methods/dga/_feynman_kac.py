@@ -179,7 +179,7 @@ def feynman_kac(
     g
         The value on leaving: a number, a formula, or a function of ``(n, features)`` frames.
     h
-        The source for each unit of time within the domain, in the same forms.
+        What is added up along the path for each unit of time in the domain, in the same forms as g.
     lag
         Frames, or a time such as ``"2 ns"``. The default is only a first guess, so check that the
         result holds at other lags.

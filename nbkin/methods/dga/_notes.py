@@ -113,14 +113,14 @@ def dga_notes(found: DgaFit, space: Space, values: Array, zones: Array) -> list[
     elif abs(change) > max(_LARGE_DRIFT, 2 * noise) and not has_settled(found):
         notes.append(
             f"The rate has no plateau: at half the lag it changes by {change:+.0%}, a sign of "
-            "bias that the interval leaves out. Use a longer lag, a larger basis or memory=1; "
-            "scan() compares lags and bases."
+            "bias that the interval leaves out. Use a longer lag, a larger basis or one more "
+            "memory term (memory=); scan() compares lags and bases."
         )
     elif has_momentum(found, sigmas=3):
         notes.append(
             "At this lag the committor tends to keep moving the way it has just moved, as with "
             "velocities or smoothed features. That makes the rate too low, which the interval "
-            "leaves out. Use a longer lag, or memory=1."
+            "leaves out. Use a longer lag, or one more memory term (memory=)."
         )
     return notes
 

@@ -142,7 +142,7 @@ def dwell_rates(
         either side of the mode of ``kⁿ exp(-kT)``, as in Sapir's equations 3.6 and 3.7, where the
         level is 0.68.
     level
-        The probability that each interval holds.
+        The probability that each interval is meant to hold the true value.
     dt
         The time between frames, such as ``"10 ps"``, where the data do not give it.
     seed

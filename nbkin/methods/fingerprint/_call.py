@@ -82,7 +82,7 @@ def fingerprint(
     top, features
         For molecular trajectory files, as in `load`.
     level
-        The probability that each interval holds.
+        The probability that each interval is meant to hold the true value.
     draws
         The number of posterior draws in each ``samples``. Values and intervals do not use them.
     seed

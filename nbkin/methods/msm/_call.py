@@ -101,7 +101,7 @@ def msm(
         The distance that k-means uses. "kinetic" is free of units and discounts fast motion, and is
         the default if no lag is given. "features" is the distance in the columns' own units.
     level
-        The probability that each interval is meant to hold.
+        The probability that each interval is meant to hold the true value.
     draws
         Bootstrap draws (by default 200) or posterior samples (200 to 1,000, by the model's size).
     burn_in

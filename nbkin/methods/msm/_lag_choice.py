@@ -83,7 +83,7 @@ def choose_lag(series: StateSeries, reversible: bool) -> LagChoice:
             "longer runs, or frames that are closer in time."
         )
         return LagChoice(chosen, "no other lag could be tested", (doubt,))
-    reason = "the longest that is still well below the run length and the timescale"
+    reason = "the longest that is still well below the run length and the plain chain's timescale"
     if bias <= max(_BIAS_NOTED * error, _SMALLEST_NOTED):
         return LagChoice(chosen, reason)
     doubt = (

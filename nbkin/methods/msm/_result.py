@@ -459,7 +459,7 @@ class MarkovModel(Result):
             in a region if its centre does.
         stopped
             Whether every frame in A or B counts as a visit, or only those that the chain sees once
-            in a lag; see `mfpt`.
+            in a lag. The default is True for regions of feature space, and False for labels.
 
         Returns
         -------
@@ -489,7 +489,7 @@ class MarkovModel(Result):
             in a region if its centre does.
         stopped
             Whether every frame in A or B counts as a visit, or only those that the chain sees once
-            in a lag; see `mfpt`.
+            in a lag. The default is True for regions of feature space, and False for labels.
 
         Returns
         -------

@@ -117,7 +117,7 @@ def mutant(
     features
         What to compute from molecular trajectory files; see `load`.
     level
-        The probability that each interval holds.
+        The probability that each interval is meant to hold the true value.
     draws
         The number of posterior draws behind the intervals.
     seed

@@ -126,7 +126,8 @@ def reweight(
 
     References
     ----------
-    - Shirts and Chodera, J. Chem. Phys. 129, 124105, for MBAR.
+    - Shirts and Chodera, *Statistically optimal analysis of samples from multiple equilibrium
+      states* (2008), for MBAR.
     - Li, Van Koten, Dinner and Thiede, arXiv 2203.01227, for each frame's effect on an MBAR
       estimate.
 

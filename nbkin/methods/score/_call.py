@@ -77,7 +77,7 @@ def score(
     errors
         "bootstrap" resamples the folds; "none" skips the intervals, and most of the fitting.
     level
-        The probability that an interval is meant to cover.
+        The probability that each interval is meant to hold the true value.
     draws
         The number of draws behind the intervals.
     columns
@@ -105,7 +105,7 @@ def score(
 
     References
     ----------
-    Wu and Noé, *Variational approach for learning Markov processes from time series data*.
+    Wu and Noé, *Variational approach for learning Markov processes from time series data* (2020).
 
     Examples
     --------

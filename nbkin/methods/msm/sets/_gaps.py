@@ -98,9 +98,9 @@ def separation(model: FittedModel, count: int | None, keep_rare: bool) -> Separa
     gap, notes = spectrum.gaps[count - 2], []
     if gap < _CLEAR_GAP:
         notes.append(_no_gap_note(count, spectrum.times[count - 2] >= 1, default()))
-    text = (
-        f"timescale {count - 1} is {number(gap, 2)} times as long as the next that the lag resolves"
-    )
+    has_next = np.append(spectrum.times, 0)[count - 1] > _SHORTEST_TIMESCALE
+    faster = "the next that the lag resolves" if has_next else "the shortest that the lag can show"
+    text = f"timescale {count - 1} is {number(gap, 2)} times as long as {faster}"
     # A rare process matters unless it is faster than all that lie within the sets.
     ignored = whole.rare & (whole.times > np.append(spectrum.times, 0)[count - 1])
     if spectrum is not whole and ignored.any():

@@ -366,8 +366,8 @@ class MetastableSets(Result):
     ) -> list[Any]:
         """Return typical molecules from the core of each set.
 
-        The states of a core share the frames by their populations. All frames are superposed on the
-        first of set 0.
+        Each state of a core supplies frames in proportion to its population. All frames are
+        superposed on the first of set 0.
 
         Parameters
         ----------
