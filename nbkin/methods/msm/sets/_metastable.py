@@ -19,7 +19,6 @@ import numpy as np
 from nbkin.chains._chain import Chain
 from nbkin.core._errors import InputError, listing, true_or_false, whole_number
 from nbkin.core._estimate import Estimate
-from nbkin.core._notes import FEW_EVENTS
 from nbkin.core._records import record
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary, row_cells
@@ -30,7 +29,8 @@ from nbkin.methods.msm import _kinetics
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm.sets._binding import Binding, binding, cubic_nanometres
 from nbkin.methods.msm.sets._description import SetDescription, describe
-from nbkin.methods.msm.sets._gaps import MOST_SETS, frames_in_states, separation
+from nbkin.methods.msm.sets._gaps import MOST_SETS, separation
+from nbkin.methods.msm.sets._notes import brief_stay_notes, few_exits_notes
 from nbkin.methods.msm.sets._pathways import Pathways, pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel, project
 from nbkin.methods.msm.sets._tables import MAIN_SHARE, TableSummary, interval_heading, ways_shown
@@ -583,7 +583,8 @@ def metastable_sets(
         which = f"Set {empty[0]} is" if len(empty) == 1 else f"The sets {listing(empty)} are"
         notes.append(f"{which} empty. Ask for fewer sets.")
     rates = core_rates(model, cores)
-    notes += _few_exits_notes(model, members, rates)
+    notes += few_exits_notes(model, members, rates)
+    notes += brief_stay_notes(model, members, cores, rates)
     return MetastableSets(
         tuple(model.labels[column] for column in members.T),
         shares,
@@ -593,27 +594,6 @@ def metastable_sets(
         notes=(*notes, *model_notes),
         settings={"sets": shares.shape[1], **({"keep_rare": True} if keep_rare else {})},
     )
-
-
-def _few_exits_notes(model: FittedModel, members: Array, rates: Estimate) -> list[str]:
-    """The model counts the events of its slowest process, but a faster one can have fewer."""
-    # With a given equilibrium, the rate of leaving a set follows from the arrivals in it.
-    if model.options.equilibrium is not None:
-        return []
-    if not model.has_frames or (len(rates) == 2 and model.analysis.events < FEW_EVENTS):
-        return []
-    # No window starts in the last lag of a run, which matters where the runs are short.
-    lengths = model.series.codes.lengths
-    share = np.maximum(lengths - model.lag, 0).sum() / (lengths[lengths > model.lag] - 1).sum()
-    times = frames_in_states(model) @ members / share * model.clock.dt
-    exits = np.round(times * np.nansum(rates.value, axis=1))
-    if not len(few := np.flatnonzero(members.any(axis=0) & (2 * exits < FEW_EVENTS))):
-        return []
-    which = f"set {few[0]}" if len(few) == 1 else f"each of the sets {listing(few, MOST_SETS)}"
-    return [
-        f"The runs leave {which} fewer than {FEW_EVENTS // 2} times. No interval on the population "
-        "or the rates of such a set is reliable. Simulate for longer."
-    ]
 
 
 class Lumps(NamedTuple):

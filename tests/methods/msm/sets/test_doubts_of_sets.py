@@ -1,4 +1,9 @@
-"""The sets of a model carry its notes."""
+"""The sets of a model carry its notes, and have some of their own."""
+
+import re
+
+import numpy as np
+import pytest
 
 import nbkin
 from tests.known_chains import HIDDEN_LABELS, HIDDEN_WELLS, walk
@@ -11,3 +16,18 @@ def test_sets_and_their_results_repeat_the_doubts_of_the_model(tmp_path):
     sets = nbkin.load(tmp_path / "model.nbkin").pcca(2)
     for result in (sets, sets.binding(0, 1, 100), sets.pathways(0, 1)):
         assert set(model.notes) <= set(result.notes)
+
+
+@pytest.mark.parametrize("leaving", [0.15, 0.01])
+def test_brief_stays_that_miss_a_core_earn_a_note_of_the_right_size(leaving):
+    """Two wells of six states each, among which the frames fall independently."""
+    generator = np.random.default_rng(0)
+    stays = generator.geometric([leaving, 0.01], (2000, 2)).ravel()
+    wells = np.repeat(np.resize([0, 1], len(stays)), stays)
+    labels = 6 * wells + generator.integers(6, size=len(wells))
+    sets = nbkin.msm(labels, lag=1, draws=30).pcca(2)
+    stated = [int(size) / 100 for note in sets.notes for size in re.findall(r"least (\d+)%", note)]
+    lost = 1 - sets.rates.value[0, 1] / leaving
+    # The rate rests on 2,000 exits.
+    assert sum(stated) == pytest.approx(lost, abs=3 / np.sqrt(2000))
+    assert len(stated) == (leaving > 0.1)
