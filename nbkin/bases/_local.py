@@ -40,6 +40,7 @@ _CUTOFF = 5.0
 _MOST_OVERLAPPING = 32
 _MOST_NEIGHBOURS = 256
 _BATCH = 8192
+_SLAB = 512
 
 
 class _LocalFamily(Family):
@@ -168,7 +169,7 @@ def fit_gaussians(data: FrameStore, centres: Any, width: float | None, seed: int
         # k-means on all frames would crowd the wells and leave the barriers bare.
         wanted = _THINNED_PER_CENTRE * centres
         sample = _sample_for(data, centres, seed)
-        chosen = _farthest_points(np.array(sample.T, order="C"), periods, wanted)
+        chosen = _farthest_points(sample, periods, wanted)
         data = data.replace(parts=(sample[chosen],), lengths=np.array([len(chosen)]))
         centres = min(centres, len(chosen))
     partition = partition_for(data, centres, seed)
@@ -217,28 +218,52 @@ def _neighbours(centres: Array, periods: Array) -> tuple[Array, Array]:
     return indices, distances
 
 
-@kernel
-def _farthest_points(columns: Array, periods: Array, most: int) -> Array:
+def _farthest_points(sample: Array, periods: Array, most: int) -> Array:
     """Pick up to `most` distinct points, each as far as can be from those before it."""
+    order = np.argsort(sample[:, 0])
+    columns = np.ascontiguousarray(sample[order].T)
+    return order[_farthest_of_sorted(columns, order, periods, most)]
+
+
+@kernel
+def _farthest_of_sorted(columns: Array, order: Array, periods: Array, most: int) -> Array:
+    """The same for points that rise along the first axis; `order` starts them off and breaks ties.
+
+    A point's gap is its squared distance from the nearest pick. A new pick changes nothing in a
+    slab of points that lies further off, along that axis alone, than the slab's widest gap.
+    """
     count = columns.shape[1]
-    chosen = np.zeros(min(most, count), np.int64)
-    gaps, squares = np.full(count, np.inf), np.empty(count)
+    chosen = np.full(min(most, count), order.argmin())
+    gaps, squares = np.full(count, np.inf), np.empty(_SLAB)
+    # The point with the widest gap in each slab.
+    leaders = np.arange(0, count, _SLAB)
     for k in range(1, len(chosen)):
-        squares[:] = 0.0
-        for axis in range(len(periods)):
-            column, period = columns[axis], periods[axis]
-            here, turns = column[chosen[k - 1]], 1 / period if period else 0.0
-            for i in range(count):
-                step = column[i] - here
-                step -= period * np.rint(step * turns)
-                squares[i] += step * step
-        widest = 0.0
-        for i in range(count):
-            gaps[i] = min(gaps[i], squares[i])
-            if gaps[i] > widest:
-                widest, chosen[k] = gaps[i], i
-        if widest == 0:
+        last, best = chosen[k - 1], 0
+        for slab in range(len(leaders)):
+            low, high = slab * _SLAB, min((slab + 1) * _SLAB, count)
+            away = max(columns[0, low] - columns[0, last], columns[0, last] - columns[0, high - 1])
+            if periods[0] or away <= 0 or away * away < gaps[leaders[slab]]:
+                squares[:] = 0.0
+                for axis in range(len(periods)):
+                    column, period = columns[axis, low:high], periods[axis]
+                    here, turns = columns[axis, last], 1 / period if period else 0.0
+                    for i in range(len(column)):
+                        step = column[i] - here
+                        step -= period * np.rint(step * turns)
+                        squares[i] += step * step
+                own, ranks = gaps[low:high], order[low:high]
+                widest, leader = -1.0, 0
+                for i in range(len(own)):
+                    own[i] = gap = min(own[i], squares[i])
+                    if gap >= widest and (gap > widest or ranks[i] < ranks[leader]):
+                        widest, leader = gap, i
+                leaders[slab] = low + leader
+            rival = leaders[slab]
+            if slab == 0 or (gaps[rival], order[best]) > (gaps[best], order[rival]):
+                best = rival
+        if gaps[best] == 0:
             return chosen[:k]
+        chosen[k] = best
     return chosen
 
 
