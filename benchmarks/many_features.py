@@ -3,8 +3,7 @@
 python benchmarks/many_features.py [--quick] [ROW ...]
 
 With --quick the data are far smaller, which is for tuning. The targets hold for the full size.
-The rows are molecules, angles and distances. At its full size the last takes several minutes and
-5 GB, so it then runs only when named.
+The rows are molecules, angles and distances. At its full size the last needs 5 GB.
 """
 
 import importlib
@@ -17,7 +16,6 @@ from pathlib import Path
 
 import numpy as np
 from _measure import Timing, in_turn, peak_megabytes, report
-from scipy.signal import lfilter
 
 import nbkin
 from nbkin.io._cache import file_cache
@@ -27,6 +25,7 @@ THREADS = nbkin.config.threads
 LAGS = [1, 2, 5, 10, 20, 50, 100, 200, 350, 500]
 #: The steps between frames, which make the slowest timescale some hundred frames.
 STRIDE = 100
+TICA_EVERY = 1 if QUICK else 5
 RESIDUES = 200
 LEUCINE = "N CA C O CB CG CD1 CD2 H HA HB2 HB3 HG HD11 HD12 HD13 HD21 HD22 HD23".split()  # noqa: SIM905
 #: The atom to which each after the first three is bonded.
@@ -49,13 +48,18 @@ def noisy_features(frames, count, seed=0):
     rng = np.random.default_rng(seed)
     slopes, phases = rng.normal(0, 0.4, (2, count)), rng.uniform(0, 2 * np.pi, count)
     features = np.empty((frames, count), np.float32)
-    positions = walk[0].astype(np.float32)
-    for some in np.array_split(np.arange(count), 20):
-        decay = np.exp(-(0.1 ** (some[0] / count)))
-        noise = rng.standard_normal((len(some), frames), np.float32)
-        noise = lfilter(np.float32([np.sqrt(1 - decay**2)]), np.float32([1, -decay]), noise)
-        waves = np.cos(positions @ np.float32(slopes[:, some]) + np.float32(phases[some]))
-        features[:, some[0] : some[-1] + 1] = 0.3 * waves + 0.5 * noise.T
+    positions, slopes, phases = (np.float32(values) for values in (walk[0], slopes, phases))
+    decay = np.float32(np.exp(-(0.1 ** (np.arange(count) / count))))
+    noise = rng.normal(0, 0.5, count).astype(np.float32)
+    for start in range(0, frames, 256):
+        rows = features[start : start + 256]
+        # Uniform kicks are the cheapest to draw. These give the noise a spread of 0.5.
+        rows[:] = (rng.random(rows.shape, np.float32) - 0.5) * np.sqrt(3 * (1 - decay**2))
+        for row in rows:
+            row += decay * noise
+            noise = row
+        noise = noise.copy()
+        rows += 0.3 * np.cos(positions[start : start + 256] @ slopes + phases)
     return features, float(nbkin.exact("four_wells").timescales(1)[0]) / walk.dt
 
 
@@ -80,7 +84,10 @@ def angles():
 
 
 def deeptime_model(data):
-    """TICA in pieces, k-means on a stride, and ten lags; the slowest timescale at the lag 50."""
+    """Time TICA in pieces, k-means on a stride, and ten lags; give the timescale at the lag 50.
+
+    Every piece costs TICA the same, so it is timed on one in `TICA_EVERY`, and scaled up.
+    """
     from deeptime.clustering import KMeans
     from deeptime.decomposition import TICA
     from deeptime.markov import TransitionCountEstimator
@@ -88,9 +95,10 @@ def deeptime_model(data):
 
     # It is given its lag and its components, which nbkin has to find.
     lag, starts = 10, range(0, len(data) - 10, 10_000)
-    tica = TICA(lagtime=lag, dim=6)
-    for piece in (data[start : start + starts.step + lag] for start in starts):
+    tica, fitted, started = TICA(lagtime=lag, dim=6), starts[::TICA_EVERY], time.perf_counter()
+    for piece in (data[start : start + starts.step + lag] for start in fitted):
         tica.partial_fit((piece[:-lag], piece[lag:]))
+    skipped = (time.perf_counter() - started) * (len(starts) / len(fitted) - 1)
     model = tica.fetch_model()
     slow = np.vstack([model.transform(data[start : start + starts.step]) for start in starts])
     states = KMeans(100, fixed_seed=1, n_jobs=THREADS, max_iter=50).fit_fetch(slow[::20].copy())
@@ -98,11 +106,11 @@ def deeptime_model(data):
     for lag in LAGS:
         counts = TransitionCountEstimator(lag, "effective").fit_fetch(labels).submodel_largest()
         times[lag] = [sample.timescales(3) for sample in BayesianMSM(100).fit_fetch(counts).samples]
-    return np.mean(times[50], axis=0)[0]
+    return Timing(time.perf_counter() - started + skipped, np.mean(times[50], axis=0)[0])
 
 
 def distances():
-    data, exact = noisy_features(*((50_000, 300) if QUICK else (1_000_000, 1000)))
+    data, exact = noisy_features(*((50_000, 500) if QUICK else (1_000_000, 1000)))
     # Compilers and imports warm up on a little of the data.
     nbkin.msm(data[:10_000, :20]).lag_scan(LAGS[:2])
     for package in ("clustering", "decomposition", "markov.msm"):
@@ -112,11 +120,13 @@ def distances():
         model = nbkin.msm(data)
         return model.lag_scan(LAGS), model.timescales(1)[0]
 
-    timings = {"nbkin": once(ours), "deeptime": once(lambda: deeptime_model(data))}
+    timings = {"nbkin": once(ours), "deeptime": deeptime_model(data)}
     found, theirs = timings["nbkin"].answer[1], timings["deeptime"].answer
     np.testing.assert_allclose(found.value, theirs, rtol=0.2)
     row = f"Model and 10 lags with intervals, {len(data):,} frames × {data.shape[1]:,} features"
-    report(row, timings, 5, f"timescale {found!r}, deeptime {theirs:.0f}, exact {exact:.0f}")
+    answers = f"timescale {found!r}, deeptime {theirs:.0f}, exact {exact:.0f}"
+    scaled = "" if QUICK else f"; deeptime's TICA timed on 1/{TICA_EVERY} of the frames, scaled up"
+    report(row, timings, 5, answers + scaled)
 
 
 def protein(md, rng):
@@ -220,8 +230,7 @@ def molecules():
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", module="deeptime")
     nbkin.config.progress = False
-    usual = {"molecules", "angles", *(["distances"] if QUICK else [])}
-    asked = set(sys.argv[1:]) - {"--quick"} or usual
+    asked = set(sys.argv[1:]) - {"--quick"}
     for row in (molecules, angles, distances):
-        if row.__name__ in asked:
+        if not asked or row.__name__ in asked:
             row()

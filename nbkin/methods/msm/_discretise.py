@@ -17,6 +17,8 @@ from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.methods.vac._call import vac
+from nbkin.methods.vac._large import large_vac
+from nbkin.methods.vac._result import Vac
 from nbkin.states._cleanup import from_cores, with_radius, without_short_visits
 from nbkin.states._kmeans import nearest
 from nbkin.states._metric import kinetic_metric
@@ -115,17 +117,15 @@ def _clustered(
     space = data
     many = len(data.names) > _MOST_FEATURES_CLUSTERED and states is None
     wanted = many if components is None else whole_number("components", components, least=0)
+    how = ""
     if wanted and reduction is None:
-        # A faint process can be the slowest of all, and is lost with the components left out.
-        if kinetic and errors is not None:
-            reduction = vac(data, client=client, **vars(errors))
-        else:
-            reduction = vac(data, client=client, errors="none", long_time=False, seed=seed)
+        reduction, how = _reduction(data, errors if kinetic else None, seed, client)
     if reduction is not None:
         why = "" if components else ", since clustering blurs slow motion in many dimensions"
         components = components or _enough_components(reduction)
         space = internals(reduction.transform(data, components))
-        facts["features"] = f"{len(data.names)} reduced by VAC to the {components} slowest{why}"
+        reduced = f"{len(data.names)} reduced by VAC to the {components} slowest"
+        facts["features"] = f"{reduced}{why}{how}"
     why = ""
     if states is None:
         most = _MOST_STATES_CHOSEN // (2 if len(space.names) == 1 else 1)
@@ -161,6 +161,20 @@ def _clustered(
         doubts = _clustering_notes(data, series, components is None, metric is None, seed)
         series = dataclasses.replace(series, notes=(*series.notes, *doubts))
     return series, states, components
+
+
+def _reduction(
+    data: FrameStore, errors: ErrorOptions | None, seed: int, client: Any
+) -> tuple[Vac, str]:
+    """The slow components, and words for the summary if they are not those of `vac` itself."""
+    # A faint process can be the slowest of all, and is lost with the components left out. With
+    # `errors`, the reduction therefore measures long-time timescales of its own.
+    if (large := large_vac(data, errors, seed, client)) is not None:
+        found, shortcuts = large
+        return found, f"; for speed, {shortcuts}"
+    if errors is None:
+        return vac(data, client=client, errors="none", long_time=False, seed=seed), ""
+    return vac(data, client=client, **vars(errors)), ""
 
 
 def _clustering_notes(

@@ -22,7 +22,7 @@ from nbkin.io._input import Reading
 from nbkin.long_time._estimates import STILL_RISING, checked_flag
 from nbkin.methods.vac._estimates import error_options
 from nbkin.methods.vac._fit import COMPONENTS_WITH_ERRORS
-from nbkin.methods.vac._lag_choice import automatic_count
+from nbkin.methods.vac._lag_choice import Advice, automatic_count
 from nbkin.methods.vac._long_time import VacCorrection, correction
 from nbkin.methods.vac._notes import doubts, heavy_tail_notes
 from nbkin.methods.vac._problem import VacProblem
@@ -183,8 +183,11 @@ def vac_problem(
     return VacProblem(data, reader, wants_koopman(weights), texts, notes, client)
 
 
-def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
-    """Return the result for `problem` with the keywords `settings`, which are already checked."""
+def solved(problem: VacProblem, settings: Mapping[str, Any], advice: Advice | None = None) -> Vac:
+    """Return the result for `problem` with the keywords `settings`, which are already checked.
+
+    Where they leave the lag open, an `advice` takes the place of the search for one.
+    """
     data, k, notes, reason = problem.data, settings["k"], list(problem.notes), ""
     lag, last = _window(data, settings)
     wanted = settings["long_time"]
@@ -201,7 +204,7 @@ def solved(problem: VacProblem, settings: Mapping[str, Any]) -> Vac:
     falls_short, solver = False, problem
     if automatic:
         solver = problem.for_many_lags()
-        advice = solver.advice(k)
+        advice = advice or solver.advice(k)
         lag, last, k = advice.lag, advice.lag, advice.k
         falls_short = advice.falls_short
         reason = "chosen for a low predicted error; see error_analysis()"

@@ -139,8 +139,12 @@ class Reader:
         reduce: Callable[[VacWindows], Reduced],
         client: Any,
         fewest_frames: int = 0,
+        raw: bool = False,
     ) -> Iterator[Reduced]:
-        """Yield the sum of ``reduce(windows)`` over each block; `fewest_frames` is for a chunk."""
+        """Yield the sum of ``reduce(windows)`` over each block; `fewest_frames` is for a chunk.
+
+        With `raw`, the basis sees the frames as they are stored, and unchecked.
+        """
         frames = chunk_frames(self.basis)
         if self.shift is not None or self.last > self.lag:
             frames = min(frames, max(CHUNK_VALUES // self.basis.size, 256))
@@ -151,6 +155,7 @@ class Reader:
             before=self.basis.history,
             after=self.last,
             chunk_frames=max(frames, fewest_frames),
+            raw=raw,
             client=client,
             label="VAC",
         )

@@ -35,6 +35,11 @@ WIDE = 257
 _FRAMES_AT_ONCE = 2048
 _FEWEST_PIECES, _MOST_CHUNKS_PER_PIECE = 16, 8
 _MOST_KEPT_BYTES = 2**28
+#: A smaller sum of squares may have lost terms to underflow in single precision.
+_LEAST_SQUARES = 1e-20
+
+#: Gives the two arrays whose difference is to be summed, with its products.
+_Terms = Callable[[VacWindows], tuple[Array, Any]]
 
 
 def is_wide(reader: Reader) -> bool:
@@ -49,6 +54,8 @@ class WideSums:
     data: FrameStore
     reader: Reader
     client: Any = None
+    #: Whether each chunk's products are made in single precision, which takes half the time.
+    single: bool = False
 
     @classmethod
     def with_kept_waves(cls, data: FrameStore, reader: Reader, client: Any) -> WideSums:
@@ -76,7 +83,7 @@ class WideSums:
         starts = np.column_stack([self.data.offsets[:-1], self.data.offsets[1:] - lag]).ravel()
         ends = self._moments(self.data.stretches(starts, starts + lag))
         first, same = (every - end / 2 for every, end in zip(self._of_all, ends, strict=True))
-        drift, squares = self._summed(self.data, reader, _step_sums)
+        drift, squares = self._products(self.data, reader, _steps)
         windows = int((lengths - lag).sum())
         return CorrelationSums(windows, 0, float(windows), first, same, same - squares / 2, drift)
 
@@ -86,21 +93,47 @@ class WideSums:
 
     def _moments(self, frames: FrameStore) -> tuple[Array, Array]:
         # Each frame is a window of the lag 0.
-        return self._summed(frames, self.reader.at(0), _frame_sums)
+        return self._products(frames, self.reader.at(0), _about_shift)
 
-    def _summed(self, data: FrameStore, reader: Reader, reduce: Callable[[VacWindows], Any]) -> Any:
+    def _products(self, data: FrameStore, reader: Reader, terms: _Terms) -> tuple[Array, Array]:
+        if self.single:
+            sums = self._summed(data, reader, functools.partial(_single_sums, terms), raw=True)
+            # Double precision copes with a wider range, and names a frame that is not finite.
+            squares = np.diag(sums[1])
+            if np.isfinite(sums[1]).all() and not np.any(squares[sums[0] != 0] < _LEAST_SQUARES):
+                return sums
+        return self._summed(data, reader, functools.partial(_double_sums, terms))
+
+    def _summed(
+        self,
+        data: FrameStore,
+        reader: Reader,
+        reduce: Callable[[VacWindows], Any],
+        raw: bool = False,
+    ) -> Any:
         chunks = data.frame_count // (_FRAMES_AT_ONCE * _FEWEST_PIECES)
         step = _FRAMES_AT_ONCE * min(max(chunks, 1), _MOST_CHUNKS_PER_PIECE)
         edges = np.append(np.arange(0, data.frame_count, step), data.frame_count)
-        pieces = reader.over_blocks(data, edges, reduce, self.client, _FRAMES_AT_ONCE)
+        pieces = reader.over_blocks(data, edges, reduce, self.client, _FRAMES_AT_ONCE, raw)
         return functools.reduce(add_sums, pieces)
 
 
-def _frame_sums(windows: VacWindows) -> tuple[Array, Array]:
-    values = windows.values
-    return values.sum(axis=0), values.T @ values
+def _about_shift(windows: VacWindows) -> tuple[Array, Any]:
+    return windows.unshifted, windows.shift
 
 
-def _step_sums(windows: VacWindows) -> tuple[Array, Array]:
-    steps = windows.at_end(windows.unshifted) - windows.at_start(windows.unshifted)
-    return steps.sum(axis=0), steps.T @ steps
+def _steps(windows: VacWindows) -> tuple[Array, Any]:
+    return windows.at_end(windows.unshifted), windows.at_start(windows.unshifted)
+
+
+def _double_sums(terms: _Terms, windows: VacWindows) -> tuple[Array, Array]:
+    rows = np.subtract(*terms(windows))
+    return rows.sum(axis=0), rows.T @ rows
+
+
+def _single_sums(terms: _Terms, windows: VacWindows) -> tuple[Array, Array]:
+    values, origin = terms(windows)
+    # Only the difference is rounded, so that an offset costs no digits.
+    exact = np.float32 if values.dtype == np.float32 else np.float64
+    rows = np.subtract(values, origin, out=np.empty(values.shape, np.float32), dtype=exact)
+    return (np.ones(len(rows), np.float32) @ rows).astype(float), (rows.T @ rows).astype(float)

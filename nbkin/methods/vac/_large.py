@@ -1,0 +1,105 @@
+"""TICA of very many features, for a model that only clusters its components.
+
+With n functions, `vac` spends n² a frame on each lag that it tries. Here the lag is chosen on the
+few combinations of `_screening`, and only that lag is fitted with all functions on all frames. The
+test at long times needs only the leading components, and runs on those.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from nbkin.bases._global import fit_linear
+from nbkin.core._records import internals
+from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
+from nbkin.core._types import Array
+from nbkin.data._frames import FrameStore
+from nbkin.io._input import Reading
+from nbkin.long_time._processes import FUNCTIONS
+from nbkin.methods.vac._call import solved, vac_problem
+from nbkin.methods.vac._fit import VacFit
+from nbkin.methods.vac._lag_choice import MOST_AUTOMATIC, Advice, LagPoint, advise, excerpt
+from nbkin.methods.vac._result import Vac
+from nbkin.methods.vac._screening import Screened, bin_size, screen
+from nbkin.methods.vac._spectrum import NoSolution
+from nbkin.methods.vac._wide import WIDE, WideSums
+
+#: Data are large from this many functions, and this many frames × functions², on.
+FEWEST_FUNCTIONS, LEAST_WORK = WIDE, 1e10
+
+#: Single precision moves the eigenvalues of a correlation matrix by under a hundredth of this.
+_WEAKEST_IN_SINGLE = 1e-4
+
+
+def large_vac(
+    data: FrameStore, errors: ErrorOptions | None, seed: int, client: Any
+) -> tuple[Vac, str] | None:
+    """Return TICA and its shortcuts in words, or None if the data are better left to `vac`.
+
+    Only its long-time timescales have intervals. Without `errors`, those are not measured.
+    """
+    functions = fit_linear(data).size
+    if functions < FEWEST_FUNCTIONS or data.frame_count * functions**2 < LEAST_WORK:
+        return None
+    part = excerpt(data, functions)
+    if (size := bin_size(part, functions)) is None:
+        return None
+    problem = vac_problem(data, "linear", seed, client)
+    try:
+        screened = screen(part, problem.reader, size, seed, client)
+    except NoSolution:
+        # The features may still vary outside the excerpt.
+        return None
+    advice = _advice(part, part.frame_count / data.frame_count, screened, seed)
+    wide = WideSums(data, problem.reader, client, single=_suits_single(screened.covariance))
+
+    settings = dict.fromkeys(("lag", "k", "max_lag", "long_time")) | Reading().settings
+    settings |= vars(errors or ErrorOptions.checked("none", 0.95, DEFAULT_DRAWS, seed))
+    plain = settings | {"errors": "none", "long_time": False}
+    found = solved(dataclasses.replace(problem, wide=wide), plain, advice)
+    solution = dataclasses.replace(internals(found), problem=problem)
+    if errors is not None:
+        leading = solution.projection.leading(max(FUNCTIONS, MOST_AUTOMATIC)).trajectories(data)
+        workers = None if leading.in_memory else client
+        tested = internals(solved(vac_problem(leading, "linear", seed, workers), settings, advice))
+        solution = dataclasses.replace(
+            solution,
+            long_time_timescales=tested.long_time_timescales,
+            correction_text=tested.correction_text,
+        )
+    how = f"VAC chose its lag on {screened.combinations.components} combinations of them"
+    how += " and multiplied in single precision" if wide.single else ""
+    return dataclasses.replace(found, _internals=solution), how
+
+
+def _advice(part: FrameStore, share: float, screened: Screened, seed: int) -> Advice:
+    """The lag for data of which `part` is a `share`."""
+    few = screened.combinations.trajectories(part)
+    few = few.replace(parts=(few.read(0, few.frame_count),))
+
+    def point(fit: VacFit) -> LagPoint:
+        if fit.spread is None:
+            return LagPoint.of(fit, share)
+        # Every direction that was left out would add to the estimation error, as the probes do.
+        counts = screened.stands_for @ fit.spectrum.vectors**2 / (fit.spectrum.vectors**2).sum(0)
+        variances = fit.spread.variances * counts[:, None]
+        np.fill_diagonal(variances, np.diag(fit.spread.variances))
+        spread = dataclasses.replace(fit.spread, variances=variances)
+        return LagPoint.of(dataclasses.replace(fit, spread=spread), share)
+
+    fits = vac_problem(few, "linear", seed, None).scan(None, None)
+    return advise([point(fit) for fit in fits], None)
+
+
+def _suits_single(covariance: Array) -> bool:
+    """Whether no combination of the functions is so nearly constant that rounding would show."""
+    varying = np.diag(covariance) > 0
+    covariance = covariance[np.ix_(varying, varying)]
+    scale = 1 / np.sqrt(np.diag(covariance))
+    excess = covariance * scale * scale[:, None] - _WEAKEST_IN_SINGLE * np.eye(len(scale))
+    # A Cholesky factor exists only if all eigenvalues are positive.
+    return not scipy.linalg.lapack.dpotrf(excess)[1]

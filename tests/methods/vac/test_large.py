@@ -1,0 +1,60 @@
+"""The shortcuts of a model's reduction on very many features, at a size where none is needed."""
+
+import numpy as np
+import pytest
+
+import nbkin
+from nbkin.core._records import internals
+from nbkin.io._input import read_data
+from nbkin.methods.vac import _large, _wide
+
+FRAMES, FEATURES = 12_000, 60
+
+
+@pytest.fixture(autouse=True)
+def small_is_large(monkeypatch):
+    monkeypatch.setattr(_large, "FEWEST_FUNCTIONS", FEATURES)
+    monkeypatch.setattr(_large, "LEAST_WORK", 0)
+    monkeypatch.setattr(_wide, "WIDE", FEATURES)
+
+
+@pytest.fixture
+def frames():
+    """Two states with a timescale of 50 frames, in noise, and far from the origin."""
+    rng = np.random.default_rng(0)
+    state = np.cumsum(rng.random(FRAMES) < 0.01) % 2
+    noise = rng.normal(size=(FRAMES, FEATURES))
+    return (1000 + noise + np.outer(state, rng.normal(0, 0.5, FEATURES))).astype(np.float32)
+
+
+def test_the_model_agrees_with_that_of_the_plain_reduction(frames, monkeypatch):
+    model = nbkin.msm(frames, states=10, components=2)
+    monkeypatch.setattr(_large, "LEAST_WORK", np.inf)
+    plain = nbkin.msm(frames, states=10, components=2)
+    assert "for speed" in str(model)
+    assert "for speed" not in str(plain)
+    found, expected = model.timescales(1)[0], plain.timescales(1)[0]
+    # A quarter of the interval is one standard error.
+    assert abs(found.value - expected.value) < (expected.high - expected.low) / 4
+
+
+@pytest.mark.parametrize("kind", ["plain", "huge", "tiny", "nearly dependent"])
+def test_the_fit_is_that_of_vac_at_the_same_lag(frames, kind):
+    if kind == "nearly dependent":
+        frames[:, 1] = frames[:, 0] + 1e-3 * (frames[:, 1] - 1000)
+    frames *= {"huge": 1e25, "tiny": 1e-25}.get(kind, 1)
+    found, how = _large.large_vac(read_data(frames), None, 0, None)
+    assert ("single" in how) == (kind != "nearly dependent")
+    expected = nbkin.vac(frames, lag=found.lag, errors="none")
+    # Single precision has seven digits.
+    np.testing.assert_allclose(
+        internals(found).eigenvalues, internals(expected).eigenvalues, atol=1e-5
+    )
+
+
+def test_a_frame_that_is_not_finite_is_named(frames, monkeypatch):
+    monkeypatch.setattr(_large, "excerpt", lambda data, _: data.cut(0, FRAMES // 2))
+    data = read_data(frames.copy())
+    frames[11_111, 3] = np.nan
+    with pytest.raises(nbkin.InputError, match="frame 11111"):
+        _large.large_vac(data.replace(parts=(frames,)), None, 0, None)
