@@ -15,7 +15,7 @@ from nbkin.methods.msm._long_time import slow_processes
 from nbkin.methods.msm._result import MarkovModel, estimate_only
 from nbkin.notebook.widgets._controls import axis_menus_of, lag_slider, long_time_box, menu
 from nbkin.notebook.widgets._explorer import Explorer, Preview, Tab, map_tab
-from nbkin.notebook.widgets._sets import MOST_SETS, SetViewer, has_molecules, set_tabs
+from nbkin.notebook.widgets._sets import SETS_OFFERED, SetViewer, has_molecules, set_tabs
 from nbkin.plots._msm_checks import timescales
 
 _PROCESSES_OFFERED = 6
@@ -37,7 +37,7 @@ def build(model: MarkovModel) -> Explorer:
     shared, viewer = {}, None
     clicks: dict[str, Any] = {}
     if states > 1 and fitted.chain.reversible:
-        most = min(states, MOST_SETS)
+        most = min(states, SETS_OFFERED)
         counts = [("at the gap", None), *((str(count), count) for count in range(2, most + 1))]
         shared = {"sets": menu("sets", counts)}
         sets_of = functools.lru_cache(_ANALYSES_KEPT)(MarkovModel.pcca)

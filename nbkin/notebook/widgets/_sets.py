@@ -15,7 +15,7 @@ from nbkin.notebook.widgets._controls import Controls, axis_menus_of, chosen_axe
 from nbkin.notebook.widgets._explorer import VIEWER_TITLE, Explorer, Tab
 from nbkin.notebook.widgets._viewer import FRAMES_SHOWN, Group, Viewer
 
-MOST_SETS = 10
+SETS_OFFERED = 10
 _ALL_SETS = ("set", -1)
 
 #: Gives the sets of what a widget shows: ``sets_of(result, **values of the shared controls)``.
