@@ -35,7 +35,12 @@ shell.user_ns["model"] = nbkin.msm(run, states=12, lag=10)
 np.savetxt("contacts.csv", run[0] > [0, 1], "%d", ",", header="a,b", comments="")
 for result in (run, *(shell.run_line_magic(magic, line) for magic, line in LINES.items())):
     result.plot()
-    result.widget()
+    widget = result.widget()
+    pages, status = widget._pages, widget._status  # noqa: SLF001
+    for index, title in enumerate(pages.titles):
+        pages.selected_index = index
+        # A widget shows its errors, and does not raise them.
+        assert not status.value, (title, status.value)
     result.save("result.nbkin")
     assert repr(nbkin.load("result.nbkin")) == repr(result)
     print(type(result).__name__, "ran")
