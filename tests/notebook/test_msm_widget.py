@@ -85,3 +85,8 @@ def test_named_plots_and_tables(double_well):
         _, ax = plt.subplots()
         assert result.plot(ax) is ax
         assert np.isfinite(result.to_frame().iloc[:, 0]).all()
+
+
+def test_a_table_with_columns_of_its_own_keeps_them_in_the_widget(double_well):
+    description = nbkin.msm(double_well, states=10, lag=20, draws=10).pcca(2).describe()
+    assert "mean elsewhere" in description.widget()._table.numbers.value

@@ -68,7 +68,7 @@ def vac(
     data
         Trajectories, arrays of frames × features, DataFrames, paths or globs.
     lag
-        Frames, or a time such as ``"2 ns"``. By default the one with the least predicted error.
+        Frames, or a time such as ``"2 ns"``. By default one with a low predicted error.
     basis
         `linear`, `indicators`, `gaussians`, `polynomials`, `fourier`, `functions` or `delayed`,
         called or by name; or a function of frames. State labels get indicators in place of linear.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 
 import ipywidgets as w
@@ -10,8 +11,8 @@ from nbkin.core._result import Result, summary_of
 from nbkin.core._summary import Summary, as_html
 from nbkin.core._text import counted
 
-#: These facts say that the numbers are corrected for memory, so they are never folded away.
-_FACTS_IN_VIEW = ("long time", "timescales")
+#: These say that the numbers are corrected for memory, or that some are missing from the table.
+_FACTS_IN_VIEW = ("long time", "timescales", "not shown")
 
 
 class Table(w.VBox):
@@ -32,7 +33,7 @@ class Table(w.VBox):
         facts = summary.facts.items()
         folded = {name: fact for name, fact in facts if summary.rows and name not in _FACTS_IN_VIEW}
         in_view = {name: fact for name, fact in facts if name not in folded}
-        self.numbers.value = Summary(summary.title, in_view, summary.rows).html(())
+        self.numbers.value = dataclasses.replace(summary, facts=in_view).html(())
         self._facts.value = Summary("", folded).html(())
         self._details.layout.display = None if folded else "none"
 

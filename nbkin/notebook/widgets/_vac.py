@@ -30,14 +30,17 @@ def build(result: Vac) -> Explorer:
     solution = internals(result)
     shapes = solution.view.shapes
     curves, own = shapes.kind == "curve", () if shapes.kind == "scatter" else shapes.axes
-    features = axis_menus([*dict.fromkeys((*own, *map_variables(result)))], own)
+    problem, features, components = solution.problem, {}, {}
+    # A saved result holds only its own maps, and not the data for others.
+    if problem is not None:
+        features = axis_menus([*dict.fromkeys((*own, *map_variables(result)))], own)
+        components = axis_menus_of(result)
     tabs = [
         plot_tab("Spectrum", Vac.plot_spectrum),
         map_tab("Eigenfunctions", Vac.plot_eigenfunctions, _choice(result, curves) | features),
-        map_tab("Free energy", Vac.plot_free_energy, axis_menus_of(result)),
+        map_tab("Free energy", Vac.plot_free_energy, components),
         plot_tab("Drivers", Vac.plot_drivers, _choice(result, together=False)),
     ]
-    problem = solution.problem
     if problem is None:
         return Explorer(result, tabs)
     # The scan is the same whatever the slider says, and runs only when one of its tabs opens.
