@@ -12,7 +12,6 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ import numpy as np
 from nbkin.core._errors import InputError
 from nbkin.core._limits import available_memory
 from nbkin.core._types import Array
-from nbkin.io._disk import PathLike, opened, sampled_checksum
+from nbkin.io._disk import PathLike, full_path, opened, sampled_checksum
 from nbkin.io._table import Table
 
 #: The cache holds no more than this, and no more than this share of the memory that is free.
@@ -39,7 +38,7 @@ class FileStamp(NamedTuple):
     @classmethod
     def of(cls, path: PathLike) -> FileStamp:
         """Return the stamp that the file `path` has at present."""
-        path = _full_path(path)
+        path = full_path(path)
         with opened(path) as file:
             found = os.fstat(file.fileno())
         status = found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
@@ -109,7 +108,7 @@ def tables_of(path: str, how: Hashable, read: Callable[[], list[Table]]) -> list
 
     The tables share their arrays with the cache, so those cannot be written to.
     """
-    key = _full_path(path), how
+    key = full_path(path), how
     if (tables := file_cache.recall(key)) is None:
         stamp = FileStamp.of(path)
         tables = read()
@@ -118,11 +117,6 @@ def tables_of(path: str, how: Hashable, read: Callable[[], list[Table]]) -> list
         size += _BYTES_PER_NAME * sum(len(table.names) for table in tables)
         file_cache.keep(key, tables, [stamp], size)
     return [dataclasses.replace(table, notes=list(table.notes)) for table in tables]
-
-
-def _full_path(path: PathLike) -> str:
-    """Unlike ``abspath``, this keeps ``link/..``, which is the folder above the link's target."""
-    return str(Path(os.path.expanduser(path)).absolute())
 
 
 def _arrays(table: Table) -> list[Array]:

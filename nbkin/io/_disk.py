@@ -19,6 +19,16 @@ PathLike = str | os.PathLike[str]
 _PLACES, _BYTES_AT_EACH = 256, 2**16
 
 
+def full_path(path: PathLike) -> str:
+    """Return the absolute path of the file that `path` opens.
+
+    ``abspath`` alone drops ``link/..``, which is the folder above the link's target.
+    """
+    expanded = os.path.expanduser(path)
+    tidy, real = os.path.abspath(expanded), os.path.realpath(expanded)
+    return tidy if os.path.realpath(tidy) == real else real
+
+
 def shown(path: PathLike) -> str:
     """Return a path as messages give it: from the working folder, if it lies below."""
     path = Path(path)

@@ -128,6 +128,9 @@ def test_a_path_through_a_linked_folder_follows_the_file_that_it_opens(tmp_path)
         assert nbkin.load(tmp_path / "link" / ".." / "x.txt")[0][0, 0] == first
         # Read as text alone, the path would name this file.
         (tmp_path / "x.txt").write_text("7.5\n0.5\n")
+    for folder, first in ((tmp_path / "scratch", 1.5), (tmp_path, 7.5)):
+        np.save(folder / "x.npy", [first, 0.5])
+    assert nbkin.load(tmp_path / "link" / ".." / "x.npy")[0][0, 0] == 1.5
 
 
 def test_kept_frames_cannot_be_changed(computed):

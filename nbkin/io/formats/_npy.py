@@ -13,7 +13,7 @@ import numpy as np
 from nbkin.core._errors import InputError
 from nbkin.core._limits import byte_size, require_memory
 from nbkin.core._types import Array
-from nbkin.io._disk import PathLike, opened, shown
+from nbkin.io._disk import PathLike, full_path, opened, shown
 
 MAGIC = b"\x93NUMPY"
 #: Data of up to this many bytes are read at once, and so outlive their files.
@@ -110,7 +110,7 @@ class NpyFile:
     """
 
     def __init__(self, path: PathLike, offset: int = 0) -> None:
-        self.path = os.path.abspath(path)
+        self.path = full_path(path)
         with opened(self.path) as file:
             self._stamp = _stamp(file)
             file.seek(offset)

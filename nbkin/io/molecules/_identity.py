@@ -16,7 +16,7 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.data._origins import Source
-from nbkin.io._disk import checksum_of, sampled_checksum, shown
+from nbkin.io._disk import checksum_of, full_path, sampled_checksum, shown
 
 #: The number of frames stands within these first bytes of a DCD or NetCDF file, and grows.
 _HEADER_BYTES = 24
@@ -27,7 +27,7 @@ SHIPPED = Path(__file__).parents[1] / "datasets"
 def source_of(given: Any, name: str = "") -> Source:
     """Return the identity of a path, or of a trajectory or topology of MDTraj's."""
     if isinstance(given, str | os.PathLike):
-        path = os.path.abspath(os.path.expanduser(given))
+        path = full_path(given)
         size = os.path.getsize(path)
         if Path(path).parent == SHIPPED:
             name = os.path.basename(path)
@@ -94,7 +94,7 @@ def moved(source: Source, files: Sequence[str], folders: Sequence[str]) -> Sourc
     likely = sorted(files, key=lambda f: (os.path.getsize(f) != source.size, Path(f).name != name))
     for path in (*likely, *_places_in(folders, source.path)):
         if is_same(source, path):
-            return dataclasses.replace(source, name=shown(path), path=os.path.abspath(path))
+            return dataclasses.replace(source, name=shown(path), path=full_path(path))
     return None
 
 

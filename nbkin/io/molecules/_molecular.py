@@ -17,7 +17,7 @@ from nbkin.core._parallel import serial_blas, thread_count
 from nbkin.data._columns import Columns
 from nbkin.data._origins import Source
 from nbkin.io._cache import FileStamp, file_cache, tables_of
-from nbkin.io._disk import shown
+from nbkin.io._disk import full_path, shown
 from nbkin.io._table import Table
 from nbkin.io.molecules._identity import source_of
 from nbkin.io.molecules._lammps_dump import is_dump
@@ -133,7 +133,7 @@ class _Reading:
         top = source if self._top is None else self._top
         # An object in memory can change unnoticed, so nothing that rests on one is kept.
         files = (top, source, first) if all(map(_is_file, (top, source, first))) else ()
-        paths = tuple(dict.fromkeys(os.path.abspath(os.path.expanduser(file)) for file in files))
+        paths = tuple(dict.fromkeys(map(full_path, files)))
         # A reference may be named from the working folder.
         asked = self._requests, self._top is None, _as_key(self._columns), os.path.abspath("")
         if paths and (kept := file_cache.recall((paths, asked))):

@@ -10,7 +10,7 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.core._types import Array
-from nbkin.io._disk import opened, shown
+from nbkin.io._disk import full_path, opened, shown
 from nbkin.io.molecules._sources import require_packages, whole_models
 
 _AMBER_START = (b"%VERSION", b"%FLAG")
@@ -36,7 +36,7 @@ def read_topology(md: Any, top: Any) -> Any:
         return topology
     if not isinstance(top, str | os.PathLike) or not os.path.isfile(os.path.expanduser(top)):
         raise InputError(f"top must be a file such as 'protein.pdb'; there is no {top!r:.80}.")
-    path = os.path.abspath(os.path.expanduser(top))
+    path = full_path(top)
     if path.endswith(".tpr"):
         raise InputError(
             f"MDTraj does not read {shown(top)}, a GROMACS run input. Give a GRO or PDB file of "
