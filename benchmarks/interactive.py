@@ -101,7 +101,7 @@ def lag_sliders(traj):
     for name, (model, aim) in models.items():
         widget = model.widget()
         lags = other_stops(slider := widget._controls["lag"], 6)
-        for when in ("a new lag", "a lag seen or worked out ahead"):
+        for when in ("a new lag", "a lag already seen"):
             table, picture, end = waits(widget, slider, lags)
             more = f"the estimate after {table:.3f} s; all with intervals after {end:.2f} s"
             print(f"| First picture at {when}, {name} | {picture:.2f} s | | | {aim} s | {more} |")
