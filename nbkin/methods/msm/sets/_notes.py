@@ -46,6 +46,8 @@ def brief_stay_notes(
     Even if the frames of a stay are independent, it misses the core with the probability
 
         (1 - c) p / (c + (1 - c) p).
+
+    A set is entered as often as it is left, so its exits give the error of its arrivals too.
     """
     if not model.has_frames:
         return []
@@ -61,7 +63,7 @@ def brief_stay_notes(
     worst = int(np.argmax(np.where(notable, missed, 0)))
     return [
         f"A stay in set {worst} lasts only about {number(1 / leaving[worst], 2)} frames, so at "
-        f"least {missed[worst]:.0%} of its visits put no frame in its core. Its rates are too low "
-        "by as much or more. Write frames more often, or give model.rate regions that hold the "
-        "whole wells."
+        f"least {missed[worst]:.0%} of its visits put no frame in its core. Rates into it are too "
+        "low by as much or more, and stays can look a frame or two too long. Write frames more "
+        "often, or give model.rate regions that hold the whole wells."
     ]

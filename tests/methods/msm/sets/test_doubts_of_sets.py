@@ -20,14 +20,15 @@ def test_sets_and_their_results_repeat_the_doubts_of_the_model(tmp_path):
 
 @pytest.mark.parametrize("leaving", [0.15, 0.01])
 def test_brief_stays_that_miss_a_core_earn_a_note_of_the_right_size(leaving):
-    """Two wells of six states each, among which the frames fall independently."""
+    """A well of six states, among which the frames fall independently, and a well of one."""
     generator = np.random.default_rng(0)
     stays = generator.geometric([leaving, 0.01], (2000, 2)).ravel()
     wells = np.repeat(np.resize([0, 1], len(stays)), stays)
-    labels = 6 * wells + generator.integers(6, size=len(wells))
+    labels = np.where(wells, 6, generator.integers(6, size=len(wells)))
     sets = nbkin.msm(labels, lag=1, draws=30).pcca(2)
     stated = [int(size) / 100 for note in sets.notes for size in re.findall(r"least (\d+)%", note)]
-    lost = 1 - sets.rates.value[0, 1] / leaving
-    # The rate rests on 2,000 exits.
+    single = int(6 in sets.sets[1])
+    lost = 1 - sets.rates.value[single, 1 - single] / 0.01
+    # The rate rests on 2,000 arrivals.
     assert sum(stated) == pytest.approx(lost, abs=3 / np.sqrt(2000))
     assert len(stated) == (leaving > 0.1)
