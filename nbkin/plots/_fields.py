@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from nbkin.core._errors import InputError, positive_number, suggestion, whole_number
 from nbkin.core._types import Array
 from nbkin.data._energies import EnergyUnit
-from nbkin.plots._style import ENERGY_MAP, named
+from nbkin.plots._style import ENERGY_MAP, axes, color, named, plain
 from nbkin.plots._ticks import log_ticks
 
 _CONTOURS = 6
@@ -128,6 +128,30 @@ def energy_map(
     if contour_lines(ax, edges, energy, levels, alpha=0.8) is not None:
         bar.ax.hlines(levels, 0, 1, color="white", linewidth=0.7)
     return levels
+
+
+def energy_curve_or_map(
+    ax: Axes | None,
+    names: Sequence[str],
+    edges: Sequence[Array],
+    energy: Array,
+    unit: EnergyUnit,
+    *,
+    vmax: float | None,
+    cmap: Any,
+    contours: Any,
+    **pen: Any,
+) -> Axes:
+    """Draw a binned free energy: over one of `names` as a curve in `pen`, and over two as a map."""
+    if len(names) == 2:
+        ax = axes(ax, *map(plain, names))
+        energy_map(ax, edges, energy, unit, vmax=vmax, cmap=cmap, contours=contours, smooth=True)
+        return ax
+    ax = axes(ax, plain(names[0]), named("free energy", unit.name))
+    ax.plot(middles(edges[0]), energy, color=color(0), **pen)
+    if vmax is not None:
+        ax.set_ylim(np.array([-0.05, 1]) * scale_top(vmax, 0))
+    return ax
 
 
 def energy_of(mass: Array, unit: EnergyUnit) -> Array:

@@ -15,11 +15,18 @@ from nbkin.core._types import Array, Variables
 from nbkin.data._energies import EnergyUnit
 from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm._result import MarkovModel
-from nbkin.plots._fields import colorbar, colormap, energy_map, energy_of, middles, scale_top
+from nbkin.plots._fields import (
+    colorbar,
+    colormap,
+    energy_curve_or_map,
+    energy_of,
+    middles,
+    scale_top,
+)
 from nbkin.plots._hover import short, stated
 from nbkin.plots._marks import Mark, name_areas, name_line, name_points
 from nbkin.plots._state_layout import StateLayout, state_variables
-from nbkin.plots._style import ENERGY_MAP, EXACT, SIGNED_MAP, axes, color, error_bars, named, plain
+from nbkin.plots._style import ENERGY_MAP, EXACT, SIGNED_MAP, axes, color, error_bars, plain
 from nbkin.plots._ticks import label_ticks, time_axis
 from nbkin.plots._zoom import Run, zoomable_lines
 from nbkin.states._grid import covering_grid
@@ -53,14 +60,11 @@ def states(
         return ax
     edges, mass = _histogram(model, layout)
     energy = energy_of(mass, energy_unit)
-    if layout.dimensions == 2:
-        ax, spots = axes(ax, *map(plain, layout.names)), layout.centers
-        style = {"vmax": vmax, "cmap": cmap, "contours": contours}
-        energy_map(ax, edges, energy, energy_unit, smooth=True, **style)
-    else:
-        ax = axes(ax, plain(layout.names[0]), named("free energy", energy_unit.name))
+    style = {"vmax": vmax, "cmap": cmap, "contours": contours, "label": "model"}
+    ax = energy_curve_or_map(ax, layout.names, edges, energy, energy_unit, **style)
+    spots = layout.centers
+    if layout.dimensions == 1:
         x = middles(edges[0])
-        ax.plot(x, energy, color=color(0), label="model")
         if layout.is_whole and model.truth.has_positions:
             exact = model.series.codes.system.reduced_energy(x[:, None])
             exact = exact - exact.min()
@@ -70,8 +74,6 @@ def states(
             ax.legend(frameon=False)
         heights = np.interp(layout.centers[:, 0], x[mass > 0], energy[mass > 0])
         spots = np.column_stack([layout.centers, heights])
-        if vmax is not None:
-            ax.set_ylim(np.array([-0.05, 1]) * scale_top(vmax, 0))
     ax.plot(
         *spots.T, "o", markersize=3.5, color="white", markeredgecolor="black", markeredgewidth=0.7
     )

@@ -19,7 +19,14 @@ from nbkin.data._energies import EnergyUnit
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._transform import component_names
 from nbkin.methods.vac._view import COMPONENTS_SHOWN, view_sample
-from nbkin.plots._fields import colored_bins, energy_map, energy_of, middles, scale_top, to_scale
+from nbkin.plots._fields import (
+    colored_bins,
+    energy_curve_or_map,
+    energy_of,
+    middles,
+    scale_top,
+    to_scale,
+)
 from nbkin.plots._hover import name_bands, name_bins, name_curve, short
 from nbkin.plots._marks import Mark
 from nbkin.plots._style import (
@@ -30,7 +37,6 @@ from nbkin.plots._style import (
     color,
     error_bars,
     legend_beside,
-    named,
     plain,
 )
 from nbkin.plots._ticks import label_ticks
@@ -264,16 +270,9 @@ def free_energy(
         grid, cells = _binned(columns)
         edges, mass = list(grid.edges), grid.totals(cells, weights).reshape(grid.shape)
     energy = energy_of(mass, energy_unit)
-    if len(names) == 1:
-        ax = axes(ax, plain(names[0]), named("free energy", energy_unit.name))
-        ax.plot(middles(edges[0]), energy, ".-", color=color(0))
-        if vmax is not None:
-            ax.set_ylim(np.array([-0.05, 1]) * scale_top(vmax, 0))
-    else:
-        ax = axes(ax, *map(plain, names))
-        energy_map(
-            ax, edges, energy, energy_unit, vmax=vmax, cmap=cmap, contours=contours, smooth=True
-        )
+    style = {"vmax": vmax, "cmap": cmap, "contours": contours, "marker": "."}
+    ax = energy_curve_or_map(ax, names, edges, energy, energy_unit, **style)
+    if len(names) == 2:
         # The wells of a good coordinate lie at the very ends of its range.
         ax.use_sticky_edges = False
         ax.margins(0.03)
