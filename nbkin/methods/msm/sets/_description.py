@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -159,8 +160,13 @@ class _Sample(NamedTuple):
         return weights / max(weights.sum(), 1e-300)
 
 
-def describe(model: FittedModel, owners: Array, count: int, shown: int) -> SetDescription:
-    """Describe `count` sets, where `owners` has the set of each connected state."""
+def describe(
+    model: FittedModel, owners: Array, count: int, shown: int, doubts: Sequence[str]
+) -> SetDescription:
+    """Describe `count` sets, where `owners` has the set of each connected state.
+
+    The `doubts` about the sets and their model follow the description's own notes.
+    """
     series = model.series
     if series.sample is None:
         raise InputError(
@@ -193,7 +199,7 @@ def describe(model: FittedModel, owners: Array, count: int, shown: int) -> SetDe
         series.periods,
         tuple(ranking),
         *map(stacked, zip(*rows, strict=True)),
-        notes=tuple(_notes(rough, unseen, len(sample.values))),
+        notes=(*_notes(rough, unseen, len(sample.values)), *doubts),
         settings={"n": shown},
     )
 

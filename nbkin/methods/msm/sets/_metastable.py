@@ -30,7 +30,7 @@ from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm.sets._binding import Binding, binding, cubic_nanometres
 from nbkin.methods.msm.sets._description import SetDescription, describe
 from nbkin.methods.msm.sets._gaps import MOST_SETS, separation
-from nbkin.methods.msm.sets._notes import brief_stay_notes, few_exits_notes
+from nbkin.methods.msm.sets._notes import rate_notes
 from nbkin.methods.msm.sets._pathways import Pathways, pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel, project
 from nbkin.methods.msm.sets._tables import MAIN_SHARE, TableSummary, interval_heading, ways_shown
@@ -53,6 +53,21 @@ class Lumping:
     cores: Array
     #: The spectral gap after these sets, in words.
     gap: str
+
+    def typical_frames(self, reader: StructureReader, index: int, n: int, seed: int = 0) -> Array:
+        """Return up to `n` frames that `reader` can read, from the core of the set `index`."""
+        model, core = self.model, self.cores[:, index]
+        if not core.any():
+            raise InputError(f"Set {index} is empty and has no structure. Ask for fewer sets.")
+        weights = np.zeros(len(model.series.labels))
+        weights[model.active] = core * model.populations.value
+        frames = typical_frames(reader, model.series, weights, n, seed)
+        if not len(frames):
+            raise InputError(
+                f"No frame in the core of set {index} has coordinates. Give a trajectory that "
+                "was written more often, or ask for fewer sets."
+            )
+        return frames
 
 
 @record
@@ -99,9 +114,10 @@ class MetastableSets(Result):
     def mfpts(self) -> Estimate:
         """`mfpt` from the row's set to the column's, shape ``(sets, sets)``; it shows as a table.
 
-        The diagonal is zero, and the times of an empty set are NaN.
+        The diagonal is zero, and the times of an empty set are NaN. The table repeats the sets'
+        `notes`.
         """
-        return passage_times(self._internals.model, self._internals.cores)
+        return passage_times(self._internals.model, self._internals.cores, self.notes)
 
     def mfpt(self, A: int | Sequence[int], B: int | Sequence[int]) -> Estimate:
         """Return the mean first-passage time from the core of A to the core of B.
@@ -323,8 +339,12 @@ class MetastableSets(Result):
         >>> sets.describe().ranking[0]
         ('phi_ALA2', 'psi_ALA2')
         """
-        owners = self.memberships.argmax(axis=1)
-        return describe(self._internals.model, owners, len(self), whole_number("n", n))
+        model, owners = self._internals.model, self.memberships.argmax(axis=1)
+        members = owners[:, None] == np.arange(len(self))
+        # A description holds no rates, and has a note of its own on sets that are seldom visited.
+        on_rates = rate_notes(model, members, self._internals.cores, self.rates)
+        doubts = [note for note in self.notes if note not in on_rates]
+        return describe(model, owners, len(self), whole_number("n", n), doubts)
 
     def representatives(self, index: int, n: int = 1, seed: int = 0) -> list[tuple[int, int]]:
         """Return where to find frames from equilibrium within the core of a set.
@@ -525,19 +545,7 @@ class MetastableSets(Result):
         return self._internals.model.labels[self._internals.cores @ self._chosen(indices)]
 
     def _typical_frames(self, reader: StructureReader, n: int, seed: int) -> list[Array]:
-        model, groups = self._internals.model, []
-        for index, core in enumerate(self._internals.cores.T):
-            if not core.any():
-                raise InputError(f"Set {index} is empty and has no structure. Ask for fewer sets.")
-            weights = np.zeros(len(model.series.labels))
-            weights[model.active] = core * model.populations.value
-            groups.append(typical_frames(reader, model.series, weights, n, seed))
-            if not len(groups[-1]):
-                raise InputError(
-                    f"No frame in the core of set {index} has coordinates. Give a trajectory that "
-                    "was written more often, or ask for fewer sets."
-                )
-        return groups
+        return [self._internals.typical_frames(reader, i, n, seed) for i in range(len(self))]
 
     def _between_cores(self, quantity: Callable[..., Estimate], A: Any, B: Any) -> Estimate:
         model = self._internals.model
@@ -583,8 +591,7 @@ def metastable_sets(
         which = f"Set {empty[0]} is" if len(empty) == 1 else f"The sets {listing(empty)} are"
         notes.append(f"{which} empty. Ask for fewer sets.")
     rates = core_rates(model, cores)
-    notes += few_exits_notes(model, members, rates)
-    notes += brief_stay_notes(model, members, cores, rates)
+    notes += rate_notes(model, members, cores, rates)
     return MetastableSets(
         tuple(model.labels[column] for column in members.T),
         shares,

@@ -16,7 +16,13 @@ from nbkin.methods.msm.sets._gaps import MOST_SETS, frames_in_states
 _NOTABLE_MISS = 0.05
 
 
-def few_exits_notes(model: FittedModel, members: Array, rates: Estimate) -> list[str]:
+def rate_notes(model: FittedModel, members: Array, cores: Array, rates: Estimate) -> list[str]:
+    """Return the doubts about `rates`. `members` and `cores` have the shape ``(states, sets)``."""
+    few_exits = _few_exits_notes(model, members, rates)
+    return few_exits + _brief_stay_notes(model, members, cores, rates)
+
+
+def _few_exits_notes(model: FittedModel, members: Array, rates: Estimate) -> list[str]:
     """The model counts the events of its slowest process, but a faster one can have fewer."""
     # With a given equilibrium, the rate of leaving a set follows from the arrivals in it.
     if model.options.equilibrium is not None:
@@ -37,7 +43,7 @@ def few_exits_notes(model: FittedModel, members: Array, rates: Estimate) -> list
     ]
 
 
-def brief_stay_notes(
+def _brief_stay_notes(
     model: FittedModel, members: Array, cores: Array, rates: Estimate
 ) -> list[str]:
     """Say if stays in a set are so brief that many put no frame in its core.
@@ -62,8 +68,10 @@ def brief_stay_notes(
         return []
     worst = int(np.argmax(np.where(notable, missed, 0)))
     return [
-        f"A stay in set {worst} lasts only about {number(1 / leaving[worst], 2)} frames, so at "
-        f"least {missed[worst]:.0%} of its visits put no frame in its core. Rates into it are too "
-        "low by as much or more, and stays can look a frame or two too long. Write frames more "
-        "often, or give model.rate regions that hold the whole wells."
+        f"A visit to set {worst} lasts only about {number(1 / leaving[worst], 2)} frames. It is "
+        "counted only if a saved frame lies in the set's inner part, its core, so at least "
+        f"{missed[worst]:.0%} of the visits are missed. Rates into the set are too low by at least "
+        "that much, and passage times to it are too long. Rates out of it can be too low as well, "
+        "since a visit can look a frame or two longer than it is. Save frames more often, or call "
+        "model.rate(A, B) with regions A and B that each cover a whole well."
     ]

@@ -65,15 +65,18 @@ def with_interval(estimate: Estimate) -> str:
 class PassageTimes(Estimate):
     """Mean first-passage times from the row's set to the column's, which show as a table."""
 
+    #: The doubts about the sets and their model, which show below the table.
+    notes: tuple[str, ...] = ()
+
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each pair of sets, with the columns value, low, high and exact."""
         return super().to_frame().rename_axis(index=["from", "to"])
 
     def __repr__(self) -> str:
-        return self._summary().text(())
+        return self._summary().text(self.notes)
 
     def _repr_html_(self) -> str:
-        return self._summary().html(())
+        return self._summary().html(self.notes)
 
     def _summary(self) -> Summary:
         """Each set has a line of values, one of intervals and, where known, one of exact values."""

@@ -19,7 +19,7 @@ from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm.sets._tables import PassageTimes
 
 
-def passage_times(model: FittedModel, cores: Array) -> PassageTimes:
+def passage_times(model: FittedModel, cores: Array, notes: tuple[str, ...]) -> PassageTimes:
     """Return the model's own first-passage time for each ordered pair of cores."""
     count, has_exact = cores.shape[1], model.truth.has_positions
     filled, times = np.flatnonzero(cores.any(axis=0)), {}
@@ -39,7 +39,8 @@ def passage_times(model: FittedModel, cores: Array) -> PassageTimes:
         for i, j in np.ndindex(count, count)
     ]
     table = stacked(entries, (count, count))
-    return PassageTimes(*(getattr(table, field.name) for field in dataclasses.fields(table)))
+    fields = {field.name: getattr(table, field.name) for field in dataclasses.fields(table)}
+    return PassageTimes(**fields, notes=notes)
 
 
 def _times_to(model: FittedModel, sources: Array, target: Array) -> list[Estimate]:

@@ -14,8 +14,25 @@ def test_sets_and_their_results_repeat_the_doubts_of_the_model(tmp_path):
     assert "rises with the lag" in model.notes[0]
     model.save(tmp_path / "model.nbkin")
     sets = nbkin.load(tmp_path / "model.nbkin").pcca(2)
-    for result in (sets, sets.binding(0, 1, 100), sets.pathways(0, 1)):
+    for result in (sets, sets.binding(0, 1, 100), sets.pathways(0, 1), sets.mfpts):
         assert set(model.notes) <= set(result.notes)
+    assert "rises with the lag" in sets.mfpts._repr_html_()
+
+
+def test_a_description_repeats_the_doubts_of_the_model_but_none_about_rates(tmp_path):
+    """The runs visit the far well twice, and the near one, of six states, often but briefly."""
+    generator = np.random.default_rng(0)
+    wells = np.repeat(np.resize([0, 1], 1000), generator.geometric([0.15, 0.02], (500, 2)).ravel())
+    wells[5000:6000] = wells[15_000:16_000] = 2
+    x = np.choose(wells, [generator.integers(6, size=len(wells)), 10.0, 20.0])
+    model = nbkin.msm(x, states=8, lag=1, draws=30)
+    model.pcca(3).save(tmp_path / "sets.nbkin")
+    sets = nbkin.load(tmp_path / "sets.nbkin")
+    times, description = (" ".join(repr(one).split()) for one in (sets.mfpts, sets.describe()))
+    assert "rests on four events" in times
+    assert "rests on four events" in description
+    assert "visits are missed" in times
+    assert "visits are missed" not in description
 
 
 @pytest.mark.parametrize("leaving", [0.15, 0.01])
