@@ -10,6 +10,7 @@ import base64
 import functools
 import textwrap
 from collections import deque
+from collections.abc import Sequence
 from html import escape
 from importlib import resources
 from typing import Any
@@ -19,6 +20,7 @@ from IPython import get_ipython
 from nbkin.core._config import config
 from nbkin.core._errors import InputError
 from nbkin.core._result import Result, summary_of
+from nbkin.core._summary import Summary
 
 _WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 _STATIC_SIZE = (6.0, 3.6)
@@ -42,34 +44,39 @@ _live: deque[tuple[str | None, Any, Any]] = deque()
 
 def mime_bundle(result: Result) -> dict[str, Any]:
     """Return every form of `result` that the front end might use."""
-    summary, shell = summary_of(result), get_ipython()
-    text = summary.text(result.notes)
+    shell = get_ipython()
     if shell is not None and shell.display_formatter.active_types == ["text/plain"]:
-        return {"text/plain": text}
+        return {"text/plain": repr(result)}
+    if hasattr(shell, "kernel") and not config.static:
+        widget = result.widget()
+        _keep_live(widget, shell)
+        return widget._repr_mimebundle_()
+    summary = summary_of(result)
+    text, picture = summary.text(result.notes), _main_picture(result)
     if not hasattr(shell, "kernel"):
-        return {**_table_and_picture(result), "text/plain": text}
-    if config.static:
-        # As two outputs, nbval compares the numbers and skips the pixels, which vary by machine.
-        picture = _picture(result)
-        shell.display_pub.publish({"text/plain": text, "text/html": summary.html(result.notes)})
-        return picture
-    widget = result.widget()
-    _keep_live(widget, shell)
-    return widget._repr_mimebundle_()
+        return {**_table_and_picture(summary, result.notes, picture), "text/plain": text}
+    # As two outputs, nbval compares the numbers and skips the pixels, which vary by machine.
+    shell.display_pub.publish({"text/plain": text, "text/html": summary.html(result.notes)})
+    return _picture_forms(summary, picture)
 
 
-def beside_stand_in(result: Result, bundle: dict[str, Any]) -> dict[str, Any]:
-    """Publish the stand-in for the widget of `result`, and return its `bundle` to follow that."""
+def beside_stand_in(
+    bundle: dict[str, Any], result: Result, summary: Summary, picture: bytes | None
+) -> dict[str, Any]:
+    """Publish the stand-in for the widget of `result`, and return its `bundle` to follow that.
+
+    `picture` is the main plot of `result` as a PNG, if the widget has drawn it already.
+    """
     shell = get_ipython()
     if hasattr(shell, "kernel") and _WIDGET_VIEW in bundle:
-        forms = _table_and_picture(result)
+        forms = _table_and_picture(summary, result.notes, picture or _main_picture(result))
         classes = f"nbkin-stand-in nbkin-for-{bundle[_WIDGET_VIEW]['model_id']}"
         style = f"<style>{_DARK_PICTURES}\n{_NO_DEAD_WIDGET}</style>"
         forms["text/html"] = f'<div class="{classes}">{style}{forms["text/html"]}</div>'
         shell.display_pub.publish(forms)
         # A front end without widgets takes the empty HTML, and so shows the result only once.
         bundle = {**bundle, "text/html": "<span></span>"}
-    return {**bundle, "text/plain": repr(result)}
+    return {**bundle, "text/plain": summary.text(result.notes)}
 
 
 def widget_style(model_id: str) -> str:
@@ -84,7 +91,7 @@ def _widget_css() -> str:
     return resources.files(__package__).joinpath("_widget.css").read_text(encoding="utf-8")
 
 
-def _picture(result: Result) -> dict[str, str]:
+def _main_picture(result: Result) -> bytes:
     from nbkin.notebook._pictures import png
 
     def draw(figure: Any) -> None:
@@ -95,18 +102,21 @@ def _picture(result: Result) -> dict[str, str]:
             figure.clear()
             figure.text(0.5, 0.5, textwrap.fill(str(error), 60), ha="center", parse_math=False)
 
-    picture = png(draw, _STATIC_SIZE, dpi=80)
-    text = f"<picture: {summary_of(result).title}>"
+    return png(draw, _STATIC_SIZE, dpi=80)
+
+
+def _picture_forms(summary: Summary, picture: bytes) -> dict[str, str]:
+    text = f"<picture: {summary.title}>"
     return {"text/plain": text, "image/png": base64.b64encode(picture).decode()}
 
 
-def _table_and_picture(result: Result) -> dict[str, str]:
-    summary, forms = summary_of(result), _picture(result)
+def _table_and_picture(summary: Summary, notes: Sequence[str], picture: bytes) -> dict[str, str]:
+    forms = _picture_forms(summary, picture)
     # HTML outranks PNG, so it has to hold the picture too.
     image = f'<img alt="{escape(summary.title)}" src="data:image/png;base64,{forms["image/png"]}">'
     forms["text/html"] = (
         '<div style="display:flex;flex-wrap:wrap;align-items:flex-start;column-gap:10px">'
-        f'<div style="flex:1 1 360px;max-width:50em">{summary.html(result.notes)}</div>'
+        f'<div style="flex:1 1 360px;max-width:50em">{summary.html(notes)}</div>'
         f"<div>{image}</div></div>"
     )
     return forms

@@ -1,5 +1,7 @@
+import base64
 from collections import deque
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
@@ -8,7 +10,9 @@ import nbkin
 from nbkin.core._jit import kernel
 from nbkin.notebook import _display
 from nbkin.notebook._compiling import compile_notice
-from tests.known_chains import TWO_WELLS
+from nbkin.notebook._pictures import png
+from nbkin.notebook.widgets._picture import SIZE
+from tests.known_chains import TWO_WELLS, walk
 
 
 @pytest.fixture
@@ -61,11 +65,30 @@ def test_a_front_end_without_widgets_shows_the_table_and_picture_once(front_end)
         assert (bundle["text/plain"], bundle["text/html"]) == (repr(model), "<span></span>")
 
 
+def test_a_live_display_summarises_and_draws_once(front_end, monkeypatch):
+    model = nbkin.msm(transition_matrix=TWO_WELLS)
+    main_plot = png(lambda figure: model.plot(figure.add_subplot()), SIZE)
+    spies = {name: Mock(wraps=getattr(model, name)) for name in ("_summary", "_draw")}
+    for name, spy in spies.items():
+        monkeypatch.setattr(type(model), name, spy)
+    model._repr_mimebundle_()
+    assert [spy.call_count for spy in spies.values()] == [1, 1]
+    assert base64.b64decode(front_end.published.pop()["image/png"]) == main_plot
+
+
+def test_a_widget_that_is_shown_again_stores_its_current_result(front_end):
+    widget = nbkin.msm(list(walk(TWO_WELLS, 500, 0)), lag=1, errors="none").widget()
+    widget._controls["lag"].value = 5
+    assert widget._repr_mimebundle_()["text/plain"] == repr(widget.result)
+    stored = base64.b64decode(front_end.published.pop()["image/png"])
+    assert stored == _display._main_picture(widget.result)
+
+
 def test_a_result_with_nothing_to_draw_still_shows_its_table(front_end, monkeypatch):
     def refuse(*arguments, **options):
         raise nbkin.InputError("Nothing to draw for $a^$.")
 
     model = nbkin.msm(transition_matrix=TWO_WELLS)
-    monkeypatch.setattr(type(model), "plot", refuse)
+    monkeypatch.setattr(type(model), "_draw", refuse)
     assert _display._WIDGET_VIEW in model._repr_mimebundle_()
     assert "timescale 1" in front_end.published.pop()["text/html"]

@@ -12,7 +12,9 @@ from ipywidgets.widgets.widget import _instances
 from matplotlib.backend_bases import MouseEvent
 
 import nbkin
+from nbkin.data._units import Clock
 from nbkin.notebook.widgets import _results
+from nbkin.notebook.widgets._controls import lag_slider
 from nbkin.notebook.widgets._picture import Picture
 from nbkin.plots._marks import Mark
 from tests.known_chains import TWO_WELLS, walk
@@ -75,6 +77,15 @@ def test_a_lag_that_the_slider_lacks_gets_a_stop_and_one_computation():
     widget._on_click(Mark("", "lag", 37))
     assert [result.lag for result in widget._results._kept.values()] == [2, 37]
     assert (widget._controls["lag"].label, widget.result.lag) == ("37 frames", 37)
+
+
+@pytest.mark.parametrize("lag", [1, 3, 5, 9])
+def test_the_lag_slider_tells_of_one_change_wherever_the_stop_is(lag):
+    slider, seen = lag_slider([2, 5, 7], 7, Clock(1, "frames")), []
+    slider.observe(lambda change: seen.append((change.old, change.new)), "value")
+    slider.move_to(lag)
+    assert (seen, slider.value, slider.options[slider.index][1]) == ([(7, lag)], lag, lag)
+    assert [stop for _, stop in slider.options] == sorted({2, 5, 7, lag})
 
 
 def test_a_zoom_outlasts_the_slider(double_well):

@@ -8,6 +8,8 @@ import pytest
 
 import nbkin
 from nbkin.io._datasets import files_with_atoms
+from nbkin.methods.structures._reader import StructureReader
+from nbkin.plots._marks import Mark
 
 pytest.importorskip("mdtraj")
 
@@ -45,6 +47,24 @@ def test_frames_are_read_when_the_tab_opens_and_follow_its_controls(widget, tmp_
     viewer.controls["which"].value = ("set", 1)
     assert "is no longer there" in widget._status.value
     assert viewer._legend.value == ""
+
+
+def test_a_click_reads_only_the_frames_that_it_shows(widget, monkeypatch):
+    pytest.importorskip("nglview")
+    viewer, read, asked = open_viewer(widget), StructureReader.read, []
+
+    def recorded(reader, groups, *options):
+        asked.append(groups)
+        return read(reader, groups, *options)
+
+    monkeypatch.setattr(StructureReader, "read", recorded)
+    widget._on_click(Mark("", "set", 1))
+    widget._on_click(Mark("", "state", 3))
+    (of_set,), (of_state,) = asked
+    (labels,) = widget.result.assign()
+    assert set(labels[of_set]) <= set(widget.result.pcca().cores[1])
+    assert set(labels[of_state]) == {widget.result.labels[3]}
+    assert f"state {widget.result.labels[3]}" in viewer._legend.value
 
 
 def test_data_without_atoms_get_no_such_tab():

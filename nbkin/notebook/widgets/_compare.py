@@ -9,7 +9,7 @@ from nbkin.data._lags import lag_ladder, longest_lag
 from nbkin.methods.compare._call import compared
 from nbkin.methods.compare._result import Comparison
 from nbkin.notebook.widgets._controls import axis_menus_of, lag_slider, long_time_box, menu
-from nbkin.notebook.widgets._explorer import Explorer, map_tab, plot_tab
+from nbkin.notebook.widgets._explorer import Explorer, plot_tab
 
 _MOST_SETS_OFFERED = 8
 
@@ -17,10 +17,10 @@ _MOST_SETS_OFFERED = 8
 def build(result: Comparison) -> Explorer:
     """Return tabs of pictures and, while the states are at hand, controls of the lag and sets."""
     tabs = [
-        plot_tab("Ratios", Comparison.plot),
+        plot_tab("Ratios", Comparison.plot, main=True),
         plot_tab("ΔΔG", Comparison.plot_ddg),
         plot_tab("Populations", Comparison.plot_populations),
-        map_tab("States", Comparison.plot_states, axis_menus_of(result)),
+        plot_tab("States", Comparison.plot_states, axis_menus_of(result)),
     ]
     states = internals(result).states
     if states is None:

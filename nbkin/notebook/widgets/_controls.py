@@ -8,6 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 from IPython import get_ipython
+from traitlets import Bunch
 
 from nbkin.core._summary import as_html
 from nbkin.data._units import Clock
@@ -25,19 +26,51 @@ def slider(description: str, options: Sequence[tuple[str, Any]], value: Any) -> 
     return _slide(w.SelectionSlider, description, options, value)
 
 
-class LagSlider(w.SelectionSlider):
+class GrowingSelection(w.ValueWidget):
+    """A slider or menu that can gain an option, without passing through its first one."""
+
+    options: Any
+    index: Any
+    _is_passing = False
+
+    def choose_among(self, options: Sequence[tuple[str, Any]], value: Any) -> None:
+        """Offer the (label, value) pairs `options`, and choose `value`, in one change of value."""
+        before = self.value
+        # New options send ipywidgets to the first of them, which no observer must act on.
+        self._is_passing = True
+        try:
+            with self.hold_sync():
+                self.options = options
+                self.index = [offered for _, offered in options].index(value)
+        finally:
+            self._is_passing = False
+        self.notify_change(Bunch(type="change", name="value", old=before, new=value, owner=self))
+
+    def notify_change(self, change: Any) -> None:
+        """Tell the observers of a change, unless it is one of the value in passing."""
+        if not (self._is_passing and change["name"] == "value"):
+            super().notify_change(change)
+
+
+class GrowingMenu(GrowingSelection, w.Dropdown):
+    """A menu that can gain an option."""
+
+
+class LagSlider(GrowingSelection, w.SelectionSlider):
     """A slider over lags in frames, which shows each in frames and as a time."""
 
     clock: Clock
-    options: Any
 
     def move_to(self, lag: int) -> None:
         """Move to `lag`, and make a stop for it if there is none."""
-        with self.hold_sync():
-            if lag not in dict(self.options).values():
-                stops = [*self.options, (self.clock.describe(lag), lag)]
-                self.options = sorted(stops, key=lambda stop: stop[1])
-            self.value = lag
+        labels = {stop: label for label, stop in self.options}
+        labels.setdefault(int(lag), self.clock.describe(lag))
+        self.choose_among([(labels[stop], stop) for stop in sorted(labels)], int(lag))
+
+    def neighbours(self) -> list[int]:
+        """Return the lags of the stops on either side, with the longer one first."""
+        stops = (self.index + 1, self.index - 1)
+        return [self.options[i][1] for i in stops if 0 <= i < len(self.options)]
 
 
 def lag_slider(lags: Iterable[int], lag: int, clock: Clock, automatic: bool = False) -> LagSlider:
@@ -57,9 +90,9 @@ def _slide(kind: Any, description: str, options: Sequence[tuple[str, Any]], valu
     return control.add_class("nbkin-slider")
 
 
-def menu(description: str, options: Any, **start: Any) -> w.Dropdown:
+def menu(description: str, options: Any, **start: Any) -> GrowingMenu:
     """Return a menu that is as wide as its options. It starts at `value`, or else the first."""
-    control = w.Dropdown(description=description, options=options, style=LABEL, **start)
+    control = GrowingMenu(description=description, options=options, style=LABEL, **start)
     if control.index is None:
         control.index = 0
     return control.add_class("nbkin-menu")

@@ -70,8 +70,9 @@ def _map_tabs(result: DGA, regions: RegionBoxes | None) -> list[Tab]:
     exact = {"exact": check_box("exact", False)} if axes and _has_exact_maps(result) else {}
     direction = menu("", [("forward", False), ("backward", True)])
     drag = regions.on_drag if regions is not None and regions.can_drag else None
+    committor_view = {"backward": direction, **axes, **exact}
     return [
-        Tab("Committor", _committor, {"backward": direction, **axes, **exact}, drag, quick=True),
+        Tab("Committor", _committor, committor_view, drag, quick=True, main=True),
         Tab("Current", _current, exact if regions is None else {**axes, **exact}, drag),
         Tab("Free energy", _free_energy, {**axes, **exact}, drag, quick=True),
     ]

@@ -12,7 +12,7 @@ import ipywidgets as w
 
 from nbkin.core._errors import InputError
 from nbkin.core._progress import no_progress
-from nbkin.core._result import Result
+from nbkin.core._result import Result, summary_of
 from nbkin.core._summary import as_html
 from nbkin.notebook._display import beside_stand_in, widget_style
 from nbkin.notebook._lines import magic_line
@@ -32,7 +32,8 @@ class Tab:
 
     If `draw` returns a result, such as the sets of a model, that one's notes are shown too.
     Dragging a box calls ``on_drag(ax, across, up, **values of its controls)``. A tab that is
-    `quick` to draw shows previews.
+    `quick` to draw shows previews. A first tab is `main` if, before its controls are moved, it
+    shows what ``result.plot()`` does. Its picture then serves the stand-in too.
     """
 
     title: str
@@ -40,6 +41,7 @@ class Tab:
     controls: Mapping[str, w.ValueWidget] = field(default_factory=dict)
     on_drag: Callable[..., None] | None = None
     quick: bool = False
+    main: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,9 @@ class Explorer(w.VBox):
     When one of `controls` changes, ``recompute(**values)`` gives the new result; recent ones are
     kept. `line` is the name of the result's magic, or a function from a result to its cell.
     `panel` shows the controls in an arrangement of its own, in place of one row. A `viewer` of
-    molecules becomes the last tab. A click on a mark of some kind calls ``clicks[kind](key)``,
-    and then opens the tab whose title that returns.
+    molecules becomes the last tab. A click on a mark of some kind calls
+    ``clicks[kind](result, key)`` with the current result, and then opens the tab whose title that
+    returns. For a `LagSlider`, the marks of the kind that names it among `controls` move it.
 
     Attributes
     ----------
@@ -82,14 +85,15 @@ class Explorer(w.VBox):
         preview: Preview | None = None,
         line: str | Callable[[Any], str] | None = None,
         viewer: Viewer | None = None,
-        clicks: Mapping[str, Callable[[Any], str | None]] | None = None,
+        clicks: Mapping[str, Callable[[Any, Any], str]] | None = None,
     ) -> None:
-        self.result, self.line = result, ""
+        self.result, self._summary, self.line = result, summary_of(result), ""
         self._controls, self._tabs = dict(controls or {}), list(tabs)
         self._results = Results(recompute, values_of(self._controls), result)
         self._preview, self._viewer, self._clicks = preview, viewer, dict(clicks or {})
-        if isinstance(self._controls.get("lag"), LagSlider):
-            self._clicks["lag"] = self._use_lag
+        self._sliders = {
+            name: one for name, one in self._controls.items() if isinstance(one, LagSlider)
+        }
         self._line_for = (
             functools.partial(magic_line, line, original=result) if isinstance(line, str) else line
         )
@@ -105,6 +109,8 @@ class Explorer(w.VBox):
         self.add_class("nbkin-widget")
         with self._working():
             self._show()
+        #: The main plot of `result` as a PNG, if the first tab has drawn it.
+        self._main_picture = bytes(self._picture(0).image.value) if tabs[0].main else None
         self._lay_out([row(self._controls.values())] if panel is None else panel)
         for control in self._controls.values():
             control.observe(self._on_setting, "value")
@@ -124,7 +130,8 @@ class Explorer(w.VBox):
         super().close()
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        return beside_stand_in(self.result, super()._repr_mimebundle_(**options))
+        bundle = super()._repr_mimebundle_(**options)
+        return beside_stand_in(bundle, self.result, self._summary, self._main_picture)
 
     def _lay_out(self, panel: Sequence[w.Widget]) -> None:
         footer = [self._code, KeepAs(lambda: self.result)] if self._line_for else []
@@ -144,35 +151,31 @@ class Explorer(w.VBox):
             try:
                 if settings not in self._results:
                     self._show_preview(settings)
-                self.result = self._results[settings]
+                result = self._results[settings]
+                self.result, self._summary, self._main_picture = result, summary_of(result), None
             except (Exception, KeyboardInterrupt) as error:
                 # It stays up until the settings change, since the numbers shown are stale.
                 self._failure = f"{_problem(error)} The last result that worked is shown."
             self._show()
         # Work ahead cannot be interrupted, and a run that failed says nothing of how long it takes.
         if not self._failure:
-            self._results.work_ahead(self._neighbouring_lags(settings))
-
-    def _use_lag(self, lag: int) -> None:
-        # A new stop sends the slider to its first one on the way, which must not be computed.
-        slider = self._controls["lag"]
-        slider.unobserve(self._on_setting, "value")
-        slider.move_to(int(lag))
-        slider.observe(self._on_setting, "value")
-        self._on_setting()
-
-    def _neighbouring_lags(self, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-        if not isinstance(lag := self._controls.get("lag"), LagSlider):
-            return []
-        stops = [i for i in (lag.index + 1, lag.index - 1) if 0 <= i < len(lag.options)]
-        return [{**settings, "lag": lag.options[i][1]} for i in stops]
+            self._results.work_ahead(
+                [
+                    {**settings, name: lag}
+                    for name, slider in self._sliders.items()
+                    for lag in slider.neighbours()
+                ]
+            )
 
     def _on_view(self, change: Any = None) -> None:
         with self._working():
-            self._draw(self.result)
+            self._draw()
 
     def _on_click(self, mark: Mark) -> None:
-        if mark.kind in self._clicks and (title := self._clicks[mark.kind](mark.key)):
+        if mark.kind in self._sliders:
+            self._sliders[mark.kind].move_to(mark.key)
+        elif mark.kind in self._clicks:
+            title = self._clicks[mark.kind](self.result, mark.key)
             self._pages.selected_index = self._pages.titles.index(title)
 
     def _show_preview(self, settings: Mapping[str, Any]) -> None:
@@ -184,20 +187,20 @@ class Explorer(w.VBox):
             return
         self._table.show_status(self._preview.status)
         if self._preview.final_values:
-            self._table.show(early)
+            self._table.show(summary_of(early))
             self._table.show_notes(())
         if is_quick:
             self._draw_tab(index, early, hurry=True)
 
     def _show(self) -> None:
-        self._table.show(self.result)
+        self._table.show(self._summary)
         if self._line_for is not None:
             self.line = self._line_for(self.result)
             self._code.value = f'<pre class="nbkin-line">{as_html(self.line)}</pre>'
-        self._draw(self.result)
+        self._draw()
 
-    def _draw(self, result: Result) -> None:
-        index = self._pages.selected_index or 0
+    def _draw(self) -> None:
+        result, index = self.result, self._pages.selected_index or 0
         notes: tuple[str, ...] = ()
         try:
             if self._viewer is not None and index == len(self._tabs):
@@ -245,22 +248,25 @@ class Explorer(w.VBox):
         self._table.show_status(self._failure or problem, is_error=True)
 
 
-def plot_tab(title: str, plot: Callable[..., Any], controls: Any = None) -> Tab:
-    """Return the tab of ``plot(result, ax=ax, **values of its controls)``."""
+def plot_tab(
+    title: str,
+    plot: Callable[..., Any],
+    controls: Any = None,
+    *,
+    quick: bool = False,
+    main: bool = False,
+) -> Tab:
+    """Return the tab of ``plot(result, ax=ax, **values of its controls)``.
 
-    def draw(result: Result, figure: Any, **view: Any) -> None:
-        plot(result, ax=figure.add_subplot(), **view)
-
-    return Tab(title, draw, controls or {})
-
-
-def map_tab(title: str, plot: Callable[..., Any], controls: Any, quick: bool = False) -> Tab:
-    """Return a `plot_tab` whose `controls` may hold the `axis_menus`, which give `variables`."""
+    If `controls` hold the `axis_menus`, these give the keyword `variables`.
+    """
 
     def draw(result: Result, figure: Any, x: str = "", y: str = "", **view: Any) -> None:
-        plot(result, ax=figure.add_subplot(), variables=chosen_axes(x, y), **view)
+        if variables := chosen_axes(x, y):
+            view["variables"] = variables
+        plot(result, ax=figure.add_subplot(), **view)
 
-    return Tab(title, draw, controls, quick=quick)
+    return Tab(title, draw, controls or {}, quick=quick, main=main)
 
 
 def _problem(error: BaseException) -> str:

@@ -39,14 +39,13 @@ def build(result: Fingerprint | FingerprintComparison) -> Explorer:
         Tab("Posterior", _posterior, {**view, "row": row}),
     ]
 
-    def open_posterior(contact: int) -> str:
-        row.value = 1 + list(_rows(widget.result, **values_of(view))).index(contact)
+    def open_posterior(shown: Fingerprint, contact: int) -> str:
+        row.value = 1 + list(_rows(shown, **values_of(view))).index(contact)
         return "Posterior"
 
     series, clicks = internals(result).series, {"contact": open_posterior}
     if series.bits is None:
-        widget: Explorer = Explorer(result, tabs, clicks=clicks)
-        return widget
+        return Explorer(result, tabs, clicks=clicks)
     lag = _AUTOMATIC if result.settings["lag"] is None else int(result.lags[0])
     one_replica = len(series.lengths) == 1
     controls = {
@@ -59,10 +58,9 @@ def build(result: Fingerprint | FingerprintComparison) -> Explorer:
     def recompute(lag: int, widen: bool) -> Fingerprint:
         return refitted(result, None if lag == _AUTOMATIC else lag, widen)
 
-    widget = Explorer(
+    return Explorer(
         result, tabs, controls=controls, recompute=recompute, line="fingerprint", clicks=clicks
     )
-    return widget
 
 
 def _view(result: Fingerprint | FingerprintComparison, orders: tuple[str, ...]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from nbkin.methods.msm._lag_scan import default_lags
 from nbkin.methods.msm._long_time import slow_processes
 from nbkin.methods.msm._result import MarkovModel, estimate_only
 from nbkin.notebook.widgets._controls import axis_menus_of, lag_slider, long_time_box, menu
-from nbkin.notebook.widgets._explorer import Explorer, Preview, Tab, map_tab
+from nbkin.notebook.widgets._explorer import Explorer, Preview, Tab, plot_tab
 from nbkin.notebook.widgets._sets import SETS_OFFERED, SetViewer, has_molecules, set_tabs
 from nbkin.plots._msm_checks import timescales
 
@@ -26,12 +26,12 @@ def build(model: MarkovModel) -> Explorer:
     """Return the model's widget, whose slider estimates it again at another lag."""
     fitted = internals(model)
     states, axes = len(model.labels), axis_menus_of(model)
-    tabs = [map_tab("States", MarkovModel.plot_states, axes, quick=True)]
+    tabs = [plot_tab("States", MarkovModel.plot_states, axes, quick=True, main=True)]
     if states > 1 and fitted.has_frames:
         tabs.append(_timescales_tab(model))
     if states > 1:
         process = menu("process", range(1, min(states - 1, _PROCESSES_OFFERED) + 1))
-        tabs.append(map_tab("Eigenvectors", MarkovModel.plot_eigenvector, {"k": process, **axes}))
+        tabs.append(plot_tab("Eigenvectors", MarkovModel.plot_eigenvector, {"k": process, **axes}))
 
     # One menu sets the number of sets for the map, the rates, the test and the molecules.
     shared, viewer = {}, None
@@ -44,8 +44,7 @@ def build(model: MarkovModel) -> Explorer:
         tabs += set_tabs(sets_of, shared, axes)
         if has_molecules(fitted):
             viewer = SetViewer(sets_of, shared, most)
-            clicks["set"] = viewer.choose_set
-            clicks["state"] = lambda row: viewer.choose_state(widget.result.labels[row].item())
+            clicks = {"set": viewer.choose_set, "state": viewer.choose_state}
     if states > 1 and fitted.has_frames:
         tabs.append(_test_tab(shared))
 
@@ -54,7 +53,7 @@ def build(model: MarkovModel) -> Explorer:
         controls["lag"] = lag_slider(default_lags(fitted), model.lag, fitted.clock)
         if model.long_time or is_measured(slow_processes(fitted.series)):
             controls["long_time"] = long_time_box(model.long_time)
-    widget: Any = Explorer(
+    return Explorer(
         model,
         tabs,
         controls=controls,
@@ -64,7 +63,6 @@ def build(model: MarkovModel) -> Explorer:
         viewer=viewer,
         clicks=clicks,
     )
-    return widget
 
 
 def _preview(model: MarkovModel) -> Preview | None:

@@ -33,7 +33,7 @@ def build(result: Mutant) -> Explorer:
     policy = menu("policy", get_args(Policy), value=result.settings["policy"])
     which = menu("matrix", ["change", "mutant", "wild"])
     tabs = [
-        plot_tab("Transfer", Mutant.plot_transfer),
+        plot_tab("Transfer", Mutant.plot_transfer, main=True),
         plot_tab("Matrix", Mutant.plot_matrix, {"which": which}),
         plot_tab("Populations", Mutant.plot_populations),
         plot_tab("Timescales", Mutant.plot_timescales),

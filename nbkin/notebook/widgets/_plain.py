@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from nbkin.core._result import Result
 from nbkin.notebook.widgets._controls import axis_menus_of
-from nbkin.notebook.widgets._explorer import Explorer, map_tab
+from nbkin.notebook.widgets._explorer import Explorer, plot_tab
 
 
 def build(result: Result) -> Explorer:
     """Return the summary beside the main picture."""
-    return Explorer(result, [map_tab("Plot", type(result).plot, axis_menus_of(result))])
+    return Explorer(result, [plot_tab("Plot", type(result).plot, axis_menus_of(result), main=True)])

@@ -14,7 +14,7 @@ from nbkin.methods.reweight._ensembles import Tabulated, Temperatures
 from nbkin.methods.reweight._result import Reweighting, with_start
 from nbkin.notebook._lines import magic_line, typed
 from nbkin.notebook.widgets._controls import Controls, axis_menus, slider
-from nbkin.notebook.widgets._explorer import Explorer, Tab, map_tab, plot_tab
+from nbkin.notebook.widgets._explorer import Explorer, Tab, plot_tab
 
 _LONGEST_SPELLED = 80
 _STARTS = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
@@ -26,16 +26,16 @@ def build(result: Reweighting) -> Explorer:
     runs, tabs = found.runs, []
     if found.main_features:
         axes = axis_menus(runs.coordinates, found.main_features)
-        tabs.append(map_tab("Profile", Reweighting.plot_profile, axes))
+        tabs.append(plot_tab("Profile", Reweighting.plot_profile, axes, main=True))
     if len(runs.listed) > 1:
-        tabs.append(plot_tab("Ensembles", Reweighting.plot_free_energies))
+        tabs.append(plot_tab("Ensembles", Reweighting.plot_free_energies, main=not tabs))
         tabs.append(Tab("Overlap", _overlap))
     if found.headline is not None:
         tabs.append(plot_tab("Convergence", Reweighting.plot_convergence))
         if len(runs.layout.sampled) > 1 and not found.spread.exchange:
             tabs.append(plot_tab("What to extend", Reweighting.plot_error_shares))
     if not tabs:
-        tabs.append(plot_tab("Plot", Reweighting.plot))
+        tabs.append(plot_tab("Plot", Reweighting.plot, main=True))
 
     start, clock = result.settings["start"], runs.data.clock
     starts = sorted({start, *(int(share * runs.data.lengths.min()) for share in _STARTS)})

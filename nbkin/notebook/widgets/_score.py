@@ -16,7 +16,7 @@ _MOST_COMPONENTS_OFFERED = 10
 def build(result: Scores) -> Explorer:
     """Return tabs of pictures and, while the data are at hand, sliders for the lag and for k."""
     tabs = [
-        plot_tab("Scores", Scores.plot),
+        plot_tab("Scores", Scores.plot, main=True),
         plot_tab("Differences", Scores.plot_differences),
         plot_tab("Components", Scores.plot_correlations),
     ]

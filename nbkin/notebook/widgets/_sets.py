@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,9 @@ from matplotlib.figure import Figure
 from nbkin.core._errors import InputError
 from nbkin.core._records import internals
 from nbkin.methods.msm._model import FittedModel
+from nbkin.methods.msm._result import MarkovModel
 from nbkin.methods.msm.sets._metastable import MetastableSets
+from nbkin.methods.structures._reader import StructureReader
 from nbkin.notebook.widgets._controls import Controls, axis_menus_of, chosen_axes, menu
 from nbkin.notebook.widgets._explorer import VIEWER_TITLE, Explorer, Tab
 from nbkin.notebook.widgets._viewer import FRAMES_SHOWN, Group, Viewer
@@ -24,7 +27,8 @@ SetsOf = Callable[..., MetastableSets]
 
 def build(sets: MetastableSets) -> Explorer:
     """Return the network of rates, the map of the sets, and their molecules."""
-    tabs = set_tabs(lambda shown: shown, {}, axis_menus_of(sets))[::-1]
+    states, rates = set_tabs(lambda shown: shown, {}, axis_menus_of(sets))
+    tabs = [dataclasses.replace(rates, main=True), states]
     if not has_molecules(internals(sets).model):
         return Explorer(sets, tabs)
     viewer = SetViewer(lambda shown: shown, {}, len(sets))
@@ -61,19 +65,20 @@ class SetViewer(Viewer):
         self._which, self._set_options = menu("show", options), options
         super().__init__(self._found, {**shared, "which": self._which})
 
-    def choose_set(self, number: int) -> str:
+    def choose_set(self, shown: Any, number: int) -> str:
         """Show the set `number`, and return the title of this tab."""
         return self._choose("set", number)
 
-    def choose_state(self, label: Any) -> str:
-        """Show the state `label`, and return the title of this tab."""
-        return self._choose("state", label)
+    def choose_state(self, shown: MarkovModel, row: int) -> str:
+        """Show the state at `row` among the model's labels, and return the title of this tab."""
+        return self._choose("state", shown.labels[row].item())
 
     def _choose(self, kind: str, key: Any) -> str:
         option = (f"{kind} {key}", (kind, key))
-        if option not in self._which.options:
-            self._which.options = [*self._set_options, option]
-        self._which.value = option[1]
+        if option in self._which.options:
+            self._which.value = option[1]
+        else:
+            self._which.choose_among([*self._set_options, option], option[1])
         return VIEWER_TITLE
 
     def _found(self, shown: Any, which: tuple[str, Any], **view: Any) -> list[Group]:
@@ -83,5 +88,8 @@ class SetViewer(Viewer):
         sets = self._sets_of(shown, **view)
         if key >= len(sets):
             raise InputError(f"There is no set {key} among {len(sets)}. Choose more sets.")
-        found = sets.structures(max(FRAMES_SHOWN // len(sets), 1) if key < 0 else FRAMES_SHOWN)
-        return [Group(f"set {k}", k, frames) for k, frames in enumerate(found) if key in (-1, k)]
+        lumping, numbers = internals(sets), range(len(sets)) if which == _ALL_SETS else [key]
+        reader = StructureReader(lumping.model.series.codes)
+        count = max(FRAMES_SHOWN // len(numbers), 1)
+        found = reader.read([lumping.typical_frames(reader, k, count) for k in numbers])
+        return [Group(f"set {k}", k, frames) for k, frames in zip(numbers, found, strict=True)]

@@ -16,7 +16,7 @@ from nbkin.dynamics.integrator._simulate import Simulation
 from nbkin.dynamics.potentials._wells import spelled
 from nbkin.methods.ensembles._free_energy import histogram
 from nbkin.notebook.widgets._controls import axis_menus, axis_menus_of, chosen_axes, slider
-from nbkin.notebook.widgets._explorer import Explorer, Tab, map_tab, plot_tab
+from nbkin.notebook.widgets._explorer import Explorer, Tab, plot_tab
 from nbkin.plots._simulation import paths
 
 _SLIDER_STOPS = 100
@@ -36,8 +36,8 @@ def build(result: Simulation) -> Explorer:
         "start": slider("from", [("the start", 0), *stops], 0),
     }
     tabs = [
-        map_tab("Paths", paths, {"until": slider("until", stops, last), **axes}),
-        map_tab("Landscape", _landscape, axes),
+        plot_tab("Paths", paths, {"until": slider("until", stops, last), **axes}, main=True),
+        plot_tab("Landscape", _landscape, axes),
         Tab("Histograms", _histogram, binning),
         plot_tab("Series", Simulation.plot_series),
     ]
@@ -72,7 +72,7 @@ def simulate_cell(name: str, settings: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _landscape(shown: Simulation, ax: Any, variables: Any) -> None:
+def _landscape(shown: Simulation, ax: Any, variables: Any = None) -> None:
     shown.potential.plot_energy(ax, kT=internals(shown).system.kT, variables=variables)
 
 

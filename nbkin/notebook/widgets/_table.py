@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import ipywidgets as w
 
-from nbkin.core._result import Result, summary_of
 from nbkin.core._summary import Summary, as_html
 from nbkin.core._text import counted
 
@@ -27,9 +26,8 @@ class Table(w.VBox):
         super().__init__([self.numbers, self.notes, self._details, self.status])
         self.add_class("nbkin-table")
 
-    def show(self, result: Result) -> None:
-        """Show the numbers and the facts of `result`. With no numbers, all facts are in view."""
-        summary = summary_of(result)
+    def show(self, summary: Summary) -> None:
+        """Show the numbers and the facts of `summary`. With no numbers, all facts are in view."""
         facts = summary.facts.items()
         folded = {name: fact for name, fact in facts if summary.rows and name not in _FACTS_IN_VIEW}
         in_view = {name: fact for name, fact in facts if name not in folded}

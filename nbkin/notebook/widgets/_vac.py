@@ -19,7 +19,7 @@ from nbkin.notebook.widgets._controls import (
     long_time_box,
     menu,
 )
-from nbkin.notebook.widgets._explorer import Explorer, Tab, map_tab, plot_tab
+from nbkin.notebook.widgets._explorer import Explorer, Tab, plot_tab
 from nbkin.plots._maps import map_variables
 from nbkin.plots._style import color
 from nbkin.plots._vac_errors import side_legend
@@ -36,9 +36,9 @@ def build(result: Vac) -> Explorer:
         features = axis_menus([*dict.fromkeys((*own, *map_variables(result)))], own)
         components = axis_menus_of(result)
     tabs = [
-        plot_tab("Spectrum", Vac.plot_spectrum),
-        map_tab("Eigenfunctions", Vac.plot_eigenfunctions, _choice(result, curves) | features),
-        map_tab("Free energy", Vac.plot_free_energy, components),
+        plot_tab("Spectrum", Vac.plot_spectrum, main=True),
+        plot_tab("Eigenfunctions", Vac.plot_eigenfunctions, _choice(result, curves) | features),
+        plot_tab("Free energy", Vac.plot_free_energy, components),
         plot_tab("Drivers", Vac.plot_drivers, _choice(result, together=False)),
     ]
     if problem is None:
