@@ -23,7 +23,7 @@ from nbkin.core._result import Result, summary_of
 from nbkin.core._summary import Summary
 
 _WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
-_STATIC_SIZE = (6.0, 3.6)
+_STATIC_SIZE, _STATIC_DPI = (6.0, 3.6), 80
 _MOST_LIVE_WIDGETS = 40
 
 #: The kernel cannot know the theme. This turns light to dark in the browser, and keeps the hues.
@@ -102,7 +102,7 @@ def _main_picture(result: Result) -> bytes:
             figure.clear()
             figure.text(0.5, 0.5, textwrap.fill(str(error), 60), ha="center", parse_math=False)
 
-    return png(draw, _STATIC_SIZE, dpi=80)
+    return png(draw, _STATIC_SIZE, dpi=_STATIC_DPI)
 
 
 def _picture_forms(summary: Summary, picture: bytes) -> dict[str, str]:
@@ -113,7 +113,10 @@ def _picture_forms(summary: Summary, picture: bytes) -> dict[str, str]:
 def _table_and_picture(summary: Summary, notes: Sequence[str], picture: bytes) -> dict[str, str]:
     forms = _picture_forms(summary, picture)
     # HTML outranks PNG, so it has to hold the picture too.
-    image = f'<img alt="{escape(summary.title)}" src="data:image/png;base64,{forms["image/png"]}">'
+    source = f"data:image/png;base64,{forms['image/png']}"
+    # A widget's picture has more pixels, and at its full size would squeeze the table.
+    size = f"max-height:{_STATIC_SIZE[1] * _STATIC_DPI:.0f}px"
+    image = f'<img alt="{escape(summary.title)}" style="{size}" src="{source}">'
     forms["text/html"] = (
         '<div style="display:flex;flex-wrap:wrap;align-items:flex-start;column-gap:10px">'
         f'<div style="flex:1 1 360px;max-width:50em">{summary.html(notes)}</div>'
