@@ -14,7 +14,8 @@ from nbkin.dynamics.codegen._lanes import register_lanes
 THREADS = nbkin.config.threads
 STRIDE = 100
 # One JAX device for each core, so that it can share out the particles.
-os.environ["XLA_FLAGS"] = f"--xla_force_host_platform_device_count={THREADS}"
+DEVICES = f"--xla_force_host_platform_device_count={THREADS}"
+os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {DEVICES}".strip()
 nbkin.config.progress = False
 
 CENTERS = np.array([(-6.0, -6.0), (0.0, 0.0), (1.0, 5.0), (5.0, 1.0)])

@@ -121,6 +121,11 @@ class Memory:
         """Return the same memory, where index i stands for the numbers i to i + lanes."""
         return Memory(self._code, self._pointer, self._element, lanes, 1)
 
+    def part(self, first: Any, lanes: int) -> Memory:
+        """Return the same values, cut down to `lanes` lanes from the lane `first` on."""
+        pointer = self._code.builder.gep(self._pointer, self._code.alike(first, element=INTEGER))
+        return Memory(self._code, pointer, self._element, lanes, self._step)
+
     def __getitem__(self, index: Any) -> Value:
         return Value(self._code, self._code.builder.load(self._address(index), align=8))
 
@@ -135,7 +140,7 @@ class Memory:
 
 
 class Code:
-    """A function in the making, whose arguments are float64 arrays followed by integers."""
+    """A function in the making, whose arguments are separate float64 arrays and then integers."""
 
     def __init__(self, arrays: int, integers: int) -> None:
         self.module = ir.Module()
@@ -144,6 +149,9 @@ class Code:
         self._entry = ir.IRBuilder(function.append_basic_block())
         self.builder = ir.IRBuilder(function.append_basic_block())
         self._entry.position_before(self._entry.branch(self.builder.block))
+        self._hidden: dict[tuple[float, int], Any] = {}
+        for array in function.args[:arrays]:
+            array.add_attribute("noalias")
         self.arrays = [Memory(self, array, FLOAT, 1, 1) for array in function.args[:arrays]]
         self.integers = [Value(self, integer) for integer in function.args[arrays:]]
 
@@ -155,6 +163,9 @@ class Code:
 
         def widened(operand: Any) -> Any:
             if not isinstance(operand, Value):
+                # Sums start at zero and maxima at -inf, which LLVM drops if it can see them.
+                if lanes > 1 and kind.element == FLOAT and 0 < abs(operand) < np.inf:
+                    return self._in_lanes(operand, lanes)
                 return ir.Constant(kind, operand if lanes == 1 else [operand] * lanes)
             if operand.lanes == lanes:
                 return operand.node
@@ -169,6 +180,19 @@ class Code:
         """Return a float in every lane."""
         return Value(self, *self.alike(float(number), lanes=lanes))
 
+    def _in_lanes(self, number: float, lanes: int) -> Any:
+        """A float in several lanes, hidden from the compiler in a variable of the module.
+
+        LLVM spends two instructions on spreading a known constant over a register at each use.
+        It keeps an unknown one spread out in memory, where arithmetic reads it for nothing.
+        """
+        if (number, lanes) not in self._hidden:
+            kind = _vector(FLOAT, lanes)
+            variable = ir.GlobalVariable(self.module, kind, f"constant{len(self._hidden)}")
+            variable.initializer = ir.Constant(kind, [number] * lanes)
+            self._hidden[number, lanes] = self._entry.load(variable)
+        return self._hidden[number, lanes]
+
     def lane_numbers(self, lanes: int) -> Value:
         """Return 0, 1, 2, … across two or more lanes."""
         return Value(self, ir.Constant(_vector(INTEGER, lanes), list(range(lanes))))
@@ -178,10 +202,10 @@ class Code:
         room = self._entry.alloca(ir.ArrayType(_vector(element, lanes), size))
         return Memory(self, self._entry.bitcast(room, element.as_pointer()), element, lanes, lanes)
 
-    def range(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
-        """Use in a for statement to emit a loop. A short, fixed one is unrolled."""
+    def range(self, start: Any, stop: Any, step: int = 1, unroll: bool = True) -> Iterator[Any]:
+        """Use in a for statement to emit a loop. With `unroll`, a short, fixed one is unrolled."""
         fixed = isinstance(start, int) and isinstance(stop, int)
-        if fixed and len(range(start, stop, step)) <= _LONGEST_UNROLLED:
+        if fixed and len(range(start, stop, step)) <= (_LONGEST_UNROLLED if unroll else 1):
             yield from range(start, stop, step)
             return
         builder, counter = self.builder, self.local(1, element=INTEGER)

@@ -39,9 +39,10 @@ from nbkin.dynamics.integrator._noise import box_muller, key_for, random_bits
 from nbkin.dynamics.potentials._landscape import DriftWriter
 from nbkin.dynamics.potentials._system import System
 
-#: The particles that move together: several vector registers, whose waits overlap.
+#: The particles that share each step: several vector registers, whose waits overlap.
 GROUP = 32
 _REGISTER = 8
+_FEW_DIMENSIONS = 4
 #: The normals that are drawn ahead; they stay in the first-level cache.
 _NOISE_AHEAD = 1024
 #: The vector registers that draw noise side by side. Their lanes must divide `GROUP`.
@@ -134,7 +135,10 @@ def _compiled(
 ) -> Callable[..., None]:
     code = Code(arrays=len(_Arrays._fields), integers=len(_Integers._fields))
     arrays, run = _Arrays(*code.arrays), _Integers(*code.integers)
-    x, moved = code.local(dimensions, lanes), code.local(dimensions, lanes)
+    # The force's terms for a whole group would not fit in the registers. With many coordinates,
+    # though, the sums over them are long, and two registers at a time overlap their waits.
+    width = min(lanes, register_lanes() * (1 if dimensions <= _FEW_DIMENSIONS else 2))
+    x, moved = code.local(dimensions, lanes), code.local(dimensions, width)
     until_frame, written = code.local(1, element=INTEGER), code.local(1, element=INTEGER)
     noise = _Noise(code, (run.key_low, run.key_high), dimensions, lanes)
     # Lanes are picked out of this copy, so that x itself can stay in registers.
@@ -161,6 +165,17 @@ def _compiled(
             for axis in code.range(0, dimensions):
                 target[offset + lane * apart + axis] = numbers[axis * lanes + lane]
 
+    def move(step: Value, first_lane: Any) -> None:
+        here, center, pull = (values.part(first_lane, width) for values in (x, centers, pulls))
+        for axis in code.range(0, dimensions):
+            normal = noise.normals(step, axis).window(width)[first_lane]
+            moved[axis] = fma(arrays.kick[0], normal, here[axis])
+        drift(code, here, moved, arrays.drift_parameters)
+        for axis in code.range(0, restrained):
+            moved[axis] = fma(pull[axis], center[axis] - here[axis], moved[axis])
+        for axis in code.range(0, dimensions):
+            here[axis] = moved[axis]
+
     for group in code.range(0, run.particles, lanes):
         present = minimum(run.particles - group, lanes)
         load(x, dimensions, arrays.positions, group * dimensions, dimensions, present)
@@ -173,13 +188,8 @@ def _compiled(
             end = minimum(batch + noise.steps, run.end_step)
             noise.draw(run.first_particle + group, batch, end)
             for step in code.range(batch, end):
-                for axis in code.range(0, dimensions):
-                    moved[axis] = fma(arrays.kick[0], noise.normal(step, axis), x[axis])
-                drift(code, x, moved, arrays.drift_parameters)
-                for axis in code.range(0, restrained):
-                    moved[axis] = fma(pulls[axis], centers[axis] - x[axis], moved[axis])
-                for axis in code.range(0, dimensions):
-                    x[axis] = moved[axis]
+                for first_lane in code.range(0, lanes, width, unroll=False):
+                    move(step, first_lane)
                 until_frame[0] -= 1
                 with code.when(until_frame[0].equals(0)):
                     offset = group * run.frames_apart + written[0]
@@ -222,8 +232,8 @@ class _Noise:
                 radial, angular = wide[i].view(INTEGER), wide[self._half + i].view(INTEGER)
                 wide[i], wide[self._half + i] = box_muller(radial, angular)
 
-    def normal(self, step: Value, axis: Any) -> Value:
-        """Return the noise of one step of the batch that was drawn last."""
+    def normals(self, step: Value, axis: Any) -> Memory:
+        """Return each lane's noise in one step of the batch that was drawn last."""
         index = step * self._dimensions + axis
         place = (index & 1) * self._half + ((index >> 1) - self._first_pair) * self._lanes
-        return self._normals.window(self._lanes)[place]
+        return self._normals.part(place, self._lanes)
