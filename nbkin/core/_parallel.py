@@ -1,6 +1,7 @@
 """Mapping a function over tasks, on threads or on a Dask cluster."""
 
 import functools
+import itertools
 import threading
 import time
 from collections import deque
@@ -49,6 +50,13 @@ def parallel_map(
         for answer in answers:
             advance(1)
             yield answer
+
+
+def in_batches(items: Iterable[Task], size: int) -> Iterator[list[Task]]:
+    """Yield `items` in lists of `size`, of which the last may be shorter."""
+    remaining = iter(items)
+    while batch := list(itertools.islice(remaining, size)):
+        yield batch
 
 
 def thread_count() -> int:

@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 
 from nbkin.core._errors import InputError, one_of, whole_number
-from nbkin.core._records import internals
 from nbkin.core._resampling import ErrorOptions
 from nbkin.core._text import counted
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.methods.vac._call import vac
-from nbkin.methods.vac._large import large_vac
-from nbkin.methods.vac._result import Vac
+from nbkin.methods.vac._large import Reduction, large_vac
 from nbkin.states._cleanup import from_cores, with_radius, without_short_visits
 from nbkin.states._kmeans import nearest
 from nbkin.states._metric import kinetic_metric
@@ -117,13 +115,15 @@ def _clustered(
     space = data
     many = len(data.names) > _MOST_FEATURES_CLUSTERED and states is None
     wanted = many if components is None else whole_number("components", components, least=0)
-    how = ""
-    if wanted and reduction is None:
-        reduction, how = _reduction(data, errors if kinetic else None, seed, client)
-    if reduction is not None:
+    found = None if reduction is None else Reduction(reduction)
+    if wanted and found is None:
+        found = _reduction(data, errors if kinetic else None, seed, client)
+    if found is not None:
+        reduction = found.vac
+        how = f"; for speed, {found.shortcuts}" if found.shortcuts else ""
         why = "" if components else ", since clustering blurs slow motion in many dimensions"
         components = components or _enough_components(reduction)
-        space = internals(reduction.transform(data, components))
+        space = found.transformed(data, components)
         reduced = f"{len(data.names)} reduced by VAC to the {components} slowest"
         facts["features"] = f"{reduced}{why}{how}"
     why = ""
@@ -163,18 +163,14 @@ def _clustered(
     return series, states, components
 
 
-def _reduction(
-    data: FrameStore, errors: ErrorOptions | None, seed: int, client: Any
-) -> tuple[Vac, str]:
-    """The slow components, and words for the summary if they are not those of `vac` itself."""
+def _reduction(data: FrameStore, errors: ErrorOptions | None, seed: int, client: Any) -> Reduction:
     # A faint process can be the slowest of all, and is lost with the components left out. With
     # `errors`, the reduction therefore measures long-time timescales of its own.
     if (large := large_vac(data, errors, seed, client)) is not None:
-        found, shortcuts = large
-        return found, f"; for speed, {shortcuts}"
+        return large
     if errors is None:
-        return vac(data, client=client, errors="none", long_time=False, seed=seed), ""
-    return vac(data, client=client, **vars(errors)), ""
+        return Reduction(vac(data, client=client, errors="none", long_time=False, seed=seed))
+    return Reduction(vac(data, client=client, **vars(errors)))
 
 
 def _clustering_notes(

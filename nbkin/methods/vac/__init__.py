@@ -3,5 +3,5 @@
 In reading order: `_call` checks the input and builds a `_problem`. `_sums` reduces each block of
 frames, `_spectrum` solves on the total, and `_fit` adds the sampling error. `_solution` holds what
 a `_result` keeps, and `_notes` has the doubts about it. `_lag_choice` and `_error_analysis` repeat
-the fit over many lags, and `_wide` shares work between those fits if there are many functions.
+the fit over many lags. With many functions, `_wide` and `_combs` save work on the sums.
 """

@@ -201,10 +201,9 @@ def solved(problem: VacProblem, settings: Mapping[str, Any], advice: Advice | No
             "long_time measures the correlations in the data as they are, so it cannot be "
             "combined with given weights. Leave out one of the two."
         )
-    falls_short, solver = False, problem
+    falls_short = False
     if automatic:
-        solver = problem.for_many_lags()
-        advice = advice or solver.advice(k)
+        advice = advice or problem.advice(k)
         lag, last, k = advice.lag, advice.lag, advice.k
         falls_short = advice.falls_short
         reason = "chosen for a low predicted error; see error_analysis()"
@@ -213,7 +212,7 @@ def solved(problem: VacProblem, settings: Mapping[str, Any], advice: Advice | No
     options = error_options(settings)
     with_errors = options.errors != "none"
     tested = wanted is not False or (with_errors and not reweighted)
-    fit = solver.fit(lag, last, COMPONENTS_WITH_ERRORS if with_errors else int(tested))
+    fit = problem.fit(lag, last, COMPONENTS_WITH_ERRORS if with_errors else int(tested))
     if not with_errors:
         fit = dataclasses.replace(fit, spread=None)
     values = fit.spectrum.values

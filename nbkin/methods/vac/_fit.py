@@ -30,7 +30,7 @@ from scipy import sparse
 
 from nbkin.core._estimate import Estimate
 from nbkin.core._limits import require_memory
-from nbkin.core._parallel import serial_blas
+from nbkin.core._parallel import in_batches, serial_blas
 from nbkin.core._resampling import ErrorOptions, Intervals
 from nbkin.core._types import Array
 from nbkin.data._blocks import add_sums, block_edges
@@ -49,6 +49,7 @@ _TIMESCALES_PER_BLOCK = 5
 _MOST_HIDDEN = 0.5
 _SHIFTS_KEPT = 3
 _DRAWS_AT_ONCE = 1000
+_BLOCKS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -158,10 +159,12 @@ def fit(
     components: int,
     client: Any = None,
     wide: WideSums | None = None,
+    rough: bool = False,
 ) -> VacFit:
     """Solve VAC, with errors for the leading `components`, which may be 0.
 
-    `wide` holds what fits at other lags have already summed of these data.
+    `wide` says how to sum a wide basis on these data. A `rough` fit serves only to choose a lag. It
+    solves its eigenproblem in single precision, and merges its blocks before it reads them.
     """
     size, span = reader.basis.size, reader.last + reader.basis.history
     require_memory(80 * size**2, f"VAC with {size:,} basis functions", "Use a smaller basis.")
@@ -169,20 +172,25 @@ def fit(
     reweighting = fit_koopman(reader, data, edges, client) if koopman else None
     if reweighting is not None:
         reader = dataclasses.replace(reader, weigher=reweighting.weights)
-    over_blocks = functools.partial(reader.over_blocks, data, edges, client=client)
+    over_blocks = functools.partial(reader.over_blocks, data, client=client)
     kept: list[CorrelationSums] = []
     if is_wide(reader):
         total = (wide or WideSums(data, reader, client)).total(reader)
     else:
-        total, kept = _add_and_keep(over_blocks(symmetrised_sums), _KEPT_BYTES if components else 0)
+        total, kept = _add_and_keep(
+            over_blocks(edges, symmetrised_sums), _KEPT_BYTES if components else 0
+        )
     with serial_blas() if size < 300 else contextlib.nullcontext():
-        spectrum = solve(total, reader.shift)
+        spectrum = solve(total, reader.shift, np.float32 if rough else np.float64)
     # Only now is the slowest timescale known, so blocks are merged until they outlast it.
     slowest = float(timescales_of(spectrum.values[0], reader.lag, reader.last))
     longer = block_edges(data.lengths, span, _TIMESCALES_PER_BLOCK * slowest)
     groups = np.searchsorted(longer, (edges[:-1] + edges[1:]) // 2, side="right")
     if not components or groups[0] == groups[-1]:
         return VacFit(reader, total, spectrum, None)
+    if rough:
+        groups, first_members = np.unique(groups, return_index=True)
+        edges = np.append(edges[first_members], edges[-1])
     leading = spectrum.leading(components)
     sensitivity = np.zeros_like(leading.vectors)
     if reweighting is not None:
@@ -190,9 +198,9 @@ def fit(
     # The errors need each block's matrices only where they act on the leading eigenvectors.
     vectors = np.ascontiguousarray(spectrum.vectors[:, : max(components, _SHIFTS_KEPT)])
     if is_wide(reader):
-        blocks = over_blocks(functools.partial(sums_times, vectors))
+        blocks = over_blocks(edges, functools.partial(sums_times, vectors))
     else:
-        whole = kept or over_blocks(symmetrised_sums)
+        whole = kept or over_blocks(edges, symmetrised_sums)
         blocks = (b._replace(same=b.same @ vectors, lagged=b.lagged @ vectors) for b in whole)
     shifts: list[Array] = []
     shifted = spectrum.leading(_SHIFTS_KEPT)
@@ -274,16 +282,13 @@ def _spread(
     offsets = spectrum.mean @ vectors
     squares, shares = np.zeros((len(offsets), count)), []
     with serial_blas():
-        for block in blocks:
-            if not block.weight:
-                continue
-            weight = block.weight / total.weight
-            uncentred = block.first @ vectors / total.weight
+        for block, rotated in _rotated((b for b in blocks if b.weight), vectors, count):
+            weight, rotated = block.weight / total.weight, rotated / total.weight
+            uncentred = rotated[:, 0]
             first = uncentred - weight * offsets
             # Σ (a - α)(b - β) = Σ a b - [β Σ (a - α) + α Σ b]
             centring = np.outer(first, offsets[:count]) + np.outer(offsets, uncentred[:count])
-            both = np.hstack([block.same[:, :count], block.lagged[:, :count]]) / total.weight
-            same, lagged = (part - centring for part in np.hsplit(vectors.T @ both, 2))
+            same, lagged = (part - centring for part in np.hsplit(rotated[:, 1:], 2))
             excess_drift = block.drift - weight * total.drift
             lagged[np.diag_indices(count)] += excess_drift @ sensitivity / total.weight
             # The blocks' parts of L add up to zero, so their squares need no centring.
@@ -298,3 +303,18 @@ def _spread(
         return None
     columns = {name: np.array([getattr(s, name) for s in shares]) for name in _BlockShare._fields}
     return Spread(**columns, variances=squares * len(shares) / (len(shares) - 1))
+
+
+def _rotated(
+    blocks: Iterable[CorrelationSums], vectors: Array, count: int
+) -> Iterator[tuple[CorrelationSums, Array]]:
+    """Each block with ``vectors.T`` times its `first`, and `count` columns of `same` and `lagged`.
+
+    Several blocks share a product, since reading many vectors takes longer than using them.
+    """
+    for batch in in_batches(blocks, _BLOCKS_AT_ONCE):
+        columns = [
+            part for b in batch for part in (b.first, b.same[:, :count], b.lagged[:, :count])
+        ]
+        products = vectors.T @ np.column_stack(columns)
+        yield from zip(batch, np.hsplit(products, len(batch)), strict=True)

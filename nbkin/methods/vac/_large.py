@@ -8,15 +8,13 @@ test at long times needs only the leading components, and runs on those.
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from nbkin.bases._global import fit_linear
 from nbkin.core._records import internals
 from nbkin.core._resampling import DEFAULT_DRAWS, ErrorOptions
-from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.io._input import Reading
 from nbkin.long_time._processes import FUNCTIONS
@@ -26,19 +24,37 @@ from nbkin.methods.vac._lag_choice import MOST_AUTOMATIC, Advice, LagPoint, advi
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._screening import Screened, bin_size, screen
 from nbkin.methods.vac._spectrum import NoSolution
-from nbkin.methods.vac._wide import WIDE, WideSums
+from nbkin.methods.vac._wide import WIDE, WideSums, suits_single
 
 #: Data are large from this many functions, and this many frames × functions², on.
 FEWEST_FUNCTIONS, LEAST_WORK = WIDE, 1e10
 
-#: Single precision moves the eigenvalues of a correlation matrix by under a hundredth of this.
-_WEAKEST_IN_SINGLE = 1e-4
+
+class Reduction(NamedTuple):
+    """Slow components for a model to cluster."""
+
+    vac: Vac
+    #: In words, what `vac` itself would have done otherwise.
+    shortcuts: str = ""
+    #: The first components along the data, unscaled, if they are already in memory.
+    leading: FrameStore | None = None
+
+    def transformed(self, data: FrameStore, components: int) -> FrameStore:
+        """Return what ``vac.transform`` gives for the data of the fit."""
+        if self.leading is None or components > len(self.leading.names):
+            return internals(self.vac.transform(data, components))
+        slow = self.leading.read(0, data.frame_count)[:, :components]
+        return self.leading.replace(
+            parts=(slow * internals(self.vac).eigenvalues[:components],),
+            names=self.leading.names[:components],
+            periods=self.leading.periods[:components],
+        )
 
 
 def large_vac(
     data: FrameStore, errors: ErrorOptions | None, seed: int, client: Any
-) -> tuple[Vac, str] | None:
-    """Return TICA and its shortcuts in words, or None if the data are better left to `vac`.
+) -> Reduction | None:
+    """Return TICA, or None if the data are better left to `vac`.
 
     Only its long-time timescales have intervals. Without `errors`, those are not measured.
     """
@@ -55,16 +71,17 @@ def large_vac(
         # The features may still vary outside the excerpt.
         return None
     advice = _advice(part, part.frame_count / data.frame_count, screened, seed)
-    wide = WideSums(data, problem.reader, client, single=_suits_single(screened.covariance))
+    wide = WideSums(data, problem.reader, client, single=suits_single(screened.covariance))
 
     settings = dict.fromkeys(("lag", "k", "max_lag", "long_time")) | Reading().settings
     settings |= vars(errors or ErrorOptions.checked("none", 0.95, DEFAULT_DRAWS, seed))
     plain = settings | {"errors": "none", "long_time": False}
     found = solved(dataclasses.replace(problem, wide=wide), plain, advice)
     solution = dataclasses.replace(internals(found), problem=problem)
+    kept = None
     if errors is not None:
         leading = solution.projection.leading(max(FUNCTIONS, MOST_AUTOMATIC)).trajectories(data)
-        workers = None if leading.in_memory else client
+        kept, workers = (leading, None) if leading.in_memory else (None, client)
         tested = internals(solved(vac_problem(leading, "linear", seed, workers), settings, advice))
         solution = dataclasses.replace(
             solution,
@@ -73,7 +90,7 @@ def large_vac(
         )
     how = f"VAC chose its lag on {screened.combinations.components} combinations of them"
     how += " and multiplied in single precision" if wide.single else ""
-    return dataclasses.replace(found, _internals=solution), how
+    return Reduction(dataclasses.replace(found, _internals=solution), how, kept)
 
 
 def _advice(part: FrameStore, share: float, screened: Screened, seed: int) -> Advice:
@@ -93,13 +110,3 @@ def _advice(part: FrameStore, share: float, screened: Screened, seed: int) -> Ad
 
     fits = vac_problem(few, "linear", seed, None).scan(None, None)
     return advise([point(fit) for fit in fits], None)
-
-
-def _suits_single(covariance: Array) -> bool:
-    """Whether no combination of the functions is so nearly constant that rounding would show."""
-    varying = np.diag(covariance) > 0
-    covariance = covariance[np.ix_(varying, varying)]
-    scale = 1 / np.sqrt(np.diag(covariance))
-    excess = covariance * scale * scale[:, None] - _WEAKEST_IN_SINGLE * np.eye(len(scale))
-    # A Cholesky factor exists only if all eigenvalues are positive.
-    return not scipy.linalg.lapack.dpotrf(excess)[1]

@@ -24,7 +24,10 @@ from nbkin.methods.vac._lag_choice import (
     excerpt,
 )
 from nbkin.methods.vac._sums import Reader
-from nbkin.methods.vac._wide import WideSums, is_wide
+from nbkin.methods.vac._wide import ScanSums, WideSums, is_wide
+
+#: Nearer to 1, single precision would keep too few digits of 1 - λ.
+_SLOWEST_IN_SINGLE = 0.999
 
 
 @dataclass(frozen=True)
@@ -38,15 +41,8 @@ class VacProblem:
     texts: Array | None
     notes: tuple[str, ...]
     client: Any = None
-    #: Work that fits at several lags share. It is large, so no result keeps it.
+    #: How a wide basis is summed. It can hold much work that lags share, so no result keeps it.
     wide: WideSums | None = None
-
-    def for_many_lags(self) -> VacProblem:
-        """Return this problem, ready to share work between fits."""
-        if self.wide is not None or not is_wide(self.reader):
-            return self
-        wide = WideSums.with_kept_waves(self.data, self.reader, self.workers)
-        return dataclasses.replace(self, wide=wide)
 
     @property
     def usable_lengths(self) -> Array:
@@ -59,8 +55,8 @@ class VacProblem:
         lags = lag_ladder(longest_lag(self.usable_lengths))
         return [lag for lag in lags if lag > self.reader.basis.history] or lags[-1:]
 
-    def fit(self, lag: int, last: int, components: int) -> VacFit:
-        """Solve over the lags `lag` to `last`, with errors for the leading `components`."""
+    def fit(self, lag: int, last: int, components: int, rough: bool = False) -> VacFit:
+        """Solve over the lags `lag` to `last`; the other arguments are those of `_fit.fit`."""
         source = self.wide or self
         found = fit(
             source.data,
@@ -69,17 +65,31 @@ class VacProblem:
             components=components,
             client=self.workers,
             wide=self.wide,
+            rough=rough,
         )
         # Kept values stand in for the basis only within the fit.
         reader = dataclasses.replace(found.reader, basis=self.reader.basis)
         return dataclasses.replace(found, reader=reader)
 
-    def scan(self, lags: Sequence[int] | None, k: int | None) -> Iterator[VacFit]:
-        """Yield a fit at each of `lags`, or at 1, 2, 5, … until `k` components have decayed."""
-        problem = self.for_many_lags()
+    def scan(
+        self, lags: Sequence[int] | None, k: int | None, rough: bool = False
+    ) -> Iterator[VacFit]:
+        """Yield a fit at each of `lags`, or at 1, 2, 5, … until `k` components have decayed.
+
+        With `rough`, a wide basis is fitted in single precision where that keeps enough digits.
+        """
+        exact, quick = self, None
+        if is_wide(self.reader):
+            sums = ScanSums.with_kept_waves(self.data, self.reader, self.workers)
+            exact = dataclasses.replace(self, wide=sums)
+            if rough and not self.koopman and (single := sums.in_single()):
+                quick = dataclasses.replace(self, wide=single)
 
         def fit_at(lag: int) -> VacFit:
-            found = problem.fit(lag, lag, max(k or 0, MOST_AUTOMATIC))
+            components = max(k or 0, MOST_AUTOMATIC)
+            found = quick.fit(lag, lag, components, rough=True) if quick else None
+            if found is None or found.spectrum.values[0] > _SLOWEST_IN_SINGLE:
+                found = exact.fit(lag, lag, components)
             advance(1)
             return found
 
@@ -94,8 +104,7 @@ class VacProblem:
             width = row_width(basis) ** 2 // 4 if self.reader.shift is None else basis.size
             part = excerpt(data, max(width, len(data.names)))
             data = part if part.lengths.max() > 4 * basis.history + 1 else data
-        judged = self if data is self.data else dataclasses.replace(self, data=data, wide=None)
-        fits = judged.scan(None, k)
+        fits = dataclasses.replace(self, data=data, wide=None).scan(None, k, rough=True)
         return advise(
             [LagPoint.of(found, data.frame_count / self.data.frame_count) for found in fits], k
         )

@@ -25,6 +25,7 @@ import numpy as np
 import scipy.linalg
 
 from nbkin.bases._fitted import chunk_frames
+from nbkin.core._parallel import in_batches, parallel_map, thread_count
 from nbkin.core._types import Array
 from nbkin.data._blocks import Chunk, add_sums, block_sums
 from nbkin.data._frames import FrameStore
@@ -37,7 +38,7 @@ _BIN_SIZES = (16, 8, 4, 2)
 _BINS_PER_FUNCTION = 25
 #: The longer bins, as multiples of the shortest.
 _MULTIPLES = (4, 32)
-_BINS_AT_ONCE = 2048
+_BINS_AT_ONCE, _MOST_PIECES_AT_ONCE = 2048, 4
 _FROM_SHORTEST, _FROM_EACH_LONGER = 16, 8
 _ABOVE_NOISE = 1.5
 _PROBES = 16
@@ -92,9 +93,11 @@ def screen(data: FrameStore, reader: Reader, size: int, seed: int, client: Any) 
         client=client,
         label="VAC",
     )
-    # An overflow is reported once, from the total.
+    # The products outweigh the binning, so threads share them too.
+    batches = in_batches(pieces, min(thread_count(), _MOST_PIECES_AT_ONCE))
+    sums = (sums for batch in batches for sums in parallel_map(_sums_of_bins, batch))
+    bins, within, *neighbours = functools.reduce(add_sums, sums)
     with np.errstate(over="ignore", invalid="ignore"):
-        bins, within, *neighbours = functools.reduce(add_sums, map(_sums_of_bins, pieces))
         second = bins.second + within.second
     white = whitening(second, bins.mean, reader.shift)
 
@@ -132,9 +135,11 @@ def _binned(reader: Reader, size: int, chunk: Chunk) -> list[tuple[Array, Array]
 def _sums_of_bins(chunks: list[tuple[Array, Array]]) -> tuple[_Pairs, ...]:
     """The sums of the bins' means, of the frames about them, and of longer bins with the next."""
     means, deviations = (np.concatenate(rows) for rows in zip(*chunks, strict=True))
-    longer = (_bin_means(means, multiple) for multiple in _MULTIPLES)
-    neighbours = [_Pairs.of(rows[:-1], rows[1:]) for rows in longer]
-    return _Pairs.of(means, means), _Pairs.of(deviations, deviations), *neighbours
+    # An overflow is reported once, from the total.
+    with np.errstate(over="ignore", invalid="ignore"):
+        longer = (_bin_means(means, multiple) for multiple in _MULTIPLES)
+        neighbours = [_Pairs.of(rows[:-1], rows[1:]) for rows in longer]
+        return _Pairs.of(means, means), _Pairs.of(deviations, deviations), *neighbours
 
 
 def _bin_means(rows: Array, size: int) -> Array:

@@ -15,7 +15,7 @@ See J. Weare, "Characterizing long timescale phenomena with trajectory data".
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -103,15 +103,15 @@ def _whitening(correlations: _Correlation) -> Array:
     return white
 
 
-def solve(sums: CorrelationSums, shift: Array | None) -> Spectrum:
-    """Solve C(τ) v = λ C(0) v."""
+def solve(sums: CorrelationSums, shift: Array | None, precision: Any = np.float64) -> Spectrum:
+    """Solve C(τ) v = λ C(0) v; with a wide basis of full rank, in this `precision`."""
     if not sums.weight > 0:
         raise NoSolution(NO_WINDOWS)
     mean, same = sums.first / sums.weight, dense(sums.same) / sums.weight
     correlation = _correlation(same, mean, shift)
     # The mean drops out of C(0) - C(τ), whose eigenvalues 1 - λ keep their digits near λ = 1.
     decay = same - dense(sums.lagged) / sums.weight
-    found = _by_cholesky(decay, correlation) if len(mean) >= WIDE else None
+    found = _by_cholesky(decay, correlation, precision) if len(mean) >= WIDE else None
     losses, vectors = found or _by_whitening(decay, correlation)
     losses = np.where(losses < _ROUNDING, 0, np.minimum(losses, 2))
     return Spectrum(1 - losses, vectors, mean)
@@ -123,20 +123,24 @@ def _by_whitening(decay: Array, correlation: _Correlation) -> tuple[Array, Array
     return losses, white @ rotation
 
 
-def _by_cholesky(decay: Array, correlation: _Correlation) -> tuple[Array, Array] | None:
+def _by_cholesky(
+    decay: Array, correlation: _Correlation, precision: Any
+) -> tuple[Array, Array] | None:
     """The same eigenpairs in half the time, or None if the rank may have to be cut."""
     varying, scale, matrix = correlation
+    # These routines round their arguments to `precision`.
+    potrf, pocon, sygst = lapack.get_lapack_funcs(("potrf", "pocon", "sygst"), dtype=precision)
     # The matrices are symmetric, and their transposes have the order in memory that LAPACK wants.
-    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    factor, failed = potrf(matrix.T, lower=True)
     norm = np.abs(matrix).sum(axis=0).max()
-    if failed or lapack.dpocon(factor, norm, uplo="L")[0] < _SURELY_FULL_RANK:
+    if failed or pocon(factor, norm, uplo="L")[0] < _SURELY_FULL_RANK:
         return None
-    decay = lapack.dsygst(_rescaled(decay, varying, scale).T, factor, lower=1, overwrite_a=True)[0]
+    decay = sygst(_rescaled(decay, varying, scale).T, factor, lower=1, overwrite_a=True)[0]
     losses, rotation = scipy.linalg.eigh(decay, driver="evd", overwrite_a=True)
     rotation = scipy.linalg.solve_triangular(factor, rotation, "T", lower=True, overwrite_b=True)
     vectors = np.zeros((len(varying), len(losses)))
     vectors[varying] = scale[:, None] * rotation
-    return losses, vectors
+    return losses.astype(float), vectors
 
 
 def eigenvalues_of(timescales: Array, lag: int, last: int) -> Array:

@@ -34,6 +34,7 @@ Reduced = TypeVar("Reduced")
 Weigher = Callable[[Chunk, Array, Any], Array]
 
 _SHIFT_SAMPLE = 256
+_DENSE_CHUNK_VALUES, _LAGS_PER_CHUNK = 2**18, 16
 #: Dense products beat sparse ones until only about one entry in this many is filled.
 _DENSE_UNTIL = 8
 #: A sparse row costs at least as much as one with this many entries.
@@ -57,6 +58,17 @@ class CorrelationSums(NamedTuple):
     drift: Array
 
 
+class Moments(NamedTuple):
+    """The sums of some rows, and of their outer products."""
+
+    first: Array
+    same: Array
+
+    def in_double(self) -> Moments:
+        """Return the sums in double precision, in which those of many chunks are added."""
+        return Moments(np.asarray(self.first, float), np.asarray(self.same, float))
+
+
 @dataclass(frozen=True)
 class VacWindows:
     """The windows that start in one chunk. Each ends `lag` to `last` rows later, evenly."""
@@ -72,6 +84,11 @@ class VacWindows:
     def values(self) -> Any:
         """The basis values in every row of the chunk, as the sums see them."""
         return _shifted(self.unshifted, self.shift)
+
+    @property
+    def counts(self) -> tuple[int, int, float]:
+        """The first three fields of `CorrelationSums`."""
+        return len(self.weights), int((self.weights == 0).sum()), self.weights.sum()
 
     def at_start(self, values: Any) -> Any:
         """Return the row of `values` where each window starts."""
@@ -147,7 +164,9 @@ class Reader:
         """
         frames = chunk_frames(self.basis)
         if self.shift is not None or self.last > self.lag:
-            frames = min(frames, max(CHUNK_VALUES // self.basis.size, 256))
+            # Short chunks stay in the cache, but their margins are read twice.
+            cached = max(_DENSE_CHUNK_VALUES // self.basis.size, _LAGS_PER_CHUNK * self.last)
+            frames = min(frames, max(min(CHUNK_VALUES // self.basis.size, cached), 256))
         return block_sums(
             data,
             edges,
@@ -195,7 +214,6 @@ def spread_frames(data: FrameStore, history: int, most: int, seed: int) -> Array
 def symmetrised_sums(windows: VacWindows) -> CorrelationSums:
     """Reduce windows to `CorrelationSums`. It may overwrite their values."""
     weights = windows.weights
-    counts = len(weights), int((weights == 0).sum()), weights.sum()
     values, row_weights = windows.values, windows.row_weights()
     start, end = windows.at_start(values), windows.at_end(values)
     first = row_weights @ values
@@ -208,7 +226,7 @@ def symmetrised_sums(windows: VacWindows) -> CorrelationSums:
         steps = end - start
         drift, same = weights @ steps, _gram(values, row_weights)
         lagged = same - _gram(steps, weights) / 2
-    return CorrelationSums(*counts, first, same, lagged, drift)
+    return CorrelationSums(*windows.counts, first, same, lagged, drift)
 
 
 def sums_times(vectors: Array, windows: VacWindows) -> CorrelationSums:
@@ -221,9 +239,20 @@ def sums_times(vectors: Array, windows: VacWindows) -> CorrelationSums:
     same = (row_weights[:, None] * projected).T @ values
     lagged = (weights[:, None] * windows.at_end(projected)).T @ start
     lagged += (weights[:, None] * windows.at_start(projected)).T @ end
-    counts = len(weights), int((weights == 0).sum()), weights.sum()
     drift = weights @ end - weights @ start
-    return CorrelationSums(*counts, row_weights @ values, same.T, lagged.T / 2, drift)
+    return CorrelationSums(*windows.counts, row_weights @ values, same.T, lagged.T / 2, drift)
+
+
+def difference(values: Array, origin: Any, precision: Any) -> Array:
+    """Return ``values - origin``, rounded to `precision` last, so an offset costs no digits."""
+    exact = np.float32 if values.dtype == precision == np.float32 else np.float64
+    return np.subtract(values, np.asarray(origin, exact), out=np.empty(values.shape, precision))
+
+
+def moments(rows: Array, weights: Array | None = None) -> Moments:
+    """Return the weighted sums of dense `rows`, in their precision; it may overwrite them."""
+    weights = np.ones(len(rows)) if weights is None else weights
+    return Moments(weights.astype(rows.dtype) @ rows, _gram(rows, weights))
 
 
 def _shifted(values: Any, shift: Array | None) -> Any:

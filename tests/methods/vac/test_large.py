@@ -5,6 +5,7 @@ import pytest
 
 import nbkin
 from nbkin.core._records import internals
+from nbkin.core._resampling import ErrorOptions
 from nbkin.io._input import read_data
 from nbkin.methods.vac import _large, _wide
 
@@ -43,13 +44,24 @@ def test_the_fit_is_that_of_vac_at_the_same_lag(frames, kind):
     if kind == "nearly dependent":
         frames[:, 1] = frames[:, 0] + 1e-3 * (frames[:, 1] - 1000)
     frames *= {"huge": 1e25, "tiny": 1e-25}.get(kind, 1)
-    found, how = _large.large_vac(read_data(frames), None, 0, None)
+    found, how, _ = _large.large_vac(read_data(frames), None, 0, None)
     assert ("single" in how) == (kind != "nearly dependent")
     expected = nbkin.vac(frames, lag=found.lag, errors="none")
     # Single precision has seven digits.
     np.testing.assert_allclose(
         internals(found).eigenvalues, internals(expected).eigenvalues, atol=1e-5
     )
+
+
+@pytest.mark.parametrize("components", [3, 20])
+def test_the_kept_components_are_those_of_the_transform(frames, components):
+    data = read_data([frames[:5000], frames[5000:]])
+    reduction = _large.large_vac(data, ErrorOptions.checked("bootstrap", 0.95, 20, 0), 0, None)
+    found, expected = reduction.transformed(data, components), reduction.vac.transform(k=components)
+    assert reduction.leading is not None
+    assert found.names == expected.names
+    for run, expected_run in zip(found, expected, strict=True):
+        np.testing.assert_allclose(run, expected_run, atol=1e-12)
 
 
 def test_a_frame_that_is_not_finite_is_named(frames, monkeypatch):
