@@ -55,14 +55,14 @@ class GroupPairs:
         nearest = ruler.distances(piece, whole, self._middles).min(axis=0)
         bound = nearest - radii[self._first] - radii[self._second]
         near = np.flatnonzero(bound < CONTACT_NM + _MARGIN)
-        contacts = np.zeros((len(whole), len(bound)), np.int8)
+        contacts = np.zeros((len(piece.xyz), len(bound)), np.int8)
         if len(near):
             contacts[:, near] = self._least(piece, whole, near) < CONTACT_NM
         return contacts
 
     def _least(self, piece: Piece, whole: Array, chosen: Array) -> Array:
         """The least distances of the `chosen` pairs of groups, a few of those at a time."""
-        batch = np.cumsum(self._counts[chosen]) * len(whole) // _DISTANCES_AT_ONCE
+        batch = np.cumsum(self._counts[chosen]) * len(piece.xyz) // _DISTANCES_AT_ONCE
         least = []
         for some in np.split(chosen, np.flatnonzero(np.diff(batch)) + 1):
             counts, first, second = (of[some] for of in (self._counts, self._first, self._second))

@@ -22,6 +22,8 @@ _DENSEST = 300
 _OVERLAP = 0.1
 _THINNEST = 0.3
 _MOST_PROBED = 500
+#: So many distances, with the vectors behind them, stay in the processor's cache.
+_DISTANCES_AT_ONCE = 2**15
 
 
 def nearest_lengths(vectors: Array, box: Array | None) -> Array:
@@ -36,10 +38,17 @@ def nearest_shifts(vectors: Array, box: Array) -> Array:
     return np.rint(vectors @ np.linalg.inv(box)) @ box
 
 
+def _are_nearest(vectors: Array, inverse: Array) -> bool:
+    """Whether `vectors` are all too short to reach another image, in boxes with this `inverse`."""
+    longest = max(vectors.max(initial=0), -vectors.min(initial=0))
+    # That bounds every fraction of a box, which rounds to zero below one half.
+    return bool(longest * np.abs(inverse).sum(axis=1).max() < 0.49)
+
+
 def unbroken(xyz: Array, box: Array, parents: Array) -> Array:
     """Return `xyz` ``(frames, atoms, 3)`` with each atom beside its parent in a `bond_tree`."""
-    boxes = np.rint((xyz - xyz.take(parents, axis=1)) @ np.linalg.inv(box))
-    if not boxes.any():
+    bonds, inverse = xyz - xyz.take(parents, axis=1), np.linalg.inv(box)
+    if _are_nearest(bonds, inverse) or not (boxes := np.rint(bonds @ inverse)).any():
         return xyz
     # Each round doubles the number of bonds summed over, until all sums reach their root.
     ancestors = parents
@@ -60,9 +69,11 @@ def can_be_real(box: Array, xyz: Array, heavy: Array) -> bool:
     if heights.min() < _THINNEST or len(xyz) > _DENSEST * np.linalg.det(box):
         return False
     probed = xyz[heavy[:: len(heavy) // _MOST_PROBED + 1]]
+    fractions = probed @ np.linalg.inv(box)
+    if not len(probed) or ((1 - np.ptp(fractions, axis=0)) * heights > _OVERLAP).all():
+        return True  # A gap parts the atoms from their images in every direction.
     # Only atoms at nearly the same height in the box can overlap, and those are few.
-    levels = probed @ np.linalg.inv(box)[:, 0]
-    apart = levels[:, None] - levels
+    apart = fractions[:, :1] - fractions[:, 0]
     first, second = np.nonzero(np.abs(apart - np.rint(apart)) * heights[0] < _OVERLAP)
     vectors = probed[first] - probed[second]
     overlaps = (nearest_lengths(vectors, box) < _OVERLAP) & (nearest_lengths(vectors, None) > 0.2)
@@ -83,16 +94,26 @@ def dihedrals(piece: Piece, quartets: Array) -> Array:
     For the three bonds a, b and c it is atan2(|b| a · (b × c), (a × b) · (b × c)). MDTraj gives the
     same, but holds Python's global lock, and checks the box of every frame in Python.
     """
-    xyz = piece.xyz.astype(np.float32, copy=False)
-    atoms = xyz.take(quartets.T.ravel(), axis=1)
-    bonds = atoms[:, len(quartets) :] - atoms[:, : -len(quartets)]
-    if piece.box is not None:
-        bonds -= nearest_shifts(bonds, piece.box)
+    frames, count = len(piece.xyz), len(quartets)
+    # NumPy is fast along long rows, so x, y and z get a row each: (frames, 3, 4 n).
+    places = 3 * quartets.T.ravel() + np.arange(3)[:, None]
+    atoms = piece.xyz.reshape(frames, -1).take(places, axis=1).astype(np.float32, copy=False)
+    bonds = atoms[..., count:] - atoms[..., :-count]
+    if piece.box is not None and not _are_nearest(bonds, inverse := np.linalg.inv(piece.box)):
+        bonds -= piece.box.swapaxes(1, 2) @ np.rint(inverse.swapaxes(1, 2) @ bonds)
     # Each of these has the shape (3, frames, n).
-    a, b, c = bonds.reshape(len(xyz), 3, -1, 3).transpose(1, 3, 0, 2).copy()
-    before, after = np.cross(a, b, axis=0), np.cross(b, c, axis=0)
-    sine = np.sqrt((b * b).sum(axis=0)) * (a * after).sum(axis=0)
-    return np.arctan2(sine, (before * after).sum(axis=0))
+    a, b, c = bonds.reshape(frames, 3, 3, count).transpose(2, 1, 0, 3)
+    before, after = _cross(a, b), _cross(b, c)
+    return np.arctan2(np.sqrt(_dot(b, b)) * _dot(a, after), _dot(before, after))
+
+
+def _cross(a: Any, b: Any) -> list[Array]:
+    """The x, y and z of a × b. ``np.cross`` would interleave them, which is slower."""
+    return [a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))]
+
+
+def _dot(a: Any, b: Any) -> Array:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 def as_trajectory(md: Any, piece: Piece) -> Any:
@@ -123,7 +144,8 @@ class Ruler:
             needed[latest] = True
             latest = parents[latest][~needed[parents[latest]]]
         self._atoms = np.flatnonzero(needed)
-        self._parents = np.searchsorted(self._atoms, parents[self._atoms])
+        self._ranks = np.cumsum(needed) - 1  # The place of each needed atom among those.
+        self._parents = self._ranks[parents[self._atoms]]
 
     def pairs(self, first: Array, second: Array) -> AtomPairs:
         """Return the pairs of the atoms in `first` with those in `second`, ready to be measured."""
@@ -131,27 +153,38 @@ class Ruler:
         return AtomPairs(atoms, self._molecule[first] == self._molecule[second])
 
     def whole(self, piece: Piece) -> Array:
-        """Return the positions in `piece`, with the measured atoms on whole molecules."""
-        if piece.box is None:
-            return piece.xyz
+        """Return the needed atoms of `piece` on whole molecules, shape ``(3, atoms, frames)``."""
         own = piece.xyz.take(self._atoms, axis=1)
-        if (mended := unbroken(own, piece.box, self._parents)) is own:
-            return piece.xyz
-        whole = piece.xyz.copy()
-        whole[:, self._atoms] = mended
-        return whole
+        if piece.box is not None:
+            own = unbroken(own, piece.box, self._parents)
+        return np.ascontiguousarray(own.T, np.float32)
 
     def distances(self, piece: Piece, whole: Array, pairs: AtomPairs) -> Array:
         """Return the distances in nm, shape ``(frames, n)``; `whole` is ``self.whole(piece)``."""
-        md, unboxed = self._md, Piece(whole, None)
         if piece.box is None or pairs.within.all():
-            return md.compute_distances(as_trajectory(md, unboxed), pairs.atoms)
-        distances = np.empty((len(whole), len(pairs.atoms)), np.float32)
-        for frames, chosen in ((unboxed, pairs.within), (piece, ~pairs.within)):
-            if chosen.any():
-                trajectory = as_trajectory(md, frames)
-                distances[:, chosen] = md.compute_distances(trajectory, pairs.atoms[chosen])
+            return _plain_distances(whole, self._ranks[pairs.atoms])
+        distances = np.empty((len(piece.xyz), len(pairs.atoms)), np.float32)
+        within, across = pairs.atoms[pairs.within], pairs.atoms[~pairs.within]
+        distances[:, pairs.within] = _plain_distances(whole, self._ranks[within])
+        trajectory = as_trajectory(self._md, piece)
+        distances[:, ~pairs.within] = self._md.compute_distances(trajectory, across)
         return distances
+
+
+def _plain_distances(positions: Array, pairs: Array) -> Array:
+    """The distances ``(frames, n)`` of `pairs` ``(n, 2)`` in `positions` ``(3, atoms, frames)``.
+
+    MDTraj gives the same, but takes longer, and holds Python's global lock.
+    """
+    frames = positions.shape[2]
+    distances, step = np.empty((frames, len(pairs)), np.float32), _DISTANCES_AT_ONCE // frames + 1
+    for start in range(0, len(pairs), step):
+        first, second = pairs[start : start + step].T
+        vectors = positions.take(second, axis=1)
+        vectors -= positions.take(first, axis=1)
+        x, y, z = np.square(vectors, out=vectors)
+        distances[:, start : start + step] = np.sqrt(x + y + z).T
+    return distances
 
 
 def bond_graph(bonds: Any, atom_count: int) -> sparse.csr_array:
