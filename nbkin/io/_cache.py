@@ -19,7 +19,7 @@ import numpy as np
 from nbkin.core._errors import InputError
 from nbkin.core._limits import available_memory
 from nbkin.core._types import Array
-from nbkin.io._disk import PathLike, full_path, opened, sampled_checksum
+from nbkin.io._disk import HEADER_BYTES, PathLike, file_checksum, full_path, opened
 from nbkin.io._table import Table
 
 #: The cache holds no more than this, and no more than this share of the memory that is free.
@@ -31,8 +31,10 @@ class FileStamp(NamedTuple):
     """What changes whenever a file does. Take it before reading, so that no write slips by."""
 
     path: str
+    size: int
     status: tuple[int, ...]
     #: Some file systems keep times too coarsely to show that a file was quickly written again.
+    header: bytes
     checksum: int
 
     @classmethod
@@ -40,9 +42,9 @@ class FileStamp(NamedTuple):
         """Return the stamp that the file `path` has at present."""
         path = full_path(path)
         with opened(path) as file:
-            found = os.fstat(file.fileno())
-        status = found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
-        return cls(path, status, sampled_checksum(path, 0, found.st_size))
+            found, header = os.fstat(file.fileno()), file.read(HEADER_BYTES)
+        status = found.st_ino, found.st_mtime_ns, found.st_ctime_ns
+        return cls(path, found.st_size, status, header, file_checksum(path, found.st_size))
 
     def is_current(self) -> bool:
         """Whether the file is still there, and the same."""
@@ -103,15 +105,15 @@ class _Cache:
 file_cache = _Cache()
 
 
-def tables_of(path: str, how: Hashable, read: Callable[[], list[Table]]) -> list[Table]:
-    """Return ``read()``, or what it gave before for the same file and the same `how`.
+def tables_of(path: str, how: Hashable, read: Callable[[FileStamp], list[Table]]) -> list[Table]:
+    """Return ``read(stamp)``, or what it gave before for the same file and the same `how`.
 
     The tables share their arrays with the cache, so those cannot be written to.
     """
     key = full_path(path), how
     if (tables := file_cache.recall(key)) is None:
         stamp = FileStamp.of(path)
-        tables = read()
+        tables = read(stamp)
         owners = {id(owner): owner for t in tables for owner in map(_frozen, _arrays(t))}
         size = sum(owner.nbytes for owner in owners.values())
         size += _BYTES_PER_NAME * sum(len(table.names) for table in tables)

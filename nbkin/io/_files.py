@@ -100,7 +100,7 @@ def _read(path: str, columns: Columns, in_memory: bool) -> tuple[list[Table], Co
     if start.startswith(_archive.MAGICS):
         return read_npz(path, columns)
     name = shown(path)
-    return tables_of(path, name, functools.partial(_parsed, path, name)), columns
+    return tables_of(path, name, lambda _: _parsed(path, name)), columns
 
 
 def _parsed(path: str, name: str) -> list[Table]:

@@ -16,6 +16,8 @@ from nbkin.io.text._headings import Heading, first_row
 from nbkin.io.text._rows import COMMENT, Text, TextRows
 
 _SAMPLE_LINES = 120
+# In a long file from Windows, each line ends in a space.
+_TWO_BLANK_LINES = re.compile(rb"\n *\n *\n")
 
 
 def read_plain(text: Text) -> list[Table]:
@@ -47,16 +49,18 @@ def read_plain(text: Text) -> list[Table]:
             if tables and table.times is None:
                 table.notes.append(f"{table.place(0)}: a new header, so a new trajectory starts.")
             if table.times is None and table.lengths is None and width > 1:
-                table.notes += _block_notes(text, begin, end)
+                table.notes += _block_notes(rows, len(frame))
             tables.append(table)
     return tables
 
 
-def _block_notes(text: Text, begin: int, end: int) -> list[str]:
+def _block_notes(rows: TextRows, count: int) -> list[str]:
     """For gnuplot, two blank lines part sets of data. Without times, nothing else shows them."""
-    at = text.content.find(b"\n\n\n", begin, end)
-    rows_after = (offset for offset, line in text.lines(max(at, 0)) if not COMMENT.match(line))
-    if at < 0 or next(rows_after, end) >= end:
+    if not (blank := rows.find_between_rows(_TWO_BLANK_LINES, count)):
+        return []
+    text, at = rows.text, blank.start()
+    rows_after = (offset for offset, line in text.lines(at) if not COMMENT.match(line))
+    if next(rows_after, rows.stop) >= rows.stop:
         return []
     return [
         f"{text.name}, line {text.line_at(at) + 1}: the rows after these blank lines were read as "

@@ -16,23 +16,22 @@ import numpy as np
 
 from nbkin.core._errors import InputError
 from nbkin.data._origins import Source
-from nbkin.io._disk import checksum_of, full_path, sampled_checksum, shown
+from nbkin.io._cache import FileStamp
+from nbkin.io._disk import checksum_of, file_checksum, full_path, shown
 
-#: The number of frames stands within these first bytes of a DCD or NetCDF file, and grows.
-_HEADER_BYTES = 24
 #: The files that come with nbkin, which lie elsewhere in each installation.
 SHIPPED = Path(__file__).parents[1] / "datasets"
 
 
 def source_of(given: Any, name: str = "") -> Source:
-    """Return the identity of a path, or of a trajectory or topology of MDTraj's."""
+    """Return the identity of a path or its stamp, or of a trajectory or topology of MDTraj's."""
     if isinstance(given, str | os.PathLike):
-        path = full_path(given)
-        size = os.path.getsize(path)
-        if Path(path).parent == SHIPPED:
-            name = os.path.basename(path)
-            return Source(name, name, size, _file_checksum(path, size))
-        return Source(shown(path), path, size, _file_checksum(path, size))
+        given = FileStamp.of(given)
+    if isinstance(given, FileStamp):
+        if Path(given.path).parent == SHIPPED:
+            name = os.path.basename(given.path)
+            return Source(name, name, given.size, given.checksum)
+        return Source(shown(given.path), given.path, given.size, given.checksum)
     if not hasattr(given, "xyz"):
         return Source(name, held=given)
     return Source(name, None, given.xyz.nbytes, _array_checksum(given.xyz, given.xyz.nbytes), given)
@@ -82,7 +81,7 @@ def is_same(source: Source, path: str) -> bool:
     """Whether the file `path` begins with all that the file of `source` held."""
     if not os.path.isfile(path) or os.path.getsize(path) < source.size:
         return False
-    return _file_checksum(path, source.size) == source.checksum
+    return file_checksum(path, source.size) == source.checksum
 
 
 def moved(source: Source, files: Sequence[str], folders: Sequence[str]) -> Source | None:
@@ -104,10 +103,6 @@ def _places_in(folders: Sequence[str], old_path: str) -> Iterator[str]:
     for folder in folders:
         for depth in range(1, len(levels) + 1):
             yield os.path.join(folder, *levels[-depth:])
-
-
-def _file_checksum(path: str, size: int) -> int:
-    return sampled_checksum(path, min(_HEADER_BYTES, size), size)
 
 
 def _array_checksum(array: np.ndarray, size: int) -> int:

@@ -153,9 +153,9 @@ class _Reading:
     def _table(self, setup: _Setup, source: Any, name: str) -> Table:
         reducer = setup.reducer
 
-        def read() -> list[Table]:
+        def read(stamp: FileStamp | None = None) -> list[Table]:
             # Taken before reading, since a running simulation may add to the file meanwhile.
-            identity = source_of(source, name)
+            identity = source_of(stamp or source, name)
             table = reducer.table(source, name, self._abandoned)
             atom_count = reducer.topology.n_atoms
             table.atoms = dataclasses.replace(identity, atom_count=atom_count, top=setup.top)

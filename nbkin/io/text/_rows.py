@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import io
 import itertools
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -41,6 +42,9 @@ _HEAD_BYTES = 2**12
 _FIXED_ROWS = 12
 #: pandas spends time on each column of each piece, so a wide table has longer pieces.
 _PIECE_BYTES, _PIECE_BYTES_PER_COLUMN = 2**20, 2**14
+#: Threads wait for each other at the ends of pieces, so a long table joins up to this many in one.
+_MOST_JOINED, _FEWEST_PIECES = 4, 8
+_COUNTED_AT_ONCE = 2**18
 
 
 @dataclass
@@ -111,6 +115,16 @@ class TextRows:
             self._note_blank_lines(len(frame))
         return frame
 
+    def find_between_rows(self, blank: re.Pattern[bytes], rows: int) -> re.Match[bytes] | None:
+        """Search for a pattern of `blank` lines, unless the `rows` that were read take every line.
+
+        Counting the lines is several times faster than searching.
+        """
+        body = np.frombuffer(self.text.content, np.uint8)[self.start : self.stop]
+        pieces = (body[at : at + _COUNTED_AT_ONCE] for at in range(0, len(body), _COUNTED_AT_ONCE))
+        lines = sum(np.count_nonzero(piece == ord("\n")) for piece in pieces)
+        return blank.search(self.text.content, self.start, self.stop) if rows < lines else None
+
     def _cells(self, stop: int) -> pd.DataFrame:
         if (frame := self._numbers_in_pieces(stop)) is not None:
             return frame
@@ -141,6 +155,7 @@ class TextRows:
         content, size = self.text.content, max(_PIECE_BYTES, _PIECE_BYTES_PER_COLUMN * self.width)
         if stop - self.start < 2 * size:
             return None
+        size = _piece_size(stop - self.start, size)
         marks = range(self.start + _HEAD_BYTES, stop, size)
         cuts = {content.find(b"\n", mark, stop) + 1 or stop for mark in marks}
         head, *spans = itertools.pairwise(sorted({self.start, *cuts, stop}))
@@ -167,9 +182,7 @@ class TextRows:
 
     def _note_blank_lines(self, rows: int) -> None:
         """In a single column, a blank line may be a missing value."""
-        content = self.text.content
-        ends = np.frombuffer(content, np.uint8)[self.start : self.stop] == ord("\n")
-        if rows < np.count_nonzero(ends) and (gap := _GAP.search(content, self.start, self.stop)):
+        if gap := self.find_between_rows(_GAP, rows):
             self.notes.append(
                 f"{self.text.name}, line {self.text.line_at(gap.start()) + 1}: skipped a blank "
                 "line. If it stands for a missing value or parts two runs, split the file there."
@@ -245,6 +258,12 @@ class _Lines:
         for i in np.flatnonzero(~is_row):
             is_row[i] = _is_row(body[starts[i] : stops[i]].tobytes().decode(errors="replace"))
         return content.count(b"\n", 0, self.start) + 1 + np.flatnonzero(is_row)
+
+
+def _piece_size(length: int, least: int) -> int:
+    """The size that cuts `length` bytes into equal pieces, which two or four threads can share."""
+    size = min(max(length // _FEWEST_PIECES, least), _MOST_JOINED * least)
+    return length // (4 * math.ceil(length // size / 4)) + 1
 
 
 def _is_row(line: str) -> bool:

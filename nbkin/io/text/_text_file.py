@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from nbkin.core._errors import InputError
 from nbkin.core._limits import require_memory
-from nbkin.io._disk import PathLike, opened, shown
+from nbkin.io._disk import PathLike, opened, read_whole, shown
 
 _COMPRESSIONS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip,
@@ -73,7 +73,7 @@ def read_bytes(path: PathLike) -> bytes:
                     f"{shown(path)} is compressed, and cut short or damaged. Copy it again."
                 ) from None
         _require_room(os.fstat(file.fileno()).st_size, path)
-        return file.read()
+        return read_whole(file)
 
 
 @contextmanager
