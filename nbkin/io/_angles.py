@@ -94,6 +94,8 @@ def refuse_contradicted_periods(data: FrameStore, seen: Glimpse) -> None:
 
 def radian_notes(data: FrameStore, seen: Glimpse) -> list[str]:
     """Return a note on the columns said to be in radians whose values also fit degrees."""
+    if RADIANS not in data.periods:
+        return []
     reach = np.abs(seen.frames).max(axis=0)
     in_range = np.flatnonzero((reach > _SURELY_DEGREES) & (reach <= DEGREES))
     if not (names := [data.names[i] for i in in_range if data.periods[i] == RADIANS]):

@@ -2,7 +2,7 @@
 
 A notebook names the same files in one magic after another. Each entry has a key, which says what
 was asked, and a `FileStamp` for every file that it rests on. The entries used longest ago make room
-for new ones.
+for new ones, and for any job that would otherwise be refused for lack of memory.
 """
 
 from __future__ import annotations
@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nbkin.core._errors import InputError
-from nbkin.core._limits import available_memory
+from nbkin.core._limits import available_memory, caches
 from nbkin.core._types import Array
-from nbkin.io._disk import HEADER_BYTES, PathLike, file_checksum, full_path, opened
+from nbkin.io._disk import HEADER_BYTES, PathLike, absolute, file_checksum, full_path, opened
 from nbkin.io._table import Table
 
 #: The cache holds no more than this, and no more than this share of the memory that is free.
@@ -30,6 +30,7 @@ _BYTES_PER_ENTRY, _BYTES_PER_NAME = 2**12, 64
 class FileStamp(NamedTuple):
     """What changes whenever a file does. Take it before reading, so that no write slips by."""
 
+    #: Its links are followed anew at each check, since they may lead elsewhere by then.
     path: str
     size: int
     status: tuple[int, ...]
@@ -40,7 +41,7 @@ class FileStamp(NamedTuple):
     @classmethod
     def of(cls, path: PathLike) -> FileStamp:
         """Return the stamp that the file `path` has at present."""
-        path = full_path(path)
+        path = str(absolute(path))
         with opened(path) as file:
             found, header = os.fstat(file.fileno()), file.read(HEADER_BYTES)
         status = found.st_ino, found.st_mtime_ns, found.st_ctime_ns
@@ -88,7 +89,18 @@ class _Cache:
             if entry.size <= room:
                 self._entries[key] = entry
                 self._held += entry.size
-            while self._held > room:
+            self.release(self._held - room)
+
+    @property
+    def size(self) -> int:
+        """About how many bytes are held."""
+        return self._held
+
+    def release(self, size: float) -> None:
+        """Drop the entries used longest ago, until they make up `size` bytes or none is left."""
+        with self._lock:
+            left = self._held - size
+            while self._entries and self._held > left:
                 self._drop(next(iter(self._entries)))
 
     def clear(self) -> None:
@@ -103,6 +115,7 @@ class _Cache:
 
 
 file_cache = _Cache()
+caches.append(file_cache)
 
 
 def tables_of(path: str, how: Hashable, read: Callable[[FileStamp], list[Table]]) -> list[Table]:

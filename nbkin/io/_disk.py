@@ -26,14 +26,40 @@ HEADER_BYTES = 24
 _LARGE_BYTES = 2**22
 
 
-def full_path(path: PathLike) -> str:
-    """Return the absolute path of the file that `path` opens.
+def absolute(path: PathLike) -> Path:
+    """Return `path` as it is spelt, but from the root, so that it outlasts a change of folder."""
+    try:
+        return Path(os.path.expanduser(path)).absolute()
+    except FileNotFoundError:
+        raise InputError(
+            f"Cannot find {os.fspath(path)}, since the working folder was deleted. Give the whole "
+            "path, or change to another folder."
+        ) from None
 
-    ``abspath`` alone drops ``link/..``, which is the folder above the link's target.
+
+def full_path(path: PathLike) -> str:
+    """Return the absolute path, without ``..``, of the file that `path` opens.
+
+    ``abspath`` would drop ``link/..``, which is the folder above the link's target. Other links
+    stay, since the target of one may lack the ending that tells its format.
     """
-    expanded = os.path.expanduser(path)
-    tidy, real = os.path.abspath(expanded), os.path.realpath(expanded)
-    return tidy if os.path.realpath(tidy) == real else real
+    full = Path()
+    for part in absolute(path).parts:
+        if part != os.pardir:
+            full /= part
+        elif os.name == "posix" and os.path.islink(full):  # Windows goes by the spelling.
+            full = Path(os.path.realpath(full)).parent
+        else:
+            full = full.parent
+    return str(full)
+
+
+def working_folder() -> str | None:
+    """Return the folder from which relative paths start, or None if it was deleted."""
+    try:
+        return os.getcwd()
+    except FileNotFoundError:
+        return None
 
 
 def shown(path: PathLike) -> str:

@@ -19,7 +19,7 @@ from nbkin.io._cache import tables_of
 from nbkin.io._combine import combine
 from nbkin.io._disk import opened, shown
 from nbkin.io._memory import concatenated
-from nbkin.io._paths import find_files
+from nbkin.io._paths import find_files, link_notes
 from nbkin.io._table import Table
 from nbkin.io.formats import _archive, _colvars, _getcontacts, _lammps, _npy, _xvg
 from nbkin.io.formats._array_files import array_table, read_npy, read_npz
@@ -87,7 +87,7 @@ def read_files(
     prefix = "".join(level[0] + os.sep for level in shared)
     names = [shown(path).removeprefix(prefix) for path in paths]
     files = listing(names) if len(names) < 3 else f"{len(names):,} files, {names[0]} to {names[-1]}"
-    notes = tuple(note.removeprefix(prefix) for note in data.notes)
+    notes = (*link_notes(source), *(note.removeprefix(prefix) for note in data.notes))
     return data.replace(origin=f"from {files} ({formats})", notes=notes)
 
 

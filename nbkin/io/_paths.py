@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nbkin.core._errors import InputError, suggestion
+from nbkin.core._errors import InputError, listing, suggestion
 from nbkin.io._datasets import DATASETS
-from nbkin.io._disk import natural_order, shown
+from nbkin.io._disk import absolute, natural_order, shown, working_folder
 
 _PATH = str | bytes | os.PathLike
 #: The functions behind ``glob.iglob`` and the iterators of ``Path``; the last is from Python 3.13.
@@ -113,19 +113,48 @@ def is_dataset(source: Any) -> bool:
 def find_files(source: Any) -> list[str]:
     """Return the files that a path, a glob or a container of them stands for."""
     paths = []
-    source = listed(source)
-    for item in source if isinstance(source, list | tuple) else [source]:
-        path = os.path.expanduser(os.fsdecode(item).replace("\0", ""))
+    for path in _patterns(source):
         if os.path.isdir(path):
             example = os.path.join(shown(path), "*.npy")
             raise InputError(f"{shown(path)} is a folder. Name its files, as in {example!r}.")
-        matches = [path] if os.path.isfile(path) else glob.glob(path, recursive=True)
-        if not (
-            files := sorted(filter(os.path.isfile, matches), key=lambda p: (natural_order(p), p))
-        ):
-            raise InputError(_not_found(path))
+        matches = _matches(path)
+        if not (files := list(filter(os.path.isfile, matches))):
+            raise InputError(_broken_links(matches) or _not_found(path))
         paths += files
     return paths
+
+
+def link_notes(source: Any) -> list[str]:
+    """Return notes on the links through which `source` misses a file, or names one twice."""
+    matches = [match for path in _patterns(source) for match in _matches(path)]
+    notes = [f"{broken} The other files were read."] if (broken := _broken_links(matches)) else []
+    names: dict[str, dict[str, None]] = {}
+    for path in filter(os.path.isfile, matches if len(matches) > 1 else []):
+        names.setdefault(os.path.realpath(absolute(path)), {})[shown(path)] = None
+    if twice := [list(spellings) for spellings in names.values() if len(spellings) > 1]:
+        notes.append(
+            f"The names {twice[0][0]} and {twice[0][1]} lead to the same file. Frames that count "
+            "twice make error bars too small, so name each file once."
+        )
+    return notes
+
+
+def _patterns(source: Any) -> list[str]:
+    source = listed(source)
+    items = source if isinstance(source, list | tuple) else [source]
+    return [os.path.expanduser(os.fsdecode(item).replace("\0", "")) for item in items]
+
+
+def _matches(path: str) -> list[str]:
+    found = [path] if os.path.isfile(path) else glob.glob(path, recursive=True)
+    found.sort(key=lambda match: (natural_order(match), match))
+    # A folder that is really named ~ must not pass for the home folder later on.
+    return [p if os.path.expanduser(p) == p else os.path.join(os.curdir, p) for p in found]
+
+
+def _broken_links(matches: list[str]) -> str:
+    broken = [shown(path) for path in matches if not os.path.exists(path)]
+    return f"There is no file at the other end of the link {listing(broken, 3)}." if broken else ""
 
 
 def _not_found(path: str) -> str:
@@ -134,7 +163,10 @@ def _not_found(path: str) -> str:
     problem = (
         f"No file matches {path!r:.200}." if is_pattern else f"There is no file {path!r:.200}."
     )
+    if not (os.path.isabs(path) or working_folder()):
+        return f"{problem} The working folder was deleted, so change to another."
     nearby = sorted(glob.glob("*", root_dir=folder or "."))[:1000] + ([] if folder else [*DATASETS])
     if not nearby:
-        return f"{problem} A relative path starts from {os.getcwd()}."
+        start = f" A relative path starts from {here}." if (here := working_folder()) else ""
+        return problem + start
     return f"{problem} {suggestion(name, nearby)}"

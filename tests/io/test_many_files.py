@@ -2,6 +2,7 @@
 
 import os
 import time
+import weakref
 from pathlib import Path
 
 import mdtraj as md
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import nbkin
+from nbkin.core import _limits
 from nbkin.io import _cache, _files
 from nbkin.io.molecules import _contacts, _molecular, _periodic, _reducer, _xtc
 from nbkin.io.molecules._piece import Piece
@@ -120,17 +122,56 @@ def test_a_rewritten_table_is_seen_even_if_the_file_system_hides_it(tmp_path, mo
     assert nbkin.load(path)[0][0] == 3.5
 
 
-def test_a_path_through_a_linked_folder_follows_the_file_that_it_opens(tmp_path):
-    (tmp_path / "scratch" / "run").mkdir(parents=True)
-    (tmp_path / "link").symlink_to(tmp_path / "scratch" / "run")
-    for first in (1.5, 2.5):
-        (tmp_path / "scratch" / "x.txt").write_text(f"{first}\n0.5\n")
-        assert nbkin.load(tmp_path / "link" / ".." / "x.txt")[0][0, 0] == first
-        # Read as text alone, the path would name this file.
-        (tmp_path / "x.txt").write_text("7.5\n0.5\n")
-    for folder, first in ((tmp_path / "scratch", 1.5), (tmp_path, 7.5)):
-        np.save(folder / "x.npy", [first, 0.5])
-    assert nbkin.load(tmp_path / "link" / ".." / "x.npy")[0][0, 0] == 1.5
+def test_a_reference_behind_a_link_follows_the_link(computed):
+    found = []
+    for seed in (2, 3):
+        Path(f"{seed}/run").mkdir(parents=True)
+        chain(seed)[0].save(f"{seed}/native.pdb")
+        Path("link").unlink(missing_ok=True)
+        Path("link").symlink_to(f"{seed}/run")
+        found.append(load(features="rmsd: all to link/../native.pdb")[0])
+    np.testing.assert_array_equal(found[1], load(features="rmsd: all to 3/native.pdb")[0])
+    assert not np.allclose(*found)
+
+
+def test_a_linked_file_keeps_the_ending_that_tells_its_format(computed):
+    Path("scratch/run").mkdir(parents=True)
+    Path("link").symlink_to("scratch/run")
+    Path("scratch/top.pdb").symlink_to(Path("top.pdb").rename("blob").absolute())
+    assert nbkin.load("a.xtc", top="link/../top.pdb", features="rg").lengths == (12,)
+
+
+def test_whole_paths_need_no_working_folder(computed, tmp_path):
+    Path("gone").mkdir()
+    os.chdir("gone")
+    (tmp_path / "gone").rmdir()
+    assert len(nbkin.load(tmp_path / "a.xtc", top=tmp_path / "top.pdb", features="rg")) == 1
+    for path in ("../top.pdb", "a.txt"):
+        with pytest.raises(nbkin.InputError, match="working folder was deleted"):
+            nbkin.load(path)
+
+
+def test_kept_features_give_way_to_a_job_that_they_would_keep_out(computed, monkeypatch):
+    _cache.file_cache.clear()
+    features = [weakref.ref(load(name)[0].base) for name in ("a.xtc", "b.xtc")]
+    # The machine is pretended to be full, but for what the features leave when they are freed.
+    size = features[0]().nbytes
+    monkeypatch.setattr(_limits, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(
+        _limits, "available_memory", lambda: size * sum(f() is None for f in features)
+    )
+    with pytest.raises(nbkin.InputError, match="needs 1 GB"):
+        _limits.require_memory(10**9, "A hopeless job", "")
+    assert all(kept() is not None for kept in features)
+    _limits.require_memory(size, "A job", "")
+    assert [kept() is None for kept in features] == [True, False]
+    _limits.require_memory(2 * size, "A larger job", "")
+
+
+def test_nothing_but_the_cache_keeps_features_that_the_user_has_dropped(computed):
+    features = weakref.ref(load("a.xtc")[0].base)
+    _cache.file_cache.clear()
+    assert features() is None
 
 
 def test_kept_frames_cannot_be_changed(computed):
@@ -185,7 +226,8 @@ def test_an_error_in_one_file_stops_the_others(computed, side_by_side, monkeypat
 
 
 @pytest.mark.parametrize("angles", [(90, 90, 90), (60, 60, 90)])
-def test_torsions_across_the_sides_of_a_box_are_those_of_mdtraj(angles):
+def test_torsions_across_the_sides_of_a_box_are_those_of_mdtraj(angles, monkeypatch):
+    monkeypatch.setattr(_periodic, "_AT_ONCE", 110)
     run = chain(0)
     run.unitcell_angles = np.tile(np.float32(angles), (len(run), 1))
     run.xyz = (run.xyz + 2.5) % 5 - 2.5
@@ -193,6 +235,14 @@ def test_torsions_across_the_sides_of_a_box_are_those_of_mdtraj(angles):
     quartets = np.arange(BEADS - 3)[:, None] + np.arange(4)
     found = _periodic.dihedrals(Piece(run.xyz, run.unitcell_vectors), quartets)
     np.testing.assert_allclose(found, md.compute_dihedrals(run, quartets), atol=1e-4)
+
+
+def test_distances_are_those_of_mdtraj_on_the_whole_chain(monkeypatch):
+    monkeypatch.setattr(_periodic, "_AT_ONCE", 110)
+    run = chain(0)
+    pairs = run.topology.select_pairs("name CA", "name CA")
+    found = nbkin.load(run, features="distances")[0]
+    np.testing.assert_allclose(found, md.compute_distances(run, pairs), atol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(3))

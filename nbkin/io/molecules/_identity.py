@@ -28,10 +28,11 @@ def source_of(given: Any, name: str = "") -> Source:
     if isinstance(given, str | os.PathLike):
         given = FileStamp.of(given)
     if isinstance(given, FileStamp):
-        if Path(given.path).parent == SHIPPED:
-            name = os.path.basename(given.path)
+        path = full_path(given.path)
+        if Path(path).parent == SHIPPED:
+            name = os.path.basename(path)
             return Source(name, name, given.size, given.checksum)
-        return Source(shown(given.path), given.path, given.size, given.checksum)
+        return Source(shown(path), path, given.size, given.checksum)
     if not hasattr(given, "xyz"):
         return Source(name, held=given)
     return Source(name, None, given.xyz.nbytes, _array_checksum(given.xyz, given.xyz.nbytes), given)

@@ -17,7 +17,7 @@ from nbkin.core._parallel import serial_blas, thread_count
 from nbkin.data._columns import Columns
 from nbkin.data._origins import Source
 from nbkin.io._cache import FileStamp, file_cache, tables_of
-from nbkin.io._disk import full_path, shown
+from nbkin.io._disk import full_path, shown, working_folder
 from nbkin.io._table import Table
 from nbkin.io.molecules._identity import source_of
 from nbkin.io.molecules._lammps_dump import is_dump
@@ -135,7 +135,7 @@ class _Reading:
         files = (top, source, first) if all(map(_is_file, (top, source, first))) else ()
         paths = tuple(dict.fromkeys(map(full_path, files)))
         # A reference may be named from the working folder.
-        asked = self._requests, self._top is None, _as_key(self._columns), os.path.abspath("")
+        asked = self._requests, self._top is None, _as_key(self._columns), working_folder()
         if paths and (kept := file_cache.recall((paths, asked))):
             self._references.see(kept.reducer.first_frame)
             return kept

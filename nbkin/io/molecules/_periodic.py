@@ -22,8 +22,8 @@ _DENSEST = 300
 _OVERLAP = 0.1
 _THINNEST = 0.3
 _MOST_PROBED = 500
-#: So many distances, with the vectors behind them, stay in the processor's cache.
-_DISTANCES_AT_ONCE = 2**15
+#: So many distances or torsions, with the vectors behind them, stay in the processor's cache.
+_AT_ONCE = 2**15
 
 
 def nearest_lengths(vectors: Array, box: Array | None) -> Array:
@@ -94,6 +94,12 @@ def dihedrals(piece: Piece, quartets: Array) -> Array:
     For the three bonds a, b and c it is atan2(|b| a · (b × c), (a × b) · (b × c)). MDTraj gives the
     same, but holds Python's global lock, and checks the box of every frame in Python.
     """
+    step = _AT_ONCE // len(quartets) + 1
+    stretches = (piece.frames(slice(at, at + step)) for at in range(0, len(piece.xyz), step))
+    return np.concatenate([_few_dihedrals(stretch, quartets) for stretch in stretches])
+
+
+def _few_dihedrals(piece: Piece, quartets: Array) -> Array:
     frames, count = len(piece.xyz), len(quartets)
     # NumPy is fast along long rows, so x, y and z get a row each: (frames, 3, 4 n).
     places = 3 * quartets.T.ravel() + np.arange(3)[:, None]
@@ -177,7 +183,7 @@ def _plain_distances(positions: Array, pairs: Array) -> Array:
     MDTraj gives the same, but takes longer, and holds Python's global lock.
     """
     frames = positions.shape[2]
-    distances, step = np.empty((frames, len(pairs)), np.float32), _DISTANCES_AT_ONCE // frames + 1
+    distances, step = np.empty((frames, len(pairs)), np.float32), _AT_ONCE // frames + 1
     for start in range(0, len(pairs), step):
         first, second = pairs[start : start + step].T
         vectors = positions.take(second, axis=1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import itertools
 import threading
@@ -31,6 +32,8 @@ from nbkin.io.molecules._topology import (
 )
 
 _VALUES_PER_PIECE = 2**21
+#: Asking the system for its free memory takes a millisecond, during which other threads wait.
+_STEPS_PER_CHECK = 4
 #: In nm. NetCDF fills what was never written with a far larger number.
 _FARTHEST = 1e20
 #: Roughly what MDTraj's topology takes for an atom, and a reducer for a feature.
@@ -84,6 +87,9 @@ class Reducer:
         notes: list[str] = []
         values, times, unit, size, tear = [], [], "", 0, ""
         present: list[Array] = []
+        require_room = functools.partial(
+            require_memory, what=f"Keeping the features of {name}", remedy="Choose fewer."
+        )
         step = max(_VALUES_PER_PIECE // sum(group.cost for group in self._groups), 1)
         at_once = _VALUES_PER_PIECE // (3 * self.topology.n_atoms) + 1
         found = self._whole_frames(source, name, notes, present, at_once)
@@ -96,12 +102,14 @@ class Reducer:
                 frames = piece.frames(slice(start, start + step))
                 values.append(_joined([group.compute(frames) for group in self._groups], axis=1))
                 size += values[-1].nbytes
-                require_memory(size, f"Keeping the features of {name}", "Choose fewer.")
+                if len(values) % _STEPS_PER_CHECK == 0:
+                    require_room(size)
             if piece.times is not None:
                 times.append(piece.times)
                 unit = piece.unit
         if not values:
             raise InputError(f"{name} holds no frames with positions.")
+        require_room(size)
         if tear:
             notes.append(
                 f"{name}: the neighbours {tear}, so a periodic box has split the molecule, and "

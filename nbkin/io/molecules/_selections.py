@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,10 @@ def select(structure: Structure, selection: Any) -> Array:
         for index in unknown:
             topology.residue(index).__class__ = AminoAcid
     try:
-        return topology.select(selection)
+        # MDTraj's parser keeps its last exceptions, and through them the variables of all its
+        # callers. On a thread of its own, those do not include the data.
+        with ThreadPoolExecutor(1, thread_name_prefix="nbkin") as thread:
+            return thread.submit(topology.select, selection).result()
     except Exception:
         raise InputError(
             f"Cannot read the selection {selection!r:.80}. Use MDTraj's words, as in "

@@ -126,10 +126,11 @@ class TextRows:
         return blank.search(self.text.content, self.start, self.stop) if rows < lines else None
 
     def _cells(self, stop: int) -> pd.DataFrame:
-        if (frame := self._numbers_in_pieces(stop)) is not None:
-            return frame
-        body = self._body(self.start, stop)
+        # This also restores the filters of warnings, which pandas' calls on threads can upset.
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            if (frame := self._numbers_in_pieces(stop)) is not None:
+                return frame
+            body = self._body(self.start, stop)
             frame = _parsed(body, self.dialect)
         if frame is not None and frame.shape[1] == self.width and not _has_empty_cell(frame):
             return frame
