@@ -16,7 +16,8 @@ from nbkin.core._types import Array
 from nbkin.data._columns import Columns
 from nbkin.data._lags import check_lag
 from nbkin.io._input import Reading
-from nbkin.methods.counts._matrix import labels_and_lag
+from nbkin.methods.counts._matrix import lag_for_labels
+from nbkin.states._series import from_labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,7 +128,9 @@ def effective_counts(
     ((30, 30), True)
     """
     reading = Reading(columns=columns, dt=dt, top=top, features=features)
-    series, frames = labels_and_lag(reading.read(data), lag)
+    runs = reading.read(data)
+    frames = lag_for_labels(runs, lag)
+    series = from_labels(runs)
     shares, clock = row_inefficiencies(series, frames), series.codes.clock
     return EffectiveCounts(
         series.labels,

@@ -10,7 +10,8 @@ from nbkin.data._columns import Columns
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import check_lag
 from nbkin.io._input import Reading
-from nbkin.states._series import StateSeries, from_labels
+from nbkin.methods.counts._direct import direct_counts
+from nbkin.states._series import from_labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,15 +67,20 @@ def count_matrix(
     import pandas as pd
 
     reading = Reading(columns=columns, dt=dt, top=top, features=features)
-    series, frames = labels_and_lag(reading.read(data), lag)
+    runs = reading.read(data)
+    frames = lag_for_labels(runs, lag)
     mode = one_of("counts", counts, COUNT_MODES)
-    matrix = dense(raw_counts(series, frames, mode))
-    matrix *= row_factors(series, frames, mode)[:, None]
-    return pd.DataFrame(matrix, index=series.labels, columns=series.labels, copy=False)
+    if mode == "sliding" and (found := direct_counts(runs, frames)):
+        labels, matrix = found
+    else:
+        series = from_labels(runs)
+        labels, matrix = series.labels, dense(raw_counts(series, frames, mode))
+        matrix *= row_factors(series, frames, mode)[:, None]
+    return pd.DataFrame(matrix, index=labels, columns=labels, copy=False)
 
 
-def labels_and_lag(data: FrameStore, lag: int | str) -> tuple[StateSeries, int]:
-    """Check that `data` are labels and are longer than `lag`; return both in working form."""
+def lag_for_labels(data: FrameStore, lag: int | str) -> int:
+    """Check that `data` are labels and are longer than `lag`; return the lag in frames."""
     if not data.holds_labels:
         raise InputError(
             "Counting needs one column of state labels. "
@@ -82,4 +88,4 @@ def labels_and_lag(data: FrameStore, lag: int | str) -> tuple[StateSeries, int]:
         )
     frames = data.clock.frames(lag)
     check_lag(data.lengths, frames, data.clock)
-    return from_labels(data), frames
+    return frames
