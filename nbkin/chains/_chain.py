@@ -22,6 +22,7 @@ from scipy.sparse import linalg
 from nbkin.chains._pattern import Pattern, solve_within
 from nbkin.chains._reversible import reversible_flux
 from nbkin.core._jit import kernel
+from nbkin.core._parallel import serial_blas
 from nbkin.core._records import read_only, record
 from nbkin.core._types import Array
 
@@ -124,7 +125,8 @@ class Chain:
         # Very sparse matrices come from short lags, whose spectrum crowds near 1.
         search = {"sigma": 1 + 1e-7} if len(entries) < 25 * size else {"which": which}
         start = np.random.default_rng(0).random(size)
-        return solver(matrix, count, v0=start, tol=1e-12, return_eigenvectors=vectors, **search)
+        with serial_blas():
+            return solver(matrix, count, v0=start, tol=1e-12, return_eigenvectors=vectors, **search)
 
     def first_passage(self, target: Array) -> Array:
         """The mean number of steps from each state to the states marked in `target`."""

@@ -27,6 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nbkin.chains._counts import Tally, block_table
+from nbkin.chains._elimination import repeated_solver
 from nbkin.chains._fit import ChainFit
 from nbkin.chains._pattern import solve_within
 from nbkin.core._types import Array
@@ -113,6 +114,8 @@ class StoppedWindows:
         between = np.asarray(~sets.any(axis=1))
         set_of = np.append(np.where(between, _BETWEEN, sets.argmax(axis=1)), _BETWEEN)
         sums = self._sums(functools.partial(_touched, count), set_of, size * count)
+        starts, ends, _ = sums(np.ones(len(self.edges) - 1)).entries(_UNTOUCHED)
+        carry = repeated_solver(between, ends, starts)
 
         def solve(weights: Array, stationary: Array) -> tuple[Array, Array]:
             at = sums(weights)
@@ -120,8 +123,7 @@ class StoppedWindows:
             each = stationary / windows
             # Windows carry that probability along, until they touch a set.
             released = at.by_column(_LAST_IN, each, (size, count))
-            rows, columns, values = at.entries(_UNTOUCHED)
-            carried = solve_within(between, windows, columns, rows, values, released)
+            carried = carry(windows, at.entries(_UNTOUCHED)[2], released)
             flux = carried.T @ at.table(_FIRST_IN, count)
             flux += at.by_column(_CROSSINGS, each, (count, count))
             np.fill_diagonal(flux, 0)
@@ -216,36 +218,49 @@ def _stopped(lag: int, states: Array, stops: Array, starts: Array) -> list[_Sum]
 
 def _touched(count: int, lag: int, states: Array, sets: Array, starts: Array) -> list[_Sum]:
     """The same, where `sets` gives the set of each frame among `count`, or `_BETWEEN`."""
-    starts = starts[(states[starts] >= 0) & (states[starts + lag] >= 0)]
-    ends, size = starts + lag, states.max(initial=0) + 1
+    # Only the order of the states matters here, so each visit to a state stands as one frame.
+    is_new = np.append(True, states[1:] != states[:-1])
+    states, sets = states[is_new], sets[is_new]
+    starts, ends, repeats = _distinct_windows(np.cumsum(is_new) - 1, starts, lag)
+    kept = (states[starts] >= 0) & (states[ends] >= 0)
+    starts, ends, repeats = starts[kept], ends[kept], repeats[kept]
     first, last, inside = states[starts], states[ends], sets != _BETWEEN
-    # The sets of all frames that lie in one. A window holds those from `low` up to `high`.
+    # The sets of all visits that lie in one. A window holds those from `low` up to `high`.
     visited, before = sets[inside], np.append(0, np.cumsum(inside))
     low, high = before[starts], before[ends + 1]
-    touches = high > low
+    touches, size = high > low, states.max(initial=0) + 1
     enters, leaves = touches & ~inside[starts], touches & ~inside[ends]
+    last_in = last[leaves] * count + visited[high[leaves] - 1]
     return [
-        _Sum(_WINDOWS, first, 0, 1),
-        _Sum(_UNTOUCHED, first[~touches], last[~touches], size),
-        _Sum(
-            _LAST_IN, first[leaves], last[leaves] * count + visited[high[leaves] - 1], size * count
-        ),
-        _Sum(_FIRST_IN, first[enters], visited[low[enters]], count),
-        _crossings(count, visited, first[touches], low[touches], high[touches] - 1),
+        _Sum(_WINDOWS, first, 0, 1, repeats),
+        _Sum(_UNTOUCHED, first[~touches], last[~touches], size, repeats[~touches]),
+        _Sum(_LAST_IN, first[leaves], last_in, size * count, repeats[leaves]),
+        _Sum(_FIRST_IN, first[enters], visited[low[enters]], count, repeats[enters]),
+        _crossings(count, visited, *(part[touches] for part in (first, low, high - 1, repeats))),
     ]
 
 
-def _crossings(count: int, visited: Array, states: Array, first: Array, last: Array) -> _Sum:
+def _distinct_windows(visits: Array, starts: Array, lag: int) -> tuple[Array, Array, Array]:
+    """The first and last visit of each window, and the number of windows that share both.
+
+    `visits` numbers the visit of each frame.
+    """
+    first, last = visits[starts], visits[starts + lag]
+    # Neither ever falls, so their sum changes when either does.
+    fresh = np.flatnonzero(np.diff(first + last, prepend=-1) != 0)
+    return first[fresh], last[fresh], np.diff(fresh, append=len(starts))
+
+
+def _crossings(
+    count: int, visited: Array, states: Array, first: Array, last: Array, repeats: Array
+) -> _Sum:
     """The changes of set in the windows from `states`, between their `first` and `last` visits."""
     changes = visited[1:] != visited[:-1]
     pairs = (visited[:-1] * count + visited[1:])[changes]
     before = np.append(0, np.cumsum(changes))
     crossing = before[last] > before[first]
-    states, low, high = states[crossing], before[first[crossing]], before[last[crossing]]
-    # Neighbouring windows mostly have the same state and the same changes, and go together.
-    fresh = np.flatnonzero(np.diff([states, low, high], prepend=-1).any(axis=0))
-    repeats = np.diff(fresh, append=len(states))
-    states, low, high = states[fresh], low[fresh], high[fresh]
+    low, high = before[first[crossing]], before[last[crossing]]
+    states, repeats = states[crossing], repeats[crossing]
     found = [np.empty((3, 0), np.int64)]
     for pair in np.flatnonzero(np.bincount(pairs)):
         running = np.append(0, np.cumsum(pairs == pair))
