@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from nbkin.chains._draws import worth_threads
 from nbkin.chains._fit import ChainFit
 from nbkin.core._errors import InputError, listing
 from nbkin.core._estimate import Estimate, stacked
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 
 
 _DRAWS = 64
+#: With fewer entries in the matrix, the work at a lag holds the GIL for most of its time.
+_FEW_ENTRIES = 10_000
 _SAME_PROCESS = 0.7
 
 
@@ -131,10 +134,11 @@ def lag_scan(model: FittedModel, lags: Sequence[int | str] | None, count: int) -
             return _AtLag(np.empty(0, int), Estimate(lost, lost, lost, np.empty((0, count))))
         return _AtLag(analysis.point.active, _followed(model, analysis, count))
 
+    # Threads share the draws of a large chain, the lags of a middling one, and nothing of a small.
+    is_small = len(model.chain.probabilities) < _FEW_ENTRIES
+    threads = options.errors == "bayes" or not (is_small or worth_threads(len(model.active)))
     with serial_blas():
-        found = list(
-            parallel_map(at, frames, label="Scanning lags", threads=options.errors == "bayes")
-        )
+        found = list(parallel_map(at, frames, label="Scanning lags", threads=threads))
     times = stacked([one.timescales for one in found])
     exact_timescales = model.truth.timescales(count)
 
