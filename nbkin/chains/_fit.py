@@ -171,7 +171,7 @@ def slow_events(series: StateSeries, point: ChainFit) -> float:
     side[point.active] = (progress > 0.75).astype(int) - (progress < 0.25)
     # A crossing that is undone at once is an intrusion, not an event.
     brief = min(point.lag, timescale / 4)
-    events = float(count_switches(series, side, max(timescale / 20, brief), brief))
+    events = float(sum(count_switches(series, side, max(timescale / 20, brief), brief)))
     if len(series.codes) < _MANY_RUNS or np.median(series.codes.lengths) > timescale / 4:
         return events
     # Short runs seldom hold a whole transition, but their parts add up to whole ones: each

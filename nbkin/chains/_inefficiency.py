@@ -24,8 +24,12 @@ def share_independent(covariances: Array) -> float:
 
 
 def lagged_products(values: Array, lengths: Array) -> Array:
-    """Return ``Σ x[s] x[s + t]`` within the pieces of `values`, for t below the longest length."""
-    products = np.zeros(int(lengths.max()))
+    """Return ``Σ x[s] x[s + t]`` within the pieces of `values`, for t below the longest length.
+
+    Time runs along the last axis, and any others are kept.
+    """
+    series = values.shape[:-1]
+    products = np.zeros((*series, int(lengths.max())))
     starts = np.cumsum(lengths) - lengths
     # Pieces of like length go through one transform together.
     classes = np.ceil(np.log2(np.maximum(lengths, 1)))
@@ -33,11 +37,11 @@ def lagged_products(values: Array, lengths: Array) -> Array:
         chosen = classes == size_class
         longest = int(lengths[chosen].max())
         filled = np.arange(longest) < lengths[chosen, None]
-        pieces = np.zeros(filled.shape)
-        pieces[filled] = values[(starts[chosen, None] + np.arange(longest))[filled]]
+        pieces = np.zeros((*series, *filled.shape))
+        pieces[..., filled] = values[..., (starts[chosen, None] + np.arange(longest))[filled]]
         padded = fft.next_fast_len(max(2 * longest, 1), real=True)
-        power = (np.abs(fft.rfft(pieces, padded)) ** 2).sum(axis=0)
-        products[:longest] += fft.irfft(power, padded)[:longest]
+        power = (np.abs(fft.rfft(pieces, padded)) ** 2).sum(axis=-2)
+        products[..., :longest] += fft.irfft(power, padded)[..., :longest]
     return products
 
 

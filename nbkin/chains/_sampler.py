@@ -56,7 +56,7 @@ def sample_posterior(
         discarded = np.empty((min(step, max(-start, 0)), width), np.float32)
         rows = discarded if start < 0 else out[chain, start : start + step]
         if sampler is None:
-            _dirichlet_rows(generators[chain], pattern.starts, counts, rows)
+            _dirichlet_rows(generators[chain], pattern, counts, rows)
         else:
             sampler.fill(chain, rows)
 
@@ -68,6 +68,19 @@ def sample_posterior(
             list(parallel_map(advance, [(chain, start) for chain in range(CHAINS)]))
             done(1)
     return PosteriorDraws(pattern, out.reshape(-1, width), reversible)
+
+
+def _dirichlet_rows(
+    generator: np.random.Generator, pattern: Pattern, counts: Array, out: Array
+) -> None:
+    """Fill each row of `out` with a `_log_gamma_draw` for each count, less its state's largest."""
+    is_small = (counts > 0) & (counts < 1)
+    # A Gamma draw of shape 1 is the exponential that a small count needs. One of shape 0 is 0.
+    shapes = np.column_stack([counts + is_small, is_small])
+    gammas, exponentials = generator.standard_gamma(shapes, (len(out), *shapes.shape)).T
+    with np.errstate(divide="ignore", over="ignore"):
+        out[:] = np.log(gammas.T) - exponentials.T / np.where(is_small, counts, 1)
+    out -= np.maximum.reduceat(out, pattern.starts[:-1], axis=1)[:, pattern.rows]
 
 
 class _FluxPosterior(NamedTuple):
@@ -167,20 +180,6 @@ def _log_gamma_draw(generator: np.random.Generator, shape: float) -> float:
 @kernel
 def _log_sum(a: float, b: float) -> float:
     return max(a, b) + math.log(1 + math.exp(-abs(a - b)))
-
-
-@kernel
-def _dirichlet_rows(
-    generator: np.random.Generator, starts: Array, counts: Array, out: Array
-) -> None:
-    for sample in out:
-        for row in range(len(starts) - 1):
-            largest = -np.inf
-            for k in range(starts[row], starts[row + 1]):
-                sample[k] = _log_gamma_draw(generator, counts[k])
-                largest = max(largest, sample[k])
-            for k in range(starts[row], starts[row + 1]):
-                sample[k] -= largest
 
 
 @kernel

@@ -11,13 +11,15 @@ import numpy as np
 
 from nbkin.core._errors import InputError, positive_number
 from nbkin.core._jit import kernel
+from nbkin.core._records import read_only
 from nbkin.core._text import counted
 from nbkin.core._types import Array
-from nbkin.data._frames import FrameStore
+from nbkin.data._frames import CHUNK_VALUES, FrameStore
 from nbkin.data._regions import describe, inside
 from nbkin.states._labels import UNASSIGNED
 from nbkin.states._partition import Partition, embedded, states_of_frames, unembedded
 from nbkin.states._series import StateSeries, coded, from_features, from_labels
+from nbkin.states._visits import fill_gaps, visits
 
 
 def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
@@ -25,8 +27,13 @@ def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
 
     A trajectory's first and last visits stay, since their true lengths are unknown.
     """
-    codes = series.flat.copy()
-    removed = _remove_short_visits(codes, series.codes.offsets, frames)
+    starts, lengths, is_first, is_last = visits(series.flat, series.codes.offsets)
+    given = series.flat[starts]
+    # A gap is no visit, and has no state to give to the visit after it.
+    at_gap = (given == UNASSIGNED) | (np.roll(given, 1) == UNASSIGNED)
+    stays = is_first | is_last | at_gap | (lengths >= frames)
+    states = given[stays][np.cumsum(stays) - 1]
+    codes, removed = states.repeat(lengths), int(np.count_nonzero(states != given))
     fact = f"removed {counted(removed, 'visit')} shorter than {series.codes.clock.describe(frames)}"
     return series.with_codes(codes, facts={**series.facts, "clean-up": fact})
 
@@ -80,15 +87,16 @@ def near_center(partition: Partition, radius: float, points: Array) -> Array:
     return np.where(distances <= radius, states, UNASSIGNED)
 
 
-def count_switches(series: StateSeries, side: Array, frames: float, at_end: float) -> int:
-    """Count the changes between sides -1 and 1 that last `frames`, or `at_end` where a run ends.
+def count_switches(
+    series: StateSeries, side: Array, frames: float = 0, at_end: float = 0
+) -> tuple[int, int]:
+    """Count the changes from side -1 to side 1, and those back. `side` is 0 for states in between.
 
-    `side` is 0 for the states in between.
+    A change must last `frames`, or `at_end` where a run ends.
     """
-    sides = np.append(0, side).astype(np.int8)
-    return int(
-        _count_switches(series.flat, sides, series.codes.offsets, float(frames), float(at_end))
-    )
+    # The code of an unassigned frame is -1, so it finds the zero in front.
+    codes, sides = read_only(series.flat), np.append(0, side).astype(np.int8)
+    return _count_switches(codes, sides, series.codes.offsets, float(frames), float(at_end))
 
 
 def _core_of(
@@ -113,41 +121,19 @@ def _core_centers(series: StateSeries) -> Array:
 
 
 def _last_visited(series: StateSeries, codes: Array, cores: Any) -> StateSeries:
-    _fill_forward(codes, series.codes.offsets)
+    offsets = series.codes.offsets
+    # The codes may be on disk, so they are filled in pieces, which overlap by a frame.
+    for start in range(0, len(codes), CHUNK_VALUES):
+        piece = codes[start : start + CHUNK_VALUES + 1]
+        fill_gaps(piece, np.clip(offsets - start, 0, len(piece)))
     return series.with_codes(codes, cores=cores)
-
-
-@kernel
-def _fill_forward(codes: Array, offsets: Array) -> None:
-    for run in range(len(offsets) - 1):
-        for t in range(offsets[run] + 1, offsets[run + 1]):
-            if codes[t] == UNASSIGNED:
-                codes[t] = codes[t - 1]
-
-
-@kernel
-def _remove_short_visits(codes: Array, offsets: Array, frames: int) -> int:
-    removed = 0
-    for run in range(len(offsets) - 1):
-        start = offsets[run]
-        for t in range(offsets[run] + 1, offsets[run + 1]):
-            if codes[t] == codes[start]:
-                continue
-            if t - start < frames and start > offsets[run] and codes[start] != UNASSIGNED:
-                before = codes[start - 1]
-                if before != UNASSIGNED and before != codes[start]:
-                    removed += 1
-                    for earlier in range(start, t):
-                        codes[earlier] = before
-            start = t
-    return removed
 
 
 @kernel
 def _count_switches(
     codes: Array, sides: Array, offsets: Array, frames: float, at_end: float
-) -> int:
-    switches = 0
+) -> tuple[int, int]:
+    forth = back = 0
     for run in range(len(offsets) - 1):
         settled, latest, since = 0, 0, 0
         for t in range(offsets[run], offsets[run + 1]):
@@ -156,6 +142,7 @@ def _count_switches(
                 latest, since = side, t
             enough = at_end if t + 1 == offsets[run + 1] else frames
             if latest != settled and (settled == 0 or t + 1 - since >= enough):
-                switches += settled != 0
+                forth += settled < 0
+                back += settled > 0
                 settled = latest
-    return switches
+    return forth, back

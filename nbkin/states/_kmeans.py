@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
+from scipy import sparse
 
 from nbkin.core._jit import kernel
 from nbkin.core._parallel import parallel_map
@@ -150,20 +151,11 @@ def _best_candidate(
 
 
 def _shift_to_means(points: Array, labels: Array, centers: Array) -> Array:
-    shift, members = np.zeros_like(centers), np.zeros(len(centers))
-    _add_offsets(points, labels, centers, shift, members)
-    return shift / np.maximum(members, 1)[:, None]
-
-
-@kernel
-def _add_offsets(
-    points: Array, labels: Array, centers: Array, shift: Array, members: Array
-) -> None:
-    for p in range(len(points)):
-        label = labels[p]
-        members[label] += 1
-        for axis in range(points.shape[1]):
-            shift[label, axis] += points[p, axis] - centers[label, axis]
+    # Column p of this matrix has a 1 in the row of the centre of point p.
+    layout = np.ones(len(labels)), labels, np.arange(len(labels) + 1, dtype=labels.dtype)
+    sums = sparse.csc_array(layout, shape=(len(centers), len(labels))) @ points
+    members = np.bincount(labels, minlength=len(centers))[:, None]
+    return (sums - members * centers) / np.maximum(members, 1)
 
 
 @kernel(fastmath={"contract", "nnan", "nsz"})

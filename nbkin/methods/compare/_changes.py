@@ -23,11 +23,10 @@ import numpy as np
 from scipy import special
 
 from nbkin.core._estimate import Estimate
-from nbkin.core._jit import kernel
 from nbkin.core._notes import FEW_EVENTS
-from nbkin.core._records import read_only
 from nbkin.core._types import Array
 from nbkin.data._energies import KT
+from nbkin.states._cleanup import count_switches
 from nbkin.states._series import StateSeries
 
 #: So many runs, each shorter than this share of a timescale, may inform it without a whole passage.
@@ -98,21 +97,5 @@ def passages(series: StateSeries, side: Array, timescale: float) -> tuple[float,
     lengths = series.codes.lengths
     if len(lengths) >= _MANY_RUNS and np.median(lengths) < _SHORT_RUN * timescale:
         return math.inf, math.inf
-    # The code of an unassigned frame is -1, so it finds the zero in front.
-    sides = np.append(0, side).astype(np.int8)
-    forth, back = _count_passages(read_only(series.flat), series.codes.offsets, sides)
+    forth, back = count_switches(series, side)
     return float(forth), float(back)
-
-
-@kernel
-def _count_passages(codes: Array, offsets: Array, sides: Array) -> tuple[int, int]:
-    forth = back = 0
-    for run in range(len(offsets) - 1):
-        last = 0
-        for t in range(offsets[run], offsets[run + 1]):
-            side = sides[codes[t] + 1]
-            if side != 0 and side != last:
-                forth += last < 0
-                back += last > 0
-                last = side
-    return forth, back

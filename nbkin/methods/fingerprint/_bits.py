@@ -49,9 +49,10 @@ class Bits:
 
     def formed(self, edges: Array) -> Array:
         """The frames formed between neighbouring `edges`: ``(contacts, len(edges) - 1)``."""
-        out = np.empty((len(self), len(edges) - 1))
-        _count_ones(self.words, edges.astype(np.int64), out)
-        return out
+        word, bit = np.divmod(edges.astype(np.int64), _WORD)
+        # The frames formed before an edge are those to the end of its word, less those from it on.
+        to_end = np.bitwise_count(self.words).cumsum(axis=1, dtype=float)[:, word]
+        return np.diff(to_end - np.bitwise_count(self.words[:, word] >> bit.astype(np.uint64)))
 
 
 def cutoff_pairs(cutoff: Any, names: tuple[str, ...]) -> Array:
@@ -190,19 +191,3 @@ def _count_pairs(words: Array, offsets: Array, lags: Array, out: Array) -> None:
                 out[c, r, 0, 1] = second - both
                 out[c, r, 1, 0] = first - both
                 out[c, r, 1, 1] = both
-
-
-@kernel
-def _count_ones(words: Array, edges: Array, out: Array) -> None:
-    for c in range(len(words)):
-        row = words[c]
-        word, in_whole_words, previous = 0, 0, 0
-        for i in range(len(edges)):
-            while word < edges[i] // _WORD:
-                in_whole_words += _popcount(row[word])
-                word += 1
-            mask = (_ONE << np.uint64(edges[i] % _WORD)) - _ONE
-            so_far = in_whole_words + _popcount(row[word] & mask)
-            if i:
-                out[c, i - 1] = so_far - previous
-            previous = so_far

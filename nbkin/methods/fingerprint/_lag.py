@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from nbkin.core._jit import kernel
+from nbkin.chains._inefficiency import lagged_products
 from nbkin.core._types import Array
 from nbkin.methods.fingerprint._bits import Bits
 
@@ -88,8 +88,13 @@ def measured_inefficiency(bits: Bits) -> tuple[Array, Array]:
     edges = np.append(starts, bits.offsets[-1])
     formed, sizes, frames = bits.formed(edges), np.diff(edges), edges[-1]
     share = formed.sum(axis=1) / frames
-    variance, window = np.empty((2, len(bits)))
-    _sum_autocovariance(formed, sizes, bounds, variance, window)
+    own_shares = np.add.reduceat(formed, bounds[:-1], axis=1) / bits.lengths
+    covariances = lagged_products(formed - own_shares[:, run] * sizes, bins)
+    # They are summed over both signs of the lag, for as long as they are positive beyond rounding.
+    noise = np.maximum(1e-9, 1e-13 * covariances[:, :1])
+    summed = np.logical_and.accumulate(covariances > noise, axis=1)
+    variance = 2 * covariances.sum(axis=1, where=summed) - covariances[:, 0] * summed[:, 0]
+    window = np.maximum(2 * summed.sum(axis=1) - 1, 1)
     # Taking off each replica's own mean hides this share of the variance.
     hidden = np.minimum(window * len(bins) / len(run), 0.5)
     inefficiency = variance / (1 - hidden) / np.maximum(frames * share * (1 - share), 1e-300)
@@ -123,26 +128,3 @@ def _returns_too_often(bits: Bits, one_frame: Array, longest: int) -> Array:
 def _correlation_variance(counts: Array) -> Array:
     rows = counts.astype(float)
     return (rows.prod(axis=2) / np.maximum(rows.sum(axis=2), 1) ** 3).sum(axis=1)
-
-
-@kernel(fastmath=True)
-def _sum_autocovariance(
-    formed: Array, sizes: Array, bounds: Array, variance: Array, window: Array
-) -> None:
-    """Sum the bins' autocovariances while they are positive; this overwrites `formed`."""
-    for c in range(len(formed)):
-        for r in range(len(bounds) - 1):
-            own, frames = formed[c, bounds[r] : bounds[r + 1]], sizes[bounds[r] : bounds[r + 1]]
-            own -= own.sum() / frames.sum() * frames
-        variance[c], window[c] = 0.0, 1.0
-        for lag in range(formed.shape[1]):
-            total = 0.0
-            for r in range(len(bounds) - 1):
-                own = formed[c, bounds[r] : bounds[r + 1]]
-                later = own[lag:]
-                for i in range(len(later)):
-                    total += own[i] * later[i]
-            if total <= 1e-9:
-                break
-            variance[c] += 2 * total if lag else total
-            window[c] = 2 * lag + 1

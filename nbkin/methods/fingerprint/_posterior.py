@@ -12,13 +12,11 @@ form is smooth however skewed the distribution is, and it survives any monotone 
 from __future__ import annotations
 
 import functools
-import math
 
 import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from nbkin.core._jit import kernel
 from nbkin.core._types import Array
 
 _STEP = 0.1
@@ -61,10 +59,8 @@ def _refinement() -> Array:
 
 def difference(first: Array, second: Array) -> Array:
     """Return the quantiles of X - Y for independent X and Y, all ``(contacts, scores)``."""
-    addend = np.ascontiguousarray(-second[:, ::-1])
-    below = np.empty(first.shape)
-    _sum_distribution(np.ascontiguousarray(first), addend, below)
-    scores = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15))
+    addend = -second[:, ::-1]
+    scores = special.ndtri(np.clip(_sum_distribution(first, addend), 1e-15, 1 - 1e-15))
     out = np.empty(first.shape)
     for row, (known, values) in enumerate(zip(scores, first + addend, strict=True)):
         out[row] = np.interp(SCORES, known, values)
@@ -90,26 +86,23 @@ def median_and_ends(table: Array, level: float) -> Array:
     return at_scores(table, special.ndtri((1 + level) / 2) * np.array([0, -1, 1])).T
 
 
-@kernel
-def _sum_distribution(first: Array, second: Array, out: Array) -> None:
-    """Fill `out` with P(X + Y < first + second).
+def _sum_distribution(first: Array, second: Array) -> Array:
+    """Return P(X + Y < first + second), for X and Y with the quantiles `first` and `second`.
 
     X + Y rises along each diagonal of the plane of the two scores, so the integral along one is a
     normal probability. Across diagonals the integrand is smooth, whichever variable is wider.
     """
-    size = first.shape[1]
     weights = np.exp(-((_OFFSETS * _STEP) ** 2) / 4)
-    weights /= weights.sum()
-    for c in range(len(first)):
-        x, y = first[c], second[c]
-        out[c] = 0.0
-        for line in range(len(_OFFSETS)):
-            offset = _OFFSETS[line]
-            i, last = max(0, -offset), min(size, size - offset) - 2
-            for k in range(size):
-                value = x[k] + y[k]
-                while i < last and x[i + 1] + y[i + 1 + offset] < value:
-                    i += 1
-                low, high = x[i] + y[i + offset], x[i + 1] + y[i + 1 + offset]
-                along = i + (value - low) / max(high - low, 1e-300) + offset / 2 - _MIDDLE
-                out[c, k] += weights[line] * 0.5 * math.erfc(-along * _STEP)
+    values, below = first + second, np.zeros(first.shape)
+    left, rows = np.empty(first.shape, np.intp), np.arange(len(first))[:, None]
+    for offset, weight in zip(_OFFSETS, weights / weights.sum(), strict=True):
+        start, stop = max(0, -offset), len(SCORES) - max(0, offset)
+        line = first[:, start:stop] + second[:, start + offset : stop + offset]
+        # Each value is found on the line by linear interpolation, which goes on beyond its ends.
+        for row, inner in enumerate(line[:, 1:-1]):
+            left[row] = inner.searchsorted(values[row])
+        low, high = line[rows, left], line[rows, left + 1]
+        with np.errstate(over="ignore"):
+            position = start + left + (values - low) / np.maximum(high - low, 1e-300)
+            below += weight * special.ndtr(np.sqrt(2) * _STEP * (position + offset / 2 - _MIDDLE))
+    return below
