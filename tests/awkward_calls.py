@@ -52,6 +52,14 @@ def labels():
     repr(nbkin.compare(ragged, ragged[::-1], lag=1, **FEW))
 
 
+def many_labels():
+    # A long run is counted straight from its labels, the highest of which comes last.
+    nbkin.count_matrix(np.append(np.zeros(2**17, int), 5), 3)
+    # Over 200 states lie between the cores, so they are eliminated in a sparse order.
+    hops = np.abs(rng.integers(-20, 21, 20_000).cumsum() % 900 - 450)
+    repr(nbkin.msm(hops, lag=1, **FEW).pcca(3))
+
+
 def memory():
     # Long-time values on ragged runs with gaps, where the last frame is in a set.
     slow = np.cumsum(rng.random(4000) < 0.02) % 2
@@ -145,6 +153,7 @@ if __name__ == "__main__":
     with pytest.raises(IndexError):
         numba.njit(lambda values: values[1])(np.zeros(1))
     labels()
+    many_labels()
     memory()
     states()
     slow_coordinates()

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import nbkin
+from nbkin.methods.counts import _direct
 from tests.known_chains import TWO_WELLS, walk
 
 RUNS = st.lists(
@@ -48,6 +49,25 @@ def test_every_mode_against_plain_loops(runs, lag):
     np.testing.assert_allclose(
         found.inefficiency, [slow_inefficiency(runs, lag, a) for a in found.labels]
     )
+
+
+@pytest.mark.parametrize(
+    ("odd_one", "dtype"),
+    [(9, np.int32), (-1, np.int32), (-7, np.int32), (2**30, np.int32), (-128, np.int8)],
+)
+@pytest.mark.parametrize("lag", [3, 100_000])
+def test_long_runs_with_one_odd_label(monkeypatch, odd_one, dtype, lag):
+    monkeypatch.setattr(_direct, "_TASK_WINDOWS", 50_000)
+    runs = np.random.default_rng(0).choice([0, 2, 3], (2, 2**17)).astype(dtype)
+    # At the longer lag, no window starts or ends on this frame.
+    runs[1, 2**16] = odd_one
+    labels = sorted({0, 2, 3, odd_one} - {-1})
+    expected = [
+        [np.sum((runs[:, :-lag] == a) & (runs[:, lag:] == b)) for b in labels] for a in labels
+    ]
+    table = nbkin.count_matrix(list(runs), lag)
+    assert table.index.tolist() == table.columns.tolist() == labels
+    np.testing.assert_array_equal(table, expected)
 
 
 @pytest.mark.parametrize("lag", [1, 7, 13])
