@@ -60,7 +60,7 @@ def lost_crossing_notes(codes: FrameStore, sides: Array, lag: int) -> list[str]:
     windows, crosses, is_lost = _windows_by_fate(flat, codes.offsets, sides, lag)
     # Each crossing lies within `lag` windows.
     crossings, lost = np.count_nonzero(crosses) / lag, np.count_nonzero(crosses & is_lost) / lag
-    chance = np.count_nonzero(is_lost) / max(np.count_nonzero(windows), 1)
+    chance = np.count_nonzero(is_lost) / (np.count_nonzero(windows) or 1)
     by_chance = crossings * chance + 3 * math.sqrt(crossings * chance * (1 - chance))
     if lost <= by_chance or crossings - lost >= _NOTABLE_LOSS * crossings * (1 - chance):
         return []

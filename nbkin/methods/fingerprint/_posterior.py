@@ -95,7 +95,7 @@ def _sum_distribution(first: Array, second: Array) -> Array:
     weights = np.exp(-((_OFFSETS * _STEP) ** 2) / 4)
     values, below = first + second, np.zeros(first.shape)
     left, rows = np.empty(first.shape, np.intp), np.arange(len(first))[:, None]
-    for offset, weight in zip(_OFFSETS, weights / weights.sum(), strict=True):
+    for offset, weight in zip(_OFFSETS.tolist(), weights / weights.sum(), strict=True):
         start, stop = max(0, -offset), len(SCORES) - max(0, offset)
         line = first[:, start:stop] + second[:, start + offset : stop + offset]
         # Each value is found on the line by linear interpolation, which goes on beyond its ends.
