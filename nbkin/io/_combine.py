@@ -78,6 +78,8 @@ def combine(
         notes=_briefly([*notes, *timeline.notes]),
         origins=timeline.origins(),
     )
+    if all(table.atoms is not None for table in tables):
+        return data  # All that was computed from atoms states its period.
     return data.replace(periods=named_periods(data, any(table.in_degrees for table in tables)))
 
 

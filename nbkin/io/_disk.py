@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import ctypes
 import io
-import mmap
 import os
 import re
 import secrets
@@ -22,8 +20,6 @@ PathLike = str | os.PathLike[str]
 _PLACES, _BYTES_AT_EACH = 256, 2**16
 #: The number of frames stands within these first bytes of a DCD or NetCDF file, and grows.
 HEADER_BYTES = 24
-#: From this size on, NumPy too asks for huge pages.
-_LARGE_BYTES = 2**22
 
 
 def absolute(path: PathLike) -> Path:
@@ -79,26 +75,6 @@ def opened(path: PathLike) -> Iterator[io.BufferedReader]:
             yield file
     except OSError as error:
         raise InputError(f"Cannot read {shown(path)}: {error.strerror or error}.") from None
-
-
-def read_whole(file: io.BufferedReader) -> bytes:
-    """Return all of a file that was just opened, as far as it has been written by now.
-
-    Most of the time of ``file.read()`` goes to getting fresh memory, 4 kB at a time. Linux hands
-    it out 2 MB at a time to those who ask.
-    """
-    size = os.fstat(file.fileno()).st_size
-    if size < _LARGE_BYTES or not hasattr(mmap, "MADV_HUGEPAGE"):
-        return file.read()
-    # A BytesIO lets its bytes be filled in place, and gives them up without a copy.
-    content = io.BytesIO(bytes(size))
-    with content.getbuffer() as memory:
-        address = ctypes.addressof(ctypes.c_char.from_buffer(memory))
-        first_page = ctypes.c_void_p(address - address % mmap.PAGESIZE)
-        ctypes.CDLL(None).madvise(first_page, ctypes.c_size_t(size), mmap.MADV_HUGEPAGE)
-        filled = file.readinto(memory)
-    content.truncate(filled)
-    return content.getvalue()
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import pytest
 import nbkin
 from nbkin.io import _disk
 from nbkin.io._cache import file_cache
-from nbkin.io.text import _rows, _text_file
+from nbkin.io.text import _large_bytes, _rows, _text_file
 
 ROWS = [f"{i},{i % 7 / 7!r},{i % 5 if i < 150 else i / 8}" for i in range(200)]
 
@@ -61,10 +61,12 @@ def test_pieces_give_the_same_values_or_error(tmp_path, monkeypatch, lines, stay
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
 def test_two_blank_lines_are_noticed_in_a_long_file(load_text, monkeypatch, end):
     monkeypatch.setattr(_text_file, "_LONG_BYTES", 100)
-    monkeypatch.setattr(_rows, "_COUNTED_AT_ONCE", 100)
+    monkeypatch.setattr(_large_bytes, "_LARGE_BYTES", 100)
+    monkeypatch.setattr(_large_bytes, "_BYTES_AT_ONCE", 100)
     rows = [f"{i % 7}.5 {i % 5}.5" for i in range(60)]
-    (note,) = load_text(end.join([*rows, "", "", *rows])).notes
-    assert "line 61: the rows after these blank lines" in note
+    data = load_text(end.join([*rows, "", "", *rows]))
+    np.testing.assert_array_equal(data[0], np.loadtxt(rows + rows))
+    assert "line 61: the rows after these blank lines" in data.notes[0]
 
 
 @pytest.mark.parametrize("lost", [0, 5000])
@@ -73,7 +75,7 @@ def test_a_large_file_is_read_to_its_end_even_if_it_shrinks(tmp_path, monkeypatc
     (path := tmp_path / "file").write_bytes(content + bytes(lost))
     status = path.stat()
     path.write_bytes(content)
-    monkeypatch.setattr(_disk, "_LARGE_BYTES", 1)
-    monkeypatch.setattr(_disk.os, "fstat", lambda descriptor: status)
+    monkeypatch.setattr(_large_bytes, "_LARGE_BYTES", 1)
+    monkeypatch.setattr(_large_bytes.os, "fstat", lambda descriptor: status)
     with _disk.opened(path) as file:
-        assert _disk.read_whole(file) == content
+        assert _large_bytes.read_whole(file) == content

@@ -189,7 +189,9 @@ def _plain_distances(positions: Array, pairs: Array) -> Array:
         vectors = positions.take(second, axis=1)
         vectors -= positions.take(first, axis=1)
         x, y, z = np.square(vectors, out=vectors)
-        distances[:, start : start + step] = np.sqrt(x + y + z).T
+        x += y
+        x += z
+        distances[:, start : start + step] = np.sqrt(x, out=x).T
     return distances
 
 

@@ -23,6 +23,7 @@ from nbkin.data._columns import default_names
 from nbkin.io._dataframes import as_table, time_unit
 from nbkin.io._table import Table
 from nbkin.io.text._cells import MISSING, Dialect, is_damaged_number, is_number, number
+from nbkin.io.text._large_bytes import line_ends
 
 # Before version 3.1, pandas finds the nearest float only when asked to.
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -42,9 +43,8 @@ _HEAD_BYTES = 2**12
 _FIXED_ROWS = 12
 #: pandas spends time on each column of each piece, so a wide table has longer pieces.
 _PIECE_BYTES, _PIECE_BYTES_PER_COLUMN = 2**20, 2**14
-#: Threads wait for each other at the ends of pieces, so a long table joins up to this many in one.
-_MOST_JOINED, _FEWEST_PIECES = 4, 8
-_COUNTED_AT_ONCE = 2**18
+#: Each piece starts a parser, so a long table has longer pieces too, by up to this factor.
+_MOST_STRETCH = 6
 
 
 @dataclass
@@ -120,9 +120,7 @@ class TextRows:
 
         Counting the lines is several times faster than searching.
         """
-        body = np.frombuffer(self.text.content, np.uint8)[self.start : self.stop]
-        pieces = (body[at : at + _COUNTED_AT_ONCE] for at in range(0, len(body), _COUNTED_AT_ONCE))
-        lines = sum(np.count_nonzero(piece == ord("\n")) for piece in pieces)
+        lines = line_ends(memoryview(self.text.content)[self.start : self.stop])
         return blank.search(self.text.content, self.start, self.stop) if rows < lines else None
 
     def _cells(self, stop: int) -> pd.DataFrame:
@@ -151,13 +149,14 @@ class TextRows:
     def _numbers_in_pieces(self, stop: int) -> pd.DataFrame | None:
         """The cells of a long table, if it holds numbers alone and every row is in order.
 
-        Pieces stay in the cache while they are searched and parsed, and threads can share them.
+        Threads can share the pieces, and pandas needs working memory for only a few at a time.
         """
         content, size = self.text.content, max(_PIECE_BYTES, _PIECE_BYTES_PER_COLUMN * self.width)
         if stop - self.start < 2 * size:
             return None
-        size = _piece_size(stop - self.start, size)
-        marks = range(self.start + _HEAD_BYTES, stop, size)
+        # Two or four threads finish together if the pieces are equal, and come in fours.
+        count = 4 * math.ceil((stop - self.start) / (4 * _MOST_STRETCH * size))
+        marks = range(self.start + _HEAD_BYTES, stop, (stop - self.start) // count)
         cuts = {content.find(b"\n", mark, stop) + 1 or stop for mark in marks}
         head, *spans = itertools.pairwise(sorted({self.start, *cuts, stop}))
 
@@ -259,12 +258,6 @@ class _Lines:
         for i in np.flatnonzero(~is_row):
             is_row[i] = _is_row(body[starts[i] : stops[i]].tobytes().decode(errors="replace"))
         return content.count(b"\n", 0, self.start) + 1 + np.flatnonzero(is_row)
-
-
-def _piece_size(length: int, least: int) -> int:
-    """The size that cuts `length` bytes into equal pieces, which two or four threads can share."""
-    size = min(max(length // _FEWEST_PIECES, least), _MOST_JOINED * least)
-    return length // (4 * math.ceil(length // size / 4)) + 1
 
 
 def _is_row(line: str) -> bool:

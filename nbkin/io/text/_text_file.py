@@ -17,7 +17,8 @@ from typing import IO, Any
 
 from nbkin.core._errors import InputError
 from nbkin.core._limits import require_memory
-from nbkin.io._disk import PathLike, opened, read_whole, shown
+from nbkin.io._disk import PathLike, opened, shown
+from nbkin.io.text._large_bytes import read_whole, returns_as_spaces
 
 _COMPRESSIONS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip,
@@ -117,7 +118,7 @@ def as_text(raw: bytes, name: str) -> tuple[bytes, bool]:
         raw = unicodedata.normalize("NFC", text.translate(_PLAIN)).encode() + rest
     if len(raw) > _LONG_BYTES and b"\r\n" in raw[:_HEAD_BYTES]:
         # Several times faster than removing them, and spaces at the ends of lines do no harm.
-        raw = raw.replace(b"\r", b" ")
+        raw = returns_as_spaces(raw)
     elif b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # A crash can leave zeros at the end, and DOS programs leave a Ctrl-Z.
