@@ -4,13 +4,14 @@ A comb is m frames x₀, …, xₘ₋₁ of one run, each a lag after the one be
 
     zₖ = √(cₖ / m) Σⱼ xⱼ cos(π k (j + ½) / m),   with c₀ = 1 and otherwise cₖ = 2,
 
-is orthogonal, and the cosines are the eigenvectors of the second difference. Therefore
+is orthogonal, and the cosines are the eigenvectors of the second difference with free ends. So
 
     Σⱼ xⱼ xⱼᵀ = Σₖ zₖ zₖᵀ,
     Σⱼ (xⱼ₊₁ - xⱼ)(xⱼ₊₁ - xⱼ)ᵀ = Σₖ μₖ zₖ zₖᵀ,   with μₖ = 4 sin²(π k / 2m),
 
-so the same m products give both sums. The window from a comb's last frame needs a product of its
-own, and so do the frames and windows that lie in no comb. Nothing is approximated.
+and the same m products give both sums. The first is that of C(0), and half the second is that of
+C(0) - C(τ). The window from a comb's last frame needs a product of its own, which makes m + 1 for m
+frames. Frames and windows that lie in no comb take one each. Nothing is approximated.
 """
 
 from __future__ import annotations
@@ -21,7 +22,14 @@ import numpy as np
 
 from nbkin.bases._fitted import dense
 from nbkin.core._types import Array
-from nbkin.methods.vac._sums import CorrelationSums, Moments, VacWindows, difference, moments
+from nbkin.methods.vac._sums import (
+    CorrelationSums,
+    Moments,
+    VacWindows,
+    difference,
+    moments,
+    rows_at,
+)
 
 #: The frames in a comb, m. More would need longer chunks to keep each product efficient.
 _TEETH = 4
@@ -39,14 +47,17 @@ def combed_sums(precision: Any, windows: VacWindows) -> CorrelationSums:
     values, shift, lag = dense(windows.unshifted), windows.shift, windows.lag
     as_start = np.bincount(windows.starts, windows.weights, len(values))
     as_frame = windows.row_weights()
+    # The transform gives equal weights to its frames, so a comb takes only those that count fully.
     combs = _combs((as_frame == 1) & (as_start == 1), lag)
 
     # What the combs cover is struck out, and the rest is multiplied in the plain way.
     as_frame[combs], as_start[combs[:-1]] = 0, 0
     frames, starts = np.flatnonzero(as_frame), np.flatnonzero(as_start)
-    first, same = moments(difference(values[frames], shift, precision), as_frame[frames])
-    steps = difference(values[starts + lag], values[starts], precision)
-    drift, squares = moments(steps, as_start[starts])
+    first, same = moments(difference(rows_at(values, frames), shift, precision), as_frame[frames])
+    drift, squares = moments(
+        difference(rows_at(values, starts + lag), rows_at(values, starts), precision),
+        as_start[starts],
+    )
 
     if combs.size:
         for k, mode in enumerate(_modes(values, shift, combs, precision)):

@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,6 +81,22 @@ def excerpt(data: FrameStore, width: int) -> FrameStore:
     piece = most // _EXCERPT_PIECES
     starts = np.arange(_EXCERPT_PIECES) * (data.frame_count // _EXCERPT_PIECES)
     return data.stretches(starts, starts + piece)
+
+
+@contextmanager
+def naming_frames_of(data: FrameStore, part: FrameStore) -> Iterator[None]:
+    """Report a frame of the excerpt `part` that is not finite by its place in `data`."""
+    try:
+        yield
+    except InputError as error:
+        if part is data or isinstance(error, NoSolution):
+            raise
+        try:
+            for start in range(0, data.frame_count, data.chunk_frames):
+                data.numbers(start, start + data.chunk_frames)
+        except InputError as located:
+            raise located from None
+        raise
 
 
 def climb(fit_at: Callable[[int], VacFit], lags: Sequence[int], k: int | None) -> Iterator[VacFit]:

@@ -20,11 +20,18 @@ from nbkin.io._input import Reading
 from nbkin.long_time._processes import FUNCTIONS
 from nbkin.methods.vac._call import solved, vac_problem
 from nbkin.methods.vac._fit import VacFit
-from nbkin.methods.vac._lag_choice import MOST_AUTOMATIC, Advice, LagPoint, advise, excerpt
+from nbkin.methods.vac._lag_choice import (
+    MOST_AUTOMATIC,
+    Advice,
+    LagPoint,
+    advise,
+    excerpt,
+    naming_frames_of,
+)
 from nbkin.methods.vac._result import Vac
 from nbkin.methods.vac._screening import Screened, bin_size, screen
 from nbkin.methods.vac._spectrum import NoSolution
-from nbkin.methods.vac._wide import WIDE, WideSums, suits_single
+from nbkin.methods.vac._wide import WIDE, WideSums, suits_single, uses_every_frame
 
 #: Data are large from this many functions, and this many frames × functions², on.
 FEWEST_FUNCTIONS, LEAST_WORK = WIDE, 1e10
@@ -66,12 +73,14 @@ def large_vac(
         return None
     problem = vac_problem(data, "linear", seed, client)
     try:
-        screened = screen(part, problem.reader, size, seed, client)
+        with naming_frames_of(data, part):
+            screened = screen(part, problem.reader, size, seed, client)
     except NoSolution:
         # The features may still vary outside the excerpt.
         return None
     advice = _advice(part, part.frame_count / data.frame_count, screened, seed)
-    wide = WideSums(data, problem.reader, client, single=suits_single(screened.covariance))
+    single = uses_every_frame(data, advice.lag) and suits_single(screened.covariance)
+    wide = WideSums(data, problem.reader, client, single=single)
 
     settings = dict.fromkeys(("lag", "k", "max_lag", "long_time")) | Reading().settings
     settings |= vars(errors or ErrorOptions.checked("none", 0.95, DEFAULT_DRAWS, seed))

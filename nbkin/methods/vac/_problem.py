@@ -22,9 +22,10 @@ from nbkin.methods.vac._lag_choice import (
     advise,
     climb,
     excerpt,
+    naming_frames_of,
 )
 from nbkin.methods.vac._sums import Reader
-from nbkin.methods.vac._wide import ScanSums, WideSums, is_wide
+from nbkin.methods.vac._wide import WideSums, is_wide, uses_every_frame
 
 #: Nearer to 1, single precision would keep too few digits of 1 - λ.
 _SLOWEST_IN_SINGLE = 0.999
@@ -80,16 +81,21 @@ class VacProblem:
         """
         exact, quick = self, None
         if is_wide(self.reader):
-            sums = ScanSums.with_kept_waves(self.data, self.reader, self.workers)
+            sums = WideSums.for_scan(self.data, self.reader, self.workers)
             exact = dataclasses.replace(self, wide=sums)
             if rough and not self.koopman and (single := sums.in_single()):
                 quick = dataclasses.replace(self, wide=single)
+        # (1 - λ₁) / lag at the last lag, which foretells where a rough fit would be thrown away.
+        rate = np.inf
 
         def fit_at(lag: int) -> VacFit:
-            components = max(k or 0, MOST_AUTOMATIC)
-            found = quick.fit(lag, lag, components, rough=True) if quick else None
+            nonlocal rate
+            components, found = max(k or 0, MOST_AUTOMATIC), None
+            if quick and uses_every_frame(self.data, lag) and 1 - rate * lag <= _SLOWEST_IN_SINGLE:
+                found = quick.fit(lag, lag, components, rough=True)
             if found is None or found.spectrum.values[0] > _SLOWEST_IN_SINGLE:
                 found = exact.fit(lag, lag, components)
+            rate = (1 - found.spectrum.values[0]) / lag
             advance(1)
             return found
 
@@ -105,9 +111,10 @@ class VacProblem:
             part = excerpt(data, max(width, len(data.names)))
             data = part if part.lengths.max() > 4 * basis.history + 1 else data
         fits = dataclasses.replace(self, data=data, wide=None).scan(None, k, rough=True)
-        return advise(
-            [LagPoint.of(found, data.frame_count / self.data.frame_count) for found in fits], k
-        )
+        share = data.frame_count / self.data.frame_count
+        with naming_frames_of(self.data, data):
+            points = [LagPoint.of(found, share) for found in fits]
+        return advise(points, k)
 
     @property
     def workers(self) -> Any:

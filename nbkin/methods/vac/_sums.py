@@ -92,19 +92,19 @@ class VacWindows:
 
     def at_start(self, values: Any) -> Any:
         """Return the row of `values` where each window starts."""
-        return _rows(values, self.starts)
+        return rows_at(values, self.starts)
 
     def at_end(self, values: Any) -> Any:
         """Return the mean of `values` over each window's ends; more ends cost no more."""
         if self.last == self.lag:
-            return _rows(values, self.starts + self.lag)
+            return rows_at(values, self.starts + self.lag)
         running = np.cumsum(dense(values), axis=0)
-        ends = _rows(running, self.starts + self.last) - _rows(running, self.starts + self.lag - 1)
-        return ends / (self.last - self.lag + 1)
+        before = rows_at(running, self.starts + self.lag - 1)
+        return (rows_at(running, self.starts + self.last) - before) / (self.last - self.lag + 1)
 
     def row_weights(self) -> Array:
         """Return each row's weight as a start plus that as an end, halved."""
-        count = self.values.shape[0]
+        count = self.unshifted.shape[0]
         as_start = np.bincount(self.starts, self.weights, count)
         as_end: Array = np.bincount(self.starts + self.lag, self.weights, count + 1)
         if self.last > self.lag:
@@ -146,7 +146,7 @@ class Reader:
             starts = starts[(at_start == 1) & (at_ends == last - lag + 1)]
         weights = np.ones(len(starts))
         if self.weigher is not None:
-            weights = self.weigher(chunk, starts, self.shifted(_rows(values, starts)))
+            weights = self.weigher(chunk, starts, self.shifted(rows_at(values, starts)))
         return VacWindows(values, self.shift, starts, weights, lag, last)
 
     def over_blocks(
@@ -255,15 +255,15 @@ def moments(rows: Array, weights: Array | None = None) -> Moments:
     return Moments(weights.astype(rows.dtype) @ rows, _gram(rows, weights))
 
 
-def _shifted(values: Any, shift: Array | None) -> Any:
-    return values if shift is None else dense(values) - shift
-
-
-def _rows(values: Any, indices: Array) -> Any:
-    """Sorted distinct rows, as a view where they follow one another."""
+def rows_at(values: Any, indices: Array) -> Any:
+    """Return sorted, distinct rows, as a view where they follow one another."""
     if len(indices) and indices[-1] - indices[0] == len(indices) - 1:
         return values[indices[0] : indices[-1] + 1]
     return values[indices]
+
+
+def _shifted(values: Any, shift: Array | None) -> Any:
+    return values if shift is None else dense(values) - shift
 
 
 def _scaled(values: Any, factors: Array) -> Any:

@@ -53,6 +53,18 @@ def test_the_fit_is_that_of_vac_at_the_same_lag(frames, kind):
     )
 
 
+def test_functions_that_are_dependent_in_the_long_runs_alone_make_no_slow_process(frames):
+    long = frames.astype(float)
+    long[:, :10] = long[:, 10:20] + long[:, 20:30] - 1000
+    runs = [long, *frames[:300, None]]
+    found, how, _ = _large.large_vac(read_data(runs), None, 0, None)
+    expected = nbkin.vac(runs, lag=found.lag, errors="none")
+    assert "single" not in how
+    np.testing.assert_allclose(
+        internals(found).eigenvalues, internals(expected).eigenvalues, atol=1e-9
+    )
+
+
 @pytest.mark.parametrize("components", [3, 20])
 def test_the_kept_components_are_those_of_the_transform(frames, components):
     data = read_data([frames[:5000], frames[5000:]])

@@ -1,13 +1,16 @@
 """A wide basis takes shortcuts, which must give the numbers of the plain way."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import nbkin
 from nbkin.io._input import read_data
-from nbkin.methods.vac import _spectrum, _wide
+from nbkin.methods.vac import _lag_choice, _spectrum, _wide
 from nbkin.methods.vac._call import vac_problem
+from nbkin.methods.vac._problem import VacProblem
 
 
 def wandering(lengths):
@@ -19,6 +22,7 @@ def wandering(lengths):
 
 RUNS = wandering([900, 300, 1300])
 CASES = {
+    "a lag too long for combs": (RUNS, {"lag": 101}),
     "a chosen lag": (RUNS, {}),
     "angles": ([run % 7 for run in RUNS], {"periodic": 7}),
     "a run shorter than the lag": (wandering([900, 3, 900]), {"lag": 5}),
@@ -36,6 +40,7 @@ def call_it_wide(monkeypatch):
     for module in (_wide, _spectrum):
         monkeypatch.setattr(module, "WIDE", 1)
     monkeypatch.setattr(_wide, "_FRAMES_AT_ONCE", 500)
+    monkeypatch.setattr(_wide, "_LONGEST_COMBED_LAG", 100)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -93,6 +98,35 @@ def test_a_lag_is_chosen_in_single_precision_only_where_that_is_safe(kind, monke
     assert np.array_equal(rough.spectrum.values, exact.spectrum.values) == (kind != "plain")
     np.testing.assert_allclose(1 - rough.spectrum.values, 1 - exact.spectrum.values, rtol=1e-3)
     np.testing.assert_allclose(rough.standard_errors(), exact.standard_errors(), rtol=1e-2)
+
+
+def test_a_scan_wastes_no_rough_fits(monkeypatch):
+    call_it_wide(monkeypatch)
+    frames = np.vstack(RUNS)
+    slow = np.cos(np.arange(len(frames)) / 3000)
+    problem = vac_problem(read_data([np.c_[frames, slow]] * 2), "linear", 0, None)
+    rough_lags, fit = [], VacProblem.fit
+
+    def noted(self, lag, last, components, rough=False):
+        rough_lags.extend([lag] * rough)
+        return fit(self, lag, last, components, rough)
+
+    monkeypatch.setattr(VacProblem, "fit", noted)
+    # The first lag shows that 2 and 5 are too short, and the last leaves frames out.
+    list(problem.scan([1, 2, 5, len(frames) // 2 + 1], None, rough=True))
+    assert rough_lags == [1]
+
+
+@pytest.mark.parametrize(("excerpt", "frame"), [(10**6, 2999), (4000, 2400)])
+def test_a_scan_names_a_frame_that_is_not_finite(excerpt, frame, monkeypatch):
+    call_it_wide(monkeypatch)
+    monkeypatch.setattr(_lag_choice, "_EXCERPT_FRAMES", (excerpt, excerpt))
+    problem = vac_problem(read_data(wandering([3000, 3000])), np.tanh, 0, None)
+    frames = problem.data.read(0, 6000).copy()
+    frames[3000 + frame, 0] = np.nan
+    problem = dataclasses.replace(problem, data=problem.data.replace(parts=(frames,)))
+    with pytest.raises(nbkin.InputError, match=f"Trajectory 1, frame {frame},"):
+        problem.advice(None)
 
 
 def test_a_chosen_lag_gives_the_bits_of_the_same_lag_given(monkeypatch):
