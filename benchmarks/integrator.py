@@ -172,12 +172,12 @@ def with_deeptime(problem, particles):
 PEERS = {"numba": with_numba, "JAX": with_jax, "OpenMM": with_openmm, "deeptime": with_deeptime}
 
 
-def compare(row, problem, particles, steps, target):
+def compare(row, problem, particles, steps, target, repeats=3):
     """Peers take a tenth of the steps or fewer, and their times are scaled up."""
     lengths = dict.fromkeys(PEERS, steps // 10) | {"nbkin": steps}
     lengths["OpenMM"] = steps // (1000 if particles == 1 else 50)
     runs = {name: make(problem, particles) for name, make in {"nbkin": with_nbkin, **PEERS}.items()}
-    timings = in_turn({name: lambda n=name: runs[n](lengths[n]) for name in runs})
+    timings = in_turn({name: lambda n=name: runs[n](lengths[n]) for name in runs}, repeats)
     if particles > 1:
         for name in ("numba", "JAX", "OpenMM"):
             theirs = timings[name].answer[:, -1]
@@ -218,7 +218,7 @@ def main():
     nbkin.bd_simulate  # noqa: B018  (imports are not compilation)
     has_avx512 = register_lanes() == 8
     first = [compile_seconds(problem) for problem in (WELLS, MULLER, MULLER)]
-    compare("Four wells, 1,024 particles", WELLS, 1024, 60_000, 18 if has_avx512 else 11)
+    compare("Four wells, 1,024 particles", WELLS, 1024, 60_000, 18 if has_avx512 else 11, repeats=9)
     compare("Four wells, one particle", WELLS, 1, 10_000_000, 2.5)
     compare("Müller–Brown as a formula, 1,024 particles", MULLER, 1024, 60_000, 8)
     print(

@@ -75,7 +75,7 @@ def angles():
     # Compilers and imports warm up on a few of the features.
     tica(20), nbkin.msm(data[:, :20], periodic="radians")
     work = {"nbkin": lambda: nbkin.msm(data, periodic="radians"), "one deeptime TICA": tica}
-    timings = {name: once(run) for name, run in work.items()}
+    timings = in_turn(work, 3, patience=20)
     same_fit = nbkin.vac(data, periodic="radians", lag=10, errors="none").eigenvalues(3).value
     np.testing.assert_allclose(same_fit, timings["one deeptime TICA"].answer, rtol=1e-6)
     found = timings["nbkin"].answer.timescales(1)[0]
@@ -188,7 +188,9 @@ def compare_features(md, paths, top, kind, frames):
 
     work = {"nbkin": afresh, "MDTraj": lambda: mdtraj_loop(md, paths, top, kind)}
     timings = (
-        {name: once(run) for name, run in work.items()} if kind == "contacts" else in_turn(work, 1)
+        {name: once(run) for name, run in work.items()}
+        if kind == "contacts"
+        else in_turn(work, 3, patience=20)
     )
     for ours, theirs in zip(*(timing.answer for timing in timings.values()), strict=True):
         # A distance that rounds to the cutoff may fall on either side of it.

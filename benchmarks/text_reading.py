@@ -58,7 +58,7 @@ def read_afresh(path: Path):
 def compare(name: str, path: Path, options: dict, first: int) -> None:
     timings = in_turn(
         {"nbkin": lambda: read_afresh(path), "pandas": lambda: pd.read_csv(path, **options)},
-        repeats=3,
+        repeats=9,
     )
     expected = timings["pandas"].answer.to_numpy(float)[:, first:]
     np.testing.assert_allclose(timings["nbkin"].answer[0], expected, rtol=1e-14)

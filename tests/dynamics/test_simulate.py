@@ -144,7 +144,7 @@ def test_a_coarse_step_earns_a_note():
 
 
 def test_a_run_too_large_is_refused_with_a_stride_that_fits(monkeypatch):
-    monkeypatch.setattr("nbkin.dynamics.integrator._simulate.available_memory", lambda: 10**6)
+    monkeypatch.setattr("nbkin.core._limits.available_memory", lambda: 10**6)
     with pytest.raises(InputError, match=r"need 16 MB, and 1 MB .*stride = 100,"):
         bd_simulate(**WELLS, steps=10**6)
     assert len(bd_simulate(**WELLS, steps=10**6, stride=100)[0]) == 10_001

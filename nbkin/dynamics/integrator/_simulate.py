@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nbkin.core._errors import InputError, listing, positive_number, whole_number
-from nbkin.core._limits import available_memory, byte_size
+from nbkin.core._limits import byte_size, make_room
 from nbkin.core._records import internals, read_only, record
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted
@@ -296,8 +296,8 @@ def _particle_count(particles: Any, points: int) -> int:
 
 def _in_memory(run: Run, client: Any) -> Array:
     count, frames, dimensions = run.shape
-    size, free = 8 * count * frames * dimensions, available_memory()
-    if size > free:
+    size = 8 * count * frames * dimensions
+    if size > (free := make_room(size)):
         # Half of the memory stays free for the analysis.
         room = free // (16 * count * dimensions) - 1
         fitting = min(10 ** len(str(run.steps // max(room, 1))), run.steps)
