@@ -153,9 +153,13 @@ def _best_candidate(
 def _shift_to_means(points: Array, labels: Array, centers: Array) -> Array:
     # Column p of this matrix has a 1 in the row of the centre of point p.
     layout = np.ones(len(labels)), labels, np.arange(len(labels) + 1, dtype=labels.dtype)
-    sums = sparse.csc_array(layout, shape=(len(centers), len(labels))) @ points
+    membership = sparse.csc_array(layout, shape=(len(centers), len(labels)))
+    # Sums of the points themselves would round far more. On a lattice, or far from the origin,
+    # that is enough to change which centre is nearest.
+    offsets = centers.take(labels, axis=0)
+    np.subtract(points, offsets, out=offsets)
     members = np.bincount(labels, minlength=len(centers))[:, None]
-    return (sums - members * centers) / np.maximum(members, 1)
+    return membership @ offsets / np.maximum(members, 1)
 
 
 @kernel(fastmath={"contract", "nnan", "nsz"})

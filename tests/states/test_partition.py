@@ -36,6 +36,12 @@ def test_kmeans_finds_the_wells_whatever_the_threads(four_wells, monkeypatch):
     np.testing.assert_allclose(found[0], [(-6, -6), (0, 0), (1, 5), (5, 1)], atol=0.1)
 
 
+def test_kmeans_puts_centres_exactly_on_values_that_repeat():
+    values = np.array([0.1, 0.7, 1.3])
+    centers = nbkin.cluster(np.tile(values, 1000), 3).centers
+    np.testing.assert_array_equal(centers.ravel(), values)
+
+
 @pytest.mark.parametrize("states", [2, [180, 0]])
 def test_angles_either_side_of_180_are_neighbours(states):
     angles = np.tile([-179.0, 179.0, 1.0, -1.0], 50)
