@@ -21,6 +21,8 @@ from nbkin.methods.fingerprint._bits import Bits
 _LAG_RATIO = 1.25
 _BINS = 1024
 _FEWEST_BINS_PER_REPLICA = 64
+#: Contacts are transformed in groups of about this many bins, since each takes some 60 bytes.
+_BINS_AT_ONCE = 2**18
 #: The standard errors by which a contact must depart from its one-frame model to get a longer lag.
 _DEPARTURE = 3.2
 #: The implied timescale is level if it grows by less than this factor when the lag is quadrupled.
@@ -80,6 +82,14 @@ def measured_inefficiency(bits: Bits) -> tuple[Array, Array]:
     per_replica = max(_BINS // len(bits.lengths), _FEWEST_BINS_PER_REPLICA)
     width = max(_typical_length(bits.lengths) // per_replica, 1)
     bins = np.maximum(bits.lengths // width, 1)
+    size = max(_BINS_AT_ONCE // int(bins.sum()), 1)
+    groups = (bits.take(slice(start, start + size)) for start in range(0, len(bits), size))
+    inefficiency, freedom = np.hstack([_binned_inefficiency(group, bins) for group in groups])
+    return inefficiency, freedom
+
+
+def _binned_inefficiency(bits: Bits, bins: Array) -> tuple[Array, Array]:
+    """The same, where `bins` gives the number of bins in each replica."""
     bounds = np.concatenate([[0], np.cumsum(bins)])
     run = np.repeat(np.arange(len(bins)), bins)
     starts = (

@@ -9,6 +9,8 @@ from scipy import integrate, stats
 
 import nbkin
 from nbkin import InputError, fingerprint
+from nbkin.methods.fingerprint import _lag
+from nbkin.methods.fingerprint._bits import Bits
 
 
 def chains(forming, breaking, frames, contacts, seed):
@@ -282,6 +284,21 @@ def test_many_contacts_take_less_memory_than_their_input(monkeypatch):
         assert tracemalloc.get_traced_memory()[1] < data.nbytes
     finally:
         tracemalloc.stop()
+
+
+def test_many_short_replicas_are_measured_a_few_contacts_at_a_time(monkeypatch):
+    words = np.random.default_rng(9).integers(0, 2**64, (50, 102), dtype=np.uint64)
+    bits = Bits(words, np.full(100, 64))
+    together = _lag.measured_inefficiency(bits)
+    monkeypatch.setattr(_lag, "_BINS_AT_ONCE", 20_000)
+    tracemalloc.start()
+    try:
+        in_groups = _lag.measured_inefficiency(bits)
+        # That is less than one number for each contact in each frame.
+        assert tracemalloc.get_traced_memory()[1] < 8 * len(bits) * bits.lengths.sum()
+    finally:
+        tracemalloc.stop()
+    np.testing.assert_allclose(in_groups, together, rtol=1e-12)
 
 
 def test_differences_match_plain_sampling():
