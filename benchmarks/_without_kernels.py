@@ -14,6 +14,7 @@ from scipy.spatial import KDTree, distance
 from nbkin.bases import _local
 from nbkin.chains._counts import Tally
 from nbkin.chains._inefficiency import lagged_products, share_independent
+from nbkin.states._visits import fill_gaps, visits
 
 
 def last_marked(marked):
@@ -70,6 +71,29 @@ def count_switches(codes, sides, offsets, frames, at_end):
         moves = np.diff(side[changes][lasts])
         forth, back = forth + np.sum(moves > 0), back + np.sum(moves < 0)
     return forth, back
+
+
+def remove_short_visits(codes, offsets, frames):
+    starts, lengths, is_first, is_last = visits(codes, offsets)
+    given = codes[starts]
+    at_gap = (given < 0) | (np.roll(given, 1) < 0)
+    stays = is_first | is_last | at_gap | (lengths >= frames)
+    states = given[stays][np.cumsum(stays) - 1]
+    codes[:] = states.repeat(lengths)
+    return np.count_nonzero(states != given)
+
+
+def tally_windows(codes, offsets, sides, lag, tally):
+    side, missing = np.where(sides == 0, -1, sides > 0).astype(np.int8)[codes], codes < 0
+    fill_gaps(side, offsets)
+    starts, lengths, _, is_last = visits(missing, offsets)
+    whole = np.diff(offsets)
+    usable = np.maximum(whole - (lengths * missing[starts])[is_last] - lag, 0)
+    fits = np.tile([True, False], len(whole)).repeat(np.ravel([usable, whole - usable], "F"))
+    windows = (fits & (side >= 0))[:-lag]
+    crosses, is_lost = side[:-lag] != side[lag:], missing[:-lag] | missing[lag:]
+    for row, column in np.ndindex(2, 2):
+        tally[row, column] = np.count_nonzero(windows & (crosses == row) & (is_lost == column))
 
 
 def sort_by_start(codes, offsets, lag, ends, targets, runs):

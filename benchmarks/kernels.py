@@ -31,7 +31,8 @@ LARGE = {"frames": 10**7, "features": 10, "states": 547, "contacts": 1000}
 #: None marks those whose two forms may differ, by their pivots or within a loose tolerance.
 KERNELS = {
     "states._kmeans": {"_nearest": "out", "_best_candidate": "best"},
-    "states._cleanup": {"_count_switches": "returned"},
+    "states._cleanup": {"_count_switches": "returned", "_remove_short_visits": "codes"},
+    "states._gaps": {"_tally_windows": "tally"},
     "chains._counts": {"_count": "out.sizes"},
     "chains._effective": {"_sort_by_start": "ends", "_direct_shares": "shares"},
     "chains._reversible": {"_derivatives": "weights", "_solve_laplacian": None, "_advance": "v"},
@@ -62,6 +63,8 @@ def analyses(frames, features, states, contacts):
         "_count _count_switches _derivatives _solve_laplacian _advance",
         lambda: nbkin.msm(labels, lag=10).lag_scan([1, 2, 5, 20]),
     )
+    gapped = [np.where(rng.random(len(one)) < 0.02, -1, one) for one in labels]
+    yield "_remove_short_visits _tally_windows", lambda: nbkin.msm(gapped, lag=10, min_visit=2)
     protein = nbkin.cluster(run[:150_000], 547).assign(run[:150_000])
     yield "_factorise", lambda: nbkin.msm(protein, lag=3).pcca(5)
     few = nbkin.count_matrix(nbkin.cluster(run, 100).assign(run), 10, counts="scaled")

@@ -14,12 +14,12 @@ from nbkin.core._jit import kernel
 from nbkin.core._records import read_only
 from nbkin.core._text import counted
 from nbkin.core._types import Array
-from nbkin.data._frames import CHUNK_VALUES, FrameStore
+from nbkin.data._frames import FrameStore
 from nbkin.data._regions import describe, inside
 from nbkin.states._labels import UNASSIGNED
 from nbkin.states._partition import Partition, embedded, states_of_frames, unembedded
 from nbkin.states._series import StateSeries, coded, from_features, from_labels
-from nbkin.states._visits import fill_gaps, visits
+from nbkin.states._visits import fill_gaps
 
 
 def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
@@ -27,13 +27,8 @@ def without_short_visits(series: StateSeries, frames: int) -> StateSeries:
 
     A trajectory's first and last visits stay, since their true lengths are unknown.
     """
-    starts, lengths, is_first, is_last = visits(series.flat, series.codes.offsets)
-    given = series.flat[starts]
-    # A gap is no visit, and has no state to give to the visit after it.
-    at_gap = (given == UNASSIGNED) | (np.roll(given, 1) == UNASSIGNED)
-    stays = is_first | is_last | at_gap | (lengths >= frames)
-    states = given[stays][np.cumsum(stays) - 1]
-    codes, removed = states.repeat(lengths), int(np.count_nonzero(states != given))
+    codes = series.flat.copy()
+    removed = _remove_short_visits(codes, series.codes.offsets, frames)
     fact = f"removed {counted(removed, 'visit')} shorter than {series.codes.clock.describe(frames)}"
     return series.with_codes(codes, facts={**series.facts, "clean-up": fact})
 
@@ -121,12 +116,26 @@ def _core_centers(series: StateSeries) -> Array:
 
 
 def _last_visited(series: StateSeries, codes: Array, cores: Any) -> StateSeries:
-    offsets = series.codes.offsets
-    # The codes may be on disk, so they are filled in pieces, which overlap by a frame.
-    for start in range(0, len(codes), CHUNK_VALUES):
-        piece = codes[start : start + CHUNK_VALUES + 1]
-        fill_gaps(piece, np.clip(offsets - start, 0, len(piece)))
+    fill_gaps(codes, series.codes.offsets)
     return series.with_codes(codes, cores=cores)
+
+
+@kernel
+def _remove_short_visits(codes: Array, offsets: Array, frames: int) -> int:
+    removed = 0
+    for run in range(len(offsets) - 1):
+        start = offsets[run]
+        for t in range(offsets[run] + 1, offsets[run + 1]):
+            if codes[t] == codes[start]:
+                continue
+            if t - start < frames and start > offsets[run] and codes[start] != UNASSIGNED:
+                before = codes[start - 1]
+                if before != UNASSIGNED and before != codes[start]:
+                    removed += 1
+                    for earlier in range(start, t):
+                        codes[earlier] = before
+            start = t
+    return removed
 
 
 @kernel

@@ -6,13 +6,15 @@ import math
 
 import numpy as np
 
+from nbkin.core._jit import kernel
+from nbkin.core._records import read_only
 from nbkin.core._text import percent
 from nbkin.core._types import Array
 from nbkin.data._frames import FrameStore
 from nbkin.data._lags import longest_lag
 from nbkin.states._labels import UNASSIGNED
 from nbkin.states._series import room_for
-from nbkin.states._visits import fill_gaps, visits
+from nbkin.states._visits import fill_gaps
 
 #: Gaps under this many slowest timescales are always bridged. Longer ones are, up to one timescale,
 #: while together they hide less than the given share of the motion.
@@ -57,10 +59,11 @@ def lost_crossing_notes(codes: FrameStore, sides: Array, lag: int) -> list[str]:
     flat = codes.read(0, codes.frame_count)[:, 0]
     if flat.min() != UNASSIGNED:
         return []
-    windows, crosses, is_lost = _windows_by_fate(flat, codes.offsets, sides, lag)
+    tally = np.zeros((2, 2), np.int64)
+    _tally_windows(read_only(flat), codes.offsets, np.append(sides, 0).astype(np.int8), lag, tally)
     # Each crossing lies within `lag` windows.
-    crossings, lost = np.count_nonzero(crosses) / lag, np.count_nonzero(crosses & is_lost) / lag
-    chance = np.count_nonzero(is_lost) / (np.count_nonzero(windows) or 1)
+    crossings, lost = tally[1].sum() / lag, tally[1, 1] / lag
+    chance = tally[:, 1].sum() / max(tally.sum(), 1)
     by_chance = crossings * chance + 3 * math.sqrt(crossings * chance * (1 - chance))
     if lost <= by_chance or crossings - lost >= _NOTABLE_LOSS * crossings * (1 - chance):
         return []
@@ -72,21 +75,21 @@ def lost_crossing_notes(codes: FrameStore, sides: Array, lag: int) -> list[str]:
     ]
 
 
-def _windows_by_fate(
-    codes: Array, offsets: Array, sides: Array, lag: int
-) -> tuple[Array, Array, Array]:
-    """Mark the frames that start a window, one that changes side, and one with an unassigned end.
+@kernel
+def _tally_windows(codes: Array, offsets: Array, sides: Array, lag: int, tally: Array) -> None:
+    """Count windows in ``tally[whether it changes side, whether an end is unassigned]``.
 
-    A frame without a side has the one before it, and no window starts before the first side.
+    A frame without a side has the one before it. The last of `sides` is that of UNASSIGNED.
     """
-    table = np.append(np.where(sides == 0, UNASSIGNED, sides > 0), UNASSIGNED).astype(np.int8)
-    side, missing = table[codes], codes == UNASSIGNED
-    fill_gaps(side, offsets)
-    # A gap at the end of a run hides no crossing that the rest could show.
-    starts, lengths, _, is_last = visits(missing, offsets)
-    whole = np.diff(starts[is_last] + lengths[is_last], prepend=0)
-    usable = np.maximum(whole - (lengths * missing[starts])[is_last] - lag, 0)
-    fits = np.tile([True, False], len(whole)).repeat(np.ravel([usable, whole - usable], "F"))
-    windows = (fits & (side != UNASSIGNED))[:-lag]
-    crosses, is_lost = side[:-lag] != side[lag:], missing[:-lag] | missing[lag:]
-    return windows, windows & crosses, windows & is_lost
+    for run in range(len(offsets) - 1):
+        first, stop, at_start, at_end = offsets[run], offsets[run + 1], 0, 0
+        # A gap at either end of a run hides no crossing that the rest could show.
+        while stop > first and codes[stop - 1] == UNASSIGNED:
+            stop -= 1
+        for t in range(first, stop):
+            at_end = sides[codes[t]] or at_end
+            if t - lag >= first:
+                at_start = sides[codes[t - lag]] or at_start
+            if at_start:
+                is_lost = min(codes[t - lag], codes[t]) == UNASSIGNED
+                tally[int(at_start != at_end), int(is_lost)] += 1

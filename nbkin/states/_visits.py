@@ -9,6 +9,9 @@ import numpy as np
 from nbkin.core._types import Array
 from nbkin.states._labels import UNASSIGNED
 
+#: Gaps are filled in pieces of this length, since the codes of all frames may not fit in memory.
+_PIECE_FRAMES = 2**18
+
 
 class Visits(NamedTuple):
     """All visits in order. Their starts count across the runs."""
@@ -36,6 +39,16 @@ def fill_gaps(codes: Array, offsets: Array, longest: int | None = None) -> None:
 
     With `longest`, a gap is filled only if it has at most that many frames and a code follows it.
     """
+    # The pieces overlap, so that one of them holds a short gap whole, with a frame on each side.
+    overlap = 1 + (longest or 0)
+    step = max(_PIECE_FRAMES, overlap)
+    for start in range(0, len(codes), step):
+        piece = codes[start : start + step + overlap]
+        low, high = np.searchsorted(offsets, [start, start + len(piece)])
+        _fill_piece(piece, np.r_[0, offsets[low:high] - start, len(piece)], longest)
+
+
+def _fill_piece(codes: Array, offsets: Array, longest: int | None) -> None:
     missing = codes == UNASSIGNED
     starts, lengths, is_first, is_last = visits(missing, offsets)
     stays = is_first if longest is None else is_first | is_last | (lengths > longest)
