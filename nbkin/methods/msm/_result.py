@@ -331,7 +331,7 @@ class MarkovModel(ObservableMethods, TransitionMethods, CheckMethods, FrameMetho
         array([[0.95, 0.05],
                [0.03, 0.97]])
         """
-        return project(self._internals, sets, labels)
+        return project(self._internals, sets, labels, self.notes)
 
     def _summary(self) -> Summary:
         model = self._internals

@@ -30,7 +30,7 @@ from nbkin.methods.msm._model import FittedModel
 from nbkin.methods.msm.sets._binding import Binding, binding, cubic_nanometres
 from nbkin.methods.msm.sets._description import SetDescription, describe
 from nbkin.methods.msm.sets._gaps import MOST_SETS, separation
-from nbkin.methods.msm.sets._notes import rate_notes
+from nbkin.methods.msm.sets._notes import brief_stay_notes, rate_notes
 from nbkin.methods.msm.sets._pathways import Pathways, pathways
 from nbkin.methods.msm.sets._projection import ProjectedModel, project
 from nbkin.methods.msm.sets._tables import MAIN_SHARE, TableSummary, interval_heading, ways_shown
@@ -340,9 +340,8 @@ class MetastableSets(Result):
         ('phi_ALA2', 'psi_ALA2')
         """
         model, owners = self._internals.model, self.memberships.argmax(axis=1)
-        members = owners[:, None] == np.arange(len(self))
         # A description holds no rates, and has a note of its own on sets that are seldom visited.
-        on_rates = rate_notes(model, members, self._internals.cores, self.rates)
+        on_rates = rate_notes(model, self._members(), self._internals.cores, self.rates)
         doubts = [note for note in self.notes if note not in on_rates]
         return describe(model, owners, len(self), whole_number("n", n), doubts)
 
@@ -477,7 +476,8 @@ class MetastableSets(Result):
     def project(self) -> ProjectedModel:
         """Return Hummer and Szabo's transition matrix between the whole sets.
 
-        See `MarkovModel.project` for what it keeps of the kinetics.
+        See `MarkovModel.project` for what it keeps of the kinetics. The result repeats the sets'
+        `notes`, except one on visits that miss a core.
 
         Returns
         -------
@@ -500,7 +500,14 @@ class MetastableSets(Result):
         array([0.91, 0.82, 0.94])
         """
         filled = {i: members for i, members in enumerate(self.sets) if len(members)}
-        return project(self._internals.model, filled, None)
+        model, members = self._internals.model, self._members()
+        # The projection uses whole sets, so it does not lose the visits that miss a core.
+        on_cores = brief_stay_notes(model, members, self._internals.cores, self.rates)
+        return project(model, filled, None, [note for note in self.notes if note not in on_cores])
+
+    def _members(self) -> Array:
+        """Marks the states of each set, shape ``(states, sets)``."""
+        return self.memberships.argmax(axis=1)[:, None] == np.arange(len(self))
 
     def plot_states(self, ax: Any = None, *, variables: Variables = None) -> Any:
         """Draw the states coloured by set.

@@ -19,7 +19,7 @@ _NOTABLE_MISS = 0.05
 def rate_notes(model: FittedModel, members: Array, cores: Array, rates: Estimate) -> list[str]:
     """Return the doubts about `rates`. `members` and `cores` have the shape ``(states, sets)``."""
     few_exits = _few_exits_notes(model, members, rates)
-    return few_exits + _brief_stay_notes(model, members, cores, rates)
+    return few_exits + brief_stay_notes(model, members, cores, rates)
 
 
 def _few_exits_notes(model: FittedModel, members: Array, rates: Estimate) -> list[str]:
@@ -43,7 +43,7 @@ def _few_exits_notes(model: FittedModel, members: Array, rates: Estimate) -> lis
     ]
 
 
-def _brief_stay_notes(
+def brief_stay_notes(
     model: FittedModel, members: Array, cores: Array, rates: Estimate
 ) -> list[str]:
     """Say if stays in a set are so brief that many put no frame in its core.

@@ -13,7 +13,7 @@ to 1, but some entries can be slightly negative.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -99,8 +99,11 @@ class ProjectedModel(Result):
         return Summary(title, {"lag": counted(self.lag, "frame")}, rows)
 
 
-def project(model: FittedModel, sets: Any, labels: Any) -> ProjectedModel:
-    """Project onto `sets`, or onto the `labels` that the frames have; see `MarkovModel.project`."""
+def project(model: FittedModel, sets: Any, labels: Any, doubts: Sequence[str]) -> ProjectedModel:
+    """Project onto `sets`, or onto the `labels` that the frames have; see `MarkovModel.project`.
+
+    The `doubts` about the sets and their model follow the projection's own note.
+    """
     if (sets is None) == (labels is None):
         raise InputError("Give either the sets, or the set of each frame as labels=.")
     names, members = _given_sets(model, sets) if labels is None else _labelled_sets(model, labels)
@@ -137,7 +140,7 @@ def project(model: FittedModel, sets: Any, labels: Any) -> ProjectedModel:
             exact=model.truth.timescales(count - 1) if count <= _SHOWN + 1 else None,
             unit=model.clock.unit,
         ),
-        notes=notes,
+        notes=(*notes, *doubts),
         settings={
             "sets": {n: model.labels[m] for n, m in zip(names.tolist(), members.T, strict=True)}
         },

@@ -14,7 +14,8 @@ def test_sets_and_their_results_repeat_the_doubts_of_the_model(tmp_path):
     assert "rises with the lag" in model.notes[0]
     model.save(tmp_path / "model.nbkin")
     sets = nbkin.load(tmp_path / "model.nbkin").pcca(2)
-    for result in (sets, sets.binding(0, 1, 100), sets.pathways(0, 1), sets.mfpts):
+    projections = sets.project(), model.project(sets.sets)
+    for result in (sets, sets.binding(0, 1, 100), sets.pathways(0, 1), sets.mfpts, *projections):
         assert set(model.notes) <= set(result.notes)
     assert "rises with the lag" in sets.mfpts._repr_html_()
 
@@ -33,6 +34,10 @@ def test_a_description_repeats_the_doubts_of_the_model_but_none_about_rates(tmp_
     assert "rests on four events" in description
     assert "visits are missed" in times
     assert "visits are missed" not in description
+    projection = " ".join(sets.project().notes)
+    assert "rests on four events" in projection
+    assert "fewer than 10 times" in projection
+    assert "visits are missed" not in projection
 
 
 @pytest.mark.parametrize("leaving", [0.15, 0.01])
