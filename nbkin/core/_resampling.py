@@ -36,6 +36,12 @@ def block_weights(blocks: int, draws: int, seed: int) -> Array:
     return weights / weights.mean(axis=1, keepdims=True)
 
 
+def effective_blocks(amounts: Array) -> int:
+    """The number of equal blocks that would share a total as evenly as blocks with `amounts` do."""
+    total = float(amounts.sum())
+    return round(1 / float(np.sum((amounts / total) ** 2))) if total else 0
+
+
 @record
 class Intervals:
     """The rule by which a result turns draws into intervals.

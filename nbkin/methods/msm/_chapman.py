@@ -3,6 +3,10 @@
 Let ``n[i]`` count the windows of k lags that start in state i. The model predicts that those from
 the set A end in the set B with the probability ``Σ_{i∈A} n[i] Σ_{j∈B} Pᵏ[i, j] / Σ_{i∈A} n[i]``.
 The test compares that with the share that does, on the same bootstrap draws.
+
+Each difference gets Student's interval, with its degrees of freedom from the blocks in which the
+windows from A start. The events of the slowest process do not enter: the model and the data count
+the same events, so their number cancels in the difference.
 """
 
 from __future__ import annotations
@@ -18,9 +22,11 @@ from scipy import sparse
 from nbkin.chains._chain import Chain
 from nbkin.chains._draws import in_groups
 from nbkin.chains._fit import connected_counts
-from nbkin.core._errors import InputError
+from nbkin.core._errors import InputError, listing
 from nbkin.core._estimate import Estimate
+from nbkin.core._notes import FEW_BLOCKS
 from nbkin.core._records import record
+from nbkin.core._resampling import Intervals, effective_blocks
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import number
@@ -54,10 +60,11 @@ class ChapmanKolmogorov(Result):
     predicted, observed
         From the model and from the data, shape ``(steps, from set, to set)``.
     difference
-        Observed minus predicted, with intervals that hold for all entries at once.
+        Observed minus predicted, with intervals that hold for all entries at once. A starting set
+        whose frames lie in a single block of the data has no intervals.
     passed
         Whether every difference is within its interval of zero, or within 0.005 of that; None
-        for a model without intervals.
+        if no difference has an interval.
     dt, unit
         The time between frames, and the unit of all times.
     """
@@ -130,7 +137,7 @@ class ChapmanKolmogorov(Result):
 
     def _summary(self) -> Summary:
         clock = Clock(self.dt, self.unit)
-        verdicts = {True: "passed", False: "failed", None: "none, since the model has no intervals"}
+        verdicts = {True: "passed", False: "failed", None: "none, since there are no intervals"}
         facts = {
             "lags": " to ".join(map(clock.describe, self.lags[[0, -1]])),
             "largest gap": (
@@ -179,9 +186,11 @@ def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolm
         len(members),
     )
     samples = samples.reshape(-1, *value.shape)
-    # Bonferroni's correction, so that the intervals hold for all entries at once.
-    jointly = dataclasses.replace(intervals, level=1 - (1 - intervals.level) / value[0].size)
-    gap = jointly.estimate(value[1] - value[0], samples[:, 1] - samples[:, 0])
+    # The rows for the last column of `members` count all windows from a state.
+    width = members.shape[1]
+    windows = np.array([sets_of.T @ one[width - 1 :: width] for one in tables])
+    blocks = np.apply_along_axis(effective_blocks, 2, windows)
+    gap = _difference(value, samples, windows.sum(axis=2), blocks, intervals.level)
     failed = (gap.low > _NEGLIGIBLE) | (gap.high < -_NEGLIGIBLE)
     notes = []
     if usable < steps:
@@ -198,8 +207,14 @@ def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolm
             f"model gives a probability of {said}, but the data give {seen}. Use a longer lag, "
             "more states or cores."
         )
+    if len(samples) and len(rare := np.flatnonzero(blocks[0] < FEW_BLOCKS)):
+        notes.append(
+            "The test can miss even a large error in the moves out of a set that fewer than "
+            f"{FEW_BLOCKS} independent stretches of the data hold: "
+            f"{listing(names[i] for i in rare)}. Simulate for longer, or test larger sets."
+        )
     predicted, observed = (intervals.estimate(value[i], samples[:, i], "logit") for i in range(2))
-    passed = bool(not failed.any()) if len(samples) else None
+    passed = None if np.isnan(gap.low).all() else not failed.any()
     settings = {"sets": sets, "steps": steps}
     return ChapmanKolmogorov(
         names,
@@ -213,6 +228,33 @@ def chapman_kolmogorov(model: FittedModel, sets: Any, steps: int) -> ChapmanKolm
         notes=tuple(notes),
         settings=settings,
     )
+
+
+def _difference(
+    value: Array, samples: Array, windows: Array, blocks: Array, level: float
+) -> Estimate:
+    """Observed minus predicted, with intervals that hold for all entries at once.
+
+    `value` and each of the `samples` hold the predicted and the observed probabilities. `windows`
+    and `blocks`, shape ``(steps, from set)``, count the windows and the effective blocks with them.
+    """
+    predicted, observed = value
+    gap, gaps = observed - predicted, samples[:, 1] - samples[:, 0]
+    level = 1 - (1 - level) / gap.size  # Bonferroni's correction
+    if len(gaps) < 2:
+        return Intervals("none", level).estimate(gap, gaps)
+
+    def multiple(count: int) -> float:
+        rule = Intervals.bootstrap(level, count)
+        return np.nan if rule.method == "none" else rule.widening * rule.multiple(len(gaps))
+
+    # A rare arrival that the data happen to lack is missing from every draw too. So the variance
+    # is at least the binomial variance that the model expects beyond what the data show.
+    unseen = (predicted * (1 - predicted) - observed * (1 - observed)) / windows[..., None]
+    error = np.sqrt(np.maximum(gaps.var(axis=0, ddof=1), unseen))
+    half = np.vectorize(multiple)(blocks)[..., None] * error
+    low, high = np.clip([gap - half, gap + half], -1, 1)
+    return Estimate(gap, low, high, gaps, None, level)
 
 
 def _ahead(chain: Chain, sets: Array, steps: int) -> Array:

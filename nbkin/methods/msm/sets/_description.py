@@ -24,7 +24,7 @@ from nbkin.core._errors import InputError, listing
 from nbkin.core._estimate import Estimate, estimate_columns, stacked
 from nbkin.core._notes import FEW_BLOCKS
 from nbkin.core._records import record
-from nbkin.core._resampling import DEFAULT_DRAWS, Intervals
+from nbkin.core._resampling import DEFAULT_DRAWS, Intervals, effective_blocks
 from nbkin.core._result import Result
 from nbkin.core._summary import Summary
 from nbkin.core._text import counted, number
@@ -254,9 +254,8 @@ def _paired_draws(model: FittedModel) -> tuple[Array, Array, Array]:
 
 
 def _blocks_holding(sample: _Sample, marked: Array) -> int:
-    """The number of equal blocks that would share the `marked` weight as evenly as these do."""
-    shares = np.bincount(sample.blocks, sample.cells @ sample.frame_shares(marked))
-    return round(1 / float(shares @ shares)) if marked.any() else 0
+    """The effective number of blocks that hold the weight of the `marked` cells."""
+    return effective_blocks(np.bincount(sample.blocks, sample.cells @ sample.frame_shares(marked)))
 
 
 def _separation(sample: _Sample, own: Array, order: Array, intervals: Intervals) -> Estimate:
