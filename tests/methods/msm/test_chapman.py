@@ -33,7 +33,7 @@ def test_a_rare_slow_event_does_not_hide_memory_elsewhere():
     test = model.chapman_kolmogorov()
     assert model.events == 2
     assert test.passed is False
-    # For 45 entries, Student's multiple is over 8 on two events, and below 4.5 on 12 blocks or more.
+    # For 45 entries, Student's multiple is over 8 on two events, and 4.4 on 12 blocks.
     gap = test.difference[4, 1, 0]
     assert gap.high - gap.value < 5 * gap.samples.std()
 
