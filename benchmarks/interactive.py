@@ -65,10 +65,12 @@ def model_beside_the_release():
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "nbkin"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        timings = {}
-        for name, source in (("nbkin", ROOT), ("version 0.1", folder)):
-            ends = seconds(*steps, steps[-1], steps[-1], source=source)
-            timings[name] = Timing(statistics.median(np.diff(ends[1:])), None)
+        times = {"nbkin": [], "version 0.1": []}
+        # In turn, so that a change in the machine's load hits both alike.
+        for name, source in 3 * [("nbkin", ROOT), ("version 0.1", folder)]:
+            ends = seconds(*steps, *4 * steps[-1:], source=source)
+            times[name] += np.diff(ends[1:]).tolist()
+    timings = {name: Timing(statistics.median(each), None) for name, each in times.items()}
     report("`%msm` without options on the tour", timings, 1 / 1.5)
 
 
