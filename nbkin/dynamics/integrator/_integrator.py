@@ -141,7 +141,7 @@ def _compiled(
     x, moved = code.local(dimensions, lanes), code.local(dimensions, width)
     until_frame, written = code.local(1, element=INTEGER), code.local(1, element=INTEGER)
     noise = _Noise(code, (run.key_low, run.key_high), dimensions, lanes)
-    # Lanes are picked out of this copy, so that x itself can stay in registers.
+    # Lanes are picked out of this copy, so that a small group's x can stay in registers.
     copy = code.local(dimensions, lanes)
     numbers = copy.window(1)
 

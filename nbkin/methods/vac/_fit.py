@@ -31,7 +31,7 @@ from scipy import sparse
 from nbkin.core._estimate import Estimate
 from nbkin.core._limits import require_memory
 from nbkin.core._parallel import in_batches, serial_blas
-from nbkin.core._resampling import ErrorOptions, Intervals
+from nbkin.core._resampling import ErrorOptions, Intervals, effective_blocks
 from nbkin.core._types import Array
 from nbkin.data._blocks import add_sums, block_edges
 from nbkin.data._frames import FrameStore
@@ -138,7 +138,7 @@ class VacFit:
         samples = self.spread.draws(options.bootstrap(len(self.spread.weight)).weights)
         values = values[: samples.shape[1]]
         # Blocks with little weight count for little.
-        blocks = max(2, round(1 / (self.spread.weight**2).sum()))
+        blocks = max(2, effective_blocks(self.spread.weight))
         rule = Intervals.bootstrap(level, blocks, self.events())
         # Each cut hides the correlation across it, which lasts for about a timescale.
         times = timescales_of(values, self.reader.lag, self.reader.last)

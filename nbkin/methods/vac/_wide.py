@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from nbkin.bases._fitted import Basis, call_of, chunk_frames, dense
+from nbkin.bases._fitted import Basis, chunk_frames, dense
 from nbkin.bases._global import LinearFamily, fit_linear
 from nbkin.core._limits import available_memory
 from nbkin.core._records import internals
@@ -98,9 +98,9 @@ class WideSums:
     def for_scan(cls, data: FrameStore, reader: Reader, client: Any) -> WideSums:
         """Return sums for many lags. They keep the sines and cosines of angles, if those fit."""
         basis, size = reader.basis, 8 * data.frame_count * reader.basis.size
-        is_waves = call_of(basis) == "linear" and basis.size > len(data.names)
+        is_waves = _is_plain_and_linear(reader) and basis.size > len(data.names)
         fits = size <= min(_MOST_KEPT_BYTES, available_memory() / 4)
-        if not (is_waves and _is_plain(reader) and client is None and fits):
+        if not (is_waves and client is None and fits):
             return cls(data, reader, client, scanning=True)
         parts = map_chunks(
             data, lambda chunk: basis.evaluate(chunk.frames), chunk_frames=chunk_frames(basis)
@@ -111,7 +111,7 @@ class WideSums:
 
     def in_single(self) -> WideSums | None:
         """Return these sums in single precision, unless rounding would show."""
-        if not (isinstance(internals(self.reader.basis), LinearFamily) and _is_plain(self.reader)):
+        if not _is_plain_and_linear(self.reader):
             return None
         rough = dataclasses.replace(self, single=True)
         # An overflow is reported by the fit.
@@ -188,6 +188,10 @@ class WideSums:
 def _is_plain(reader: Reader) -> bool:
     """Whether every window counts fully, and its values depend on its two frames alone."""
     return type(reader) is Reader and reader.weigher is None and not reader.basis.history
+
+
+def _is_plain_and_linear(reader: Reader) -> bool:
+    return _is_plain(reader) and isinstance(internals(reader.basis), LinearFamily)
 
 
 def _of_frames(precision: Any, windows: VacWindows) -> Moments:
